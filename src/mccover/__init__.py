@@ -1,0 +1,1 @@
+"""Coverage of confidence intervals in template fits with finite Monte Carlo samples."""

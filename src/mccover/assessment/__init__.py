@@ -1,0 +1,1 @@
+"""Intervals, diagnostics and advice for one analysis."""

@@ -1,0 +1,1 @@
+"""Toy campaigns: configuration, stores, clusters and stages."""

@@ -1,0 +1,1 @@
+"""Support for the compiled kernels: decorators, their cache, and SIMD lanes."""

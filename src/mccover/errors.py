@@ -1,0 +1,21 @@
+"""The error for bad input, and help in wording it."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, the cause and the remedy."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """Offer the choice nearest to a mistyped word, or all of them where none is near."""
+    known = list(choices)
+    nearest = get_close_matches(word, known, n=1) or get_close_matches(word.lower(), known, n=1)
+    return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {listing(known, 30)}."
+
+
+def listing(names: Sequence[str], most: int = 8) -> str:
+    """Join names for a message, counting those beyond the first few."""
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"

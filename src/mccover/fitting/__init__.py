@@ -1,0 +1,1 @@
+"""Newton fits, interval edges and the iminuit back end."""

@@ -1,0 +1,1 @@
+"""Readers that turn a user's files and histograms into an analysis."""

@@ -1,0 +1,1 @@
+"""Asymptotic, robust and ensemble intervals, and the table of methods."""

@@ -1,0 +1,127 @@
+"""The table of methods. A method is ``<likelihood>.<interval>``, optionally with ``@minuit``.
+
+This module loads no compiled code, so that a configuration is checked at once.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from mccover.errors import InputError, suggestion
+from mccover.fitting.fitter import Fitter
+from mccover.likelihoods.table import LIKELIHOODS
+
+
+class Construction(Enum):
+    """How the edges follow from a fit."""
+
+    HESSIAN = auto()
+    SANDWICH = auto()
+    HEURISTIC = auto()
+    SCORE = auto()
+    RATIO = auto()  # the likelihood ratio, below the χ² quantile
+    QUANTILE = auto()  # the same, below a quantile of an ensemble
+    BARTLETT = auto()  # the same, below the χ² quantile times the mean of an ensemble
+
+
+class Centre(Enum):
+    """The point that an ensemble is drawn around."""
+
+    CONDITIONAL_FIT = auto()
+    BEST_FIT = auto()
+    TRUTH = auto()
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """A recipe for pseudo-experiments."""
+
+    name: str
+    centre: Centre
+    redraws_nuisances: bool = False  # from their post-fit covariance
+    redraws_mc: bool = False  # and the auxiliary measurements
+
+
+@dataclass(frozen=True)
+class Interval:
+    """One row of the table."""
+
+    name: str
+    construction: Construction
+    ensemble: Ensemble | None = None
+    needs_full_bb: bool = True
+    uses_true_sigma: bool = False  # where the truth is known; otherwise σ̄ is estimated
+
+
+_PROFILED = Ensemble("profiled", Centre.CONDITIONAL_FIT)
+_SIMPLIFIED = Ensemble("simplified", Centre.BEST_FIT)
+_SMEARED = Ensemble("cousins_highland", Centre.CONDITIONAL_FIT, redraws_nuisances=True)
+_CHEAT = Ensemble("cheat", Centre.TRUTH)
+_BOOTSTRAP = Ensemble("bootstrap", Centre.CONDITIONAL_FIT, redraws_mc=True)
+
+INTERVALS = {
+    interval.name: interval
+    for interval in (
+        Interval("hessian", Construction.HESSIAN, needs_full_bb=False),
+        Interval("plr", Construction.RATIO, needs_full_bb=False),
+        Interval("simplified_fc", Construction.QUANTILE, _SIMPLIFIED),
+        Interval("profiled_fc", Construction.QUANTILE, _PROFILED),
+        Interval("bartlett", Construction.BARTLETT, _PROFILED),
+        Interval("cousins_highland", Construction.QUANTILE, _SMEARED),
+        Interval("fc_cheat", Construction.QUANTILE, _CHEAT),
+        Interval("bootstrap_fc", Construction.QUANTILE, _BOOTSTRAP),
+        Interval("heuristic", Construction.HEURISTIC, uses_true_sigma=True),
+        Interval("heuristic_estimated", Construction.HEURISTIC),
+        Interval("sandwich", Construction.SANDWICH),
+        Interval("score", Construction.SCORE),
+    )
+}
+
+
+@dataclass(frozen=True)
+class Method:
+    """An interval built on a fit."""
+
+    fitter: Fitter
+    interval: Interval
+
+    @property
+    def name(self) -> str:
+        return f"{self.fitter.likelihood.name}.{self.interval.name}{self.fitter.suffix}"
+
+    @property
+    def fitters(self) -> tuple[Fitter, ...]:
+        """All fits that the interval reads, its own first."""
+        lite = self.fitter.likelihood.lite
+        if self.interval.construction is Construction.HEURISTIC and lite:
+            return self.fitter, Fitter(LIKELIHOODS[lite], self.fitter.minuit)
+        return (self.fitter,)
+
+    @property
+    def needs_truth(self) -> bool:
+        """Whether only a campaign can build this interval."""
+        ensemble = self.interval.ensemble
+        cheats = ensemble is not None and ensemble.centre is Centre.TRUTH
+        return cheats or self.fitter.likelihood.needs_truth
+
+
+METHODS = {
+    method.name: method
+    for minuit in (False, True)
+    for likelihood in LIKELIHOODS.values()
+    for interval in INTERVALS.values()
+    if likelihood.is_full_bb or not interval.needs_full_bb
+    for method in [Method(Fitter(likelihood, minuit), interval)]
+}
+
+
+def method_named(name: str) -> Method:
+    """Look a method up, or explain why there is none of that name."""
+    if name in METHODS:
+        return METHODS[name]
+    likelihood, _, interval = name.removesuffix("@minuit").partition(".")
+    if likelihood in LIKELIHOODS and interval in INTERVALS:
+        raise InputError(
+            f"Unknown method {name!r}: {interval} needs a full Barlow-Beeston likelihood. "
+            f"Use gauss_bb.{interval} or poisson_bb.{interval}."
+        )
+    raise InputError(f"Unknown method {name!r}. {suggestion(name, METHODS)}")

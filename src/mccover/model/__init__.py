@@ -1,0 +1,1 @@
+"""The linear template model, the paper's toy and the denoised truth."""

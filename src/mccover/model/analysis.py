@@ -1,0 +1,22 @@
+"""A user's analysis: a model, its observations and what the reader had to say."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from mccover.arrays import Floats
+from mccover.model.linear import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """What every reader returns."""
+
+    model: Model
+    data: Floats | None  # (bin,); None where there are none, or the analysis is blind
+    aux: Floats  # (parameter,): the centre of each prior; unused for a free parameter
+    # (template, bin): the upper end of the bracket where the MC variance of shape variations is
+    # not known. `model.variances` is the lower end. None where nothing is in doubt.
+    variances_upper: Floats | None = None
+    notices: tuple[str, ...] = ()  # what was done to the input
+    warnings: tuple[str, ...] = ()  # what may make the result unreliable
+    sources: tuple[Path, ...] = ()  # every file that was read

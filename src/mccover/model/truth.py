@@ -1,0 +1,59 @@
+"""The truth that toys are drawn from: shifted parameters and denoised templates."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mccover.arrays import Floats
+from mccover.errors import InputError, listing
+from mccover.model.linear import Model
+from mccover.model.projection import project_asimov
+
+
+class OnlyNoiseError(InputError):
+    """MC noise explains all of the shape that measures the POI."""
+
+
+def shifted_parameters(model: Model, shift: float) -> Floats:
+    """The nominal parameters, with the POI moved by `shift` times the exact-MC error σ̄."""
+    sigma = project_asimov(model, model.nominal).sigma[0]
+    if not np.isfinite(sigma):
+        raise InputError("The templates are too alike to measure the POI: its error is infinite.")
+    parameters = model.nominal.copy()
+    parameters[0] += shift * sigma
+
+    moved = f"Shift {shift:g} moves {model.parameter_names[0]} to {parameters[0]:.4g}"
+    remedy = f"Use a smaller shift; one unit of shift is {sigma:.4g}."
+    # A yield is a count of events; a signed template's coefficient may have either sign.
+    flipped = (model.coefficients(parameters) < 0) & (model.coefficients(model.nominal) >= 0)
+    if processes := [model.template_names[j] for j in np.flatnonzero(flipped & ~model.signed)]:
+        raise InputError(
+            f"{moved}, which makes the yield of {listing(processes)} negative. {remedy}"
+        )
+    if bins := [model.bin_labels[i] for i in np.flatnonzero(model.prediction(parameters) < 0)]:
+        raise InputError(
+            f"{moved}, which makes the yield negative in bin {listing(bins)}. {remedy}"
+        )
+    return parameters
+
+
+def denoised(model: Model) -> Model:
+    """Remove from observed templates the excess shape that their noise adds along the POI."""
+    fit = project_asimov(model, model.nominal)
+    shape, shape_variance = fit.shape[0], fit.shape_variance[0]
+    if fit.noise[0] == 0:
+        return model
+    real_share = 1 - fit.noise[0] / np.sum(fit.weights[0] * shape**2)
+    if not real_share > 0:
+        raise OnlyNoiseError(
+            f"MC noise explains all of the shape that measures {model.parameter_names[0]}, so "
+            "there is no denoised truth. Use `truth: observed`, which flatters the coverage, "
+            "or more MC."
+        )
+    excess = (1 - np.sqrt(real_share)) * shape
+    per_variance = np.divide(
+        excess, shape_variance, out=np.zeros_like(shape), where=shape_variance > 0
+    )
+    templates = model.templates - fit.direction[0][:, None] * model.variances * per_variance
+    templates = np.where(model.event_weights > 0, np.maximum(templates, 0.0), templates)
+    return replace(model, templates=templates, variances=model.variances_of(templates))

@@ -1,0 +1,1 @@
+"""Counter-based random streams, exact Poisson draws and toy experiments."""
