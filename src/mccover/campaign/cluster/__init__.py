@@ -1,0 +1,1 @@
+"""Where a campaign's tasks run: this machine, a batch system or a running Dask scheduler."""
