@@ -1,0 +1,71 @@
+"""Histograms that follow the UHI protocol: those of hist, boost-histogram and uproot."""
+
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from mccover.arrays import Floats
+from mccover.errors import InputError
+from mccover.inputs.histogram import Axis, Histogram
+from mccover.inputs.limits import MAX_BINS, require_size
+
+
+def from_uhi(source: Any, place: str) -> Histogram:
+    """Flatten a histogram of any dimension, with the last axis running fastest."""
+    if not all(hasattr(source, name) for name in ("kind", "axes", "values", "variances")):
+        raise InputError(
+            f"{place}: a {type(source).__name__} is not a histogram. Give a TH1, TH2 or TH3, "
+            "or an object of hist or boost-histogram."
+        )
+    if source.kind != "COUNT":
+        raise InputError(f"{place}: a profile holds means, not yields. Give a histogram.")
+    require_size(place, "bins", prod(len(axis) for axis in source.axes), MAX_BINS)
+    axes = tuple(_axis(axis) for axis in source.axes)
+    values = np.array(source.values(), dtype=float).ravel()
+    with_flow = _values_with_flow(source)
+    return Histogram(
+        place=place,
+        labels=["×".join(parts) for parts in product(*map(_labels, axes))],
+        values=values,
+        variances=_variances(source, values, with_flow),
+        axes=axes,
+        has_flow=np.count_nonzero(with_flow) > np.count_nonzero(values),
+    )
+
+
+def _variances(source: Any, values: Floats, with_flow: Floats) -> Floats | None:
+    """The variances, unless they merely repeat the contents of a weighted histogram.
+
+    That is what the libraries return where the squared weights were never stored.
+    """
+    if source.variances() is None:
+        return None
+    variances = np.array(source.variances(), dtype=float).ravel()
+    members = getattr(source, "all_members", {})  # of a ROOT object
+    lacks_sumw2 = "fSumw2" in members and len(members["fSumw2"]) == 0
+    if lacks_sumw2 and members["fEntries"] != with_flow.sum():
+        return None
+    could_be_counts = np.array_equal(values, np.abs(np.round(values)))
+    return variances if could_be_counts or not np.array_equal(variances, values) else None
+
+
+def _values_with_flow(source: Any) -> Floats:
+    try:
+        return np.asarray(source.values(flow=True), dtype=float)
+    except TypeError:  # the protocol does not demand this argument
+        return np.asarray(source.values(), dtype=float)
+
+
+def _axis(axis: Any) -> Axis:
+    if axis.traits.discrete:
+        return tuple(str(category) for category in axis)
+    edges = axis.edges() if callable(getattr(axis, "edges", None)) else None
+    return np.array([axis[0][0], *(high for _, high in axis)] if edges is None else edges, float)
+
+
+def _labels(axis: Axis) -> list[str]:
+    if isinstance(axis, tuple):
+        return list(axis)
+    return [f"[{low:.7g}, {high:.7g})" for low, high in zip(axis[:-1], axis[1:], strict=True)]
