@@ -1,0 +1,145 @@
+"""Best fits and conditional fits of a batch of experiments."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mccover.arrays import Floats, Ints, Statuses
+from mccover.compiled.jit import kernel
+from mccover.fitting.fitter import Fitter
+from mccover.fitting.minuit import MOST_PARAMETERS, MinuitFits
+from mccover.fitting.newton import FIXED_POI, FREE_POI, Solver, minimise, new_solver
+from mccover.likelihoods.problem import (
+    Batch,
+    Problem,
+    Shape,
+    batch_of,
+    copy,
+    is_defined,
+    load_experiment,
+    new_problem,
+)
+from mccover.likelihoods.table import Likelihood
+from mccover.model.experiments import Experiments
+from mccover.model.projection import project_asimov
+from mccover.status import Status, succeeded
+
+_RESTARTS = (10.0, 100.0)  # distances from the first start, in exact-MC errors
+
+
+class Fits(NamedTuple):
+    """One row for each experiment. The numbers of a failed fit are NaN."""
+
+    parameters: Floats
+    value: Floats  # −2 ln L
+    sigma: Floats  # the Hessian error of the POI; NaN in a conditional fit
+    left_out: Ints  # bins without MC
+    status: Statuses
+
+
+def best_fits(fitter: Fitter, experiments: Experiments, start: Floats | None = None) -> Fits:
+    """Fit all parameters, from `start` or else from their nominal values."""
+    return _fit(
+        fitter, experiments, experiments.model.nominal if start is None else start, FREE_POI
+    )
+
+
+def conditional_fits(fitter: Fitter, experiments: Experiments, start: Floats) -> Fits:
+    """Fit the nuisance parameters, with the POI fixed at its value in `start`."""
+    return _fit(fitter, experiments, start, FIXED_POI)
+
+
+def _fit(fitter: Fitter, experiments: Experiments, start: Floats, first: int) -> Fits:
+    likelihood, size = fitter.likelihood, experiments.model.n_parameters
+    starts = np.broadcast_to(start, (len(experiments), size))
+    fits = _newton(likelihood, experiments, starts, first, runs=not fitter.minuit)
+    if fitter.minuit:
+        _retry_with_minuit(likelihood, experiments, starts, first, fits, Status.OK)
+    else:
+        if first == FREE_POI:
+            _retry_from_other_side(likelihood, experiments, starts, fits)
+        if size <= MOST_PARAMETERS:
+            _retry_with_minuit(likelihood, experiments, starts, first, fits, Status.RECOVERED)
+    failed = ~succeeded(fits.status)
+    fits.parameters[failed] = fits.value[failed] = np.nan
+    fits.sigma[failed | (first == FIXED_POI)] = np.nan
+    return fits
+
+
+def _newton(
+    likelihood: Likelihood, experiments: Experiments, starts: Floats, first: int, runs: bool = True
+) -> Fits:
+    """Fit by Newton's method; unless it `runs`, only find out which fits are defined."""
+    shape, problem = new_problem(likelihood, experiments.model)
+    count = len(experiments)
+    fits = Fits(
+        parameters=np.array(starts, dtype=np.float64, order="C"),
+        value=np.full(count, np.nan),
+        sigma=np.full(count, np.nan),
+        left_out=np.zeros(count, dtype=np.int64),
+        status=np.zeros(count, dtype=np.uint8),
+    )
+    batch = batch_of(likelihood, experiments)
+    _fill_fits(shape, problem, new_solver(shape), batch, first, runs, fits)
+    return fits
+
+
+@kernel
+def _fill_fits(
+    shape: Shape, problem: Problem, solver: Solver, batch: Batch, first: int, runs: bool, fits: Fits
+) -> None:
+    for index in range(len(fits.value)):
+        load_experiment(shape, problem, batch, index)
+        for i in range(batch.data.shape[1]):
+            fits.left_out[index] += problem.void[i] > 0
+        if not is_defined(shape, problem):
+            fits.status[index] = Status.EMPTY_BIN.value
+            continue
+        fits.status[index] = Status.NOT_CONVERGED.value
+        if runs:
+            copy(fits.parameters[index], solver.point.parameters)
+            fits.value[index] = minimise(shape, problem, solver, first)
+            copy(solver.point.parameters, fits.parameters[index])
+            fits.sigma[index] = math.sqrt(solver.factors.inverse_pivots[0])
+            if not math.isnan(fits.value[index]):
+                fits.status[index] = Status.OK.value
+
+
+def _retry_from_other_side(
+    likelihood: Likelihood, experiments: Experiments, starts: Floats, fits: Fits
+) -> None:
+    """A fit that starts beyond the profile's maximum runs off to infinity, away from the minimum."""
+    model = experiments.model
+    for distance in _RESTARTS:
+        travelled = fits.parameters - starts
+        failed = np.flatnonzero((fits.status == Status.NOT_CONVERGED) & (abs(travelled[:, 0]) > 0))
+        if failed.size == 0:
+            return
+        backwards = -travelled[failed] / abs(travelled[failed, :1])
+        sigma = project_asimov(model, model.nominal).sigma[0]
+        restarts = starts[failed] + distance * sigma * backwards
+        again = _newton(likelihood, experiments[failed], restarts, FREE_POI)
+        mended = succeeded(again.status)
+        for column, new in zip(fits, again, strict=True):
+            column[failed[mended]] = new[mended]
+
+
+def _retry_with_minuit(
+    likelihood: Likelihood,
+    experiments: Experiments,
+    starts: Floats,
+    first: int,
+    fits: Fits,
+    success: Status,
+) -> None:
+    pending = np.flatnonzero(fits.status == Status.NOT_CONVERGED)
+    if pending.size == 0:
+        return
+    minuit = MinuitFits(likelihood, experiments)
+    for index in pending:
+        minuit.select(index)
+        found = minuit.fit(starts[index], fix_poi=first == FIXED_POI)
+        fits.parameters[index], fits.value[index], fits.sigma[index] = found
+        if not math.isnan(fits.value[index]):
+            fits.status[index] = success

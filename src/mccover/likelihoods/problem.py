@@ -1,0 +1,193 @@
+"""One experiment under one likelihood, laid out for the compiled kernels.
+
+A `Problem` is allocated once and loaded with one experiment after another. Its bin axis is
+padded to whole vectors. Padding and bins without MC are *void*: they add nothing to any sum.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mccover.arrays import Floats
+from mccover.compiled.jit import inlined, kernel
+from mccover.compiled.lanes import (
+    WIDTH,
+    absolute,
+    aligned_zeros,
+    every,
+    lanes,
+    load,
+    maximum,
+    padded,
+    store,
+    total,
+    where,
+)
+from mccover.likelihoods.table import Family, Likelihood
+from mccover.model.experiments import Experiments
+from mccover.model.linear import Model
+
+# The Poisson likelihoods read a count of zero as this many events. That turns the limits θ ≥ 0
+# and f ≥ 0 into smooth barriers, so Barlow and Beeston's rule for zero counts needs no code of
+# its own. It moves −2 ln L by about 1e-6 for each empty bin.
+ZERO_COUNT = 1e-7
+
+# Where the MC variance has grown by this factor, a Barlow-Beeston profile has reached its plateau.
+_PLATEAU = 1e6
+
+
+class Shape(NamedTuple):
+    """What a kernel may be specialised for."""
+
+    family: int
+    n_templates: int
+    n_parameters: int
+
+
+class Problem(NamedTuple):
+    # The model and the likelihood.
+    scales_total: bool
+    adds_variance: bool
+    offset: Floats
+    mixing: Floats
+    nominal_coefficients: Floats
+    prior_precision: Floats
+    event_weights: Floats
+    gaussian_variances: Floats
+    # The experiment.
+    data: Floats
+    templates: Floats
+    aux: Floats
+    # What `derive_bins` and `load_experiment` make of it.
+    variances: Floats
+    void: Floats  # 1 in a void bin, otherwise 0
+    extra_variance: Floats  # joins the variance of the data in the Gaussian likelihoods
+    relative_variance: Floats  # 1/m in the lite likelihoods, otherwise 0
+    noise: Floats  # for each template, the mean over bins of its variance over the data's
+
+
+class Batch(NamedTuple):
+    """The arrays of `Experiments`, in the one layout that the kernels are compiled for."""
+
+    templates: Floats
+    data: Floats
+    aux: Floats
+
+
+def contiguous(values: Floats) -> Floats:
+    """The array itself where kernels can take it as it is; otherwise a copy that they can."""
+    return np.require(values, np.float64, ["C", "W"])
+
+
+def batch_of(likelihood: Likelihood, experiments: Experiments) -> Batch:
+    seen = experiments.with_exact_templates() if likelihood.needs_truth else experiments
+    return Batch(contiguous(seen.templates), contiguous(seen.data), contiguous(seen.aux))
+
+
+def new_problem(likelihood: Likelihood, model: Model) -> tuple[Shape, Problem]:
+    n_templates, n_bins = model.n_templates, padded(model.n_bins)
+    problem = Problem(
+        scales_total=likelihood.scales_total,
+        adds_variance=likelihood.adds_variance,
+        offset=contiguous(model.offset),
+        mixing=contiguous(model.mixing),
+        nominal_coefficients=contiguous(model.coefficients(model.nominal)),
+        prior_precision=contiguous(model.prior_precision),
+        event_weights=aligned_zeros(n_templates, n_bins),
+        gaussian_variances=aligned_zeros(n_templates, n_bins),
+        data=aligned_zeros(n_bins),
+        templates=aligned_zeros(n_templates, n_bins),
+        aux=np.zeros(model.n_parameters),
+        variances=aligned_zeros(n_templates, n_bins),
+        void=aligned_zeros(n_bins),
+        extra_variance=aligned_zeros(n_bins),
+        relative_variance=aligned_zeros(n_bins),
+        noise=np.zeros(n_templates),
+    )
+    problem.event_weights[:, : model.n_bins] = model.event_weights
+    problem.gaussian_variances[:, : model.n_bins] = model.gaussian_variances
+    return Shape(int(likelihood.family), n_templates, model.n_parameters), problem
+
+
+@inlined
+def copy(source: Floats, target: Floats) -> None:
+    """Fill the start of `target`. Slice assignment would allocate."""
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@kernel
+def load_experiment(shape: Shape, problem: Problem, batch: Batch, index: int) -> None:
+    copy(batch.data[index], problem.data)
+    copy(batch.aux[index], problem.aux)
+    for j in range(shape.n_templates):
+        copy(batch.templates[index, j], problem.templates[j])
+    derive_bins(shape, problem)
+    if shape.family >= Family.GAUSS_BB:
+        for j in range(shape.n_templates):
+            ratio = lanes(0.0)
+            for i in range(0, len(problem.data), WIDTH):
+                ratio += load(problem.variances[j], i) / (load(problem.data, i) + 1.0)
+            problem.noise[j] = total(ratio) / batch.data.shape[1]
+
+
+@kernel
+def derive_bins(shape: Shape, problem: Problem) -> None:
+    """Bring the derived arrays in line with the templates and the data."""
+    for i in range(0, len(problem.data), WIDTH):
+        content, nominal, nominal_variance = lanes(0.0), lanes(0.0), lanes(0.0)
+        for j in range(shape.n_templates):
+            template, weight = load(problem.templates[j], i), load(problem.event_weights[j], i)
+            if shape.family == Family.POISSON_BB:
+                template = where(weight > 0.0, maximum(template, ZERO_COUNT * weight), template)
+                store(problem.templates[j], i, template)
+            variance = template * weight + load(problem.gaussian_variances[j], i)
+            store(problem.variances[j], i, variance)
+            content += absolute(template) + variance
+            coefficient = problem.nominal_coefficients[j]
+            nominal += coefficient * template
+            nominal_variance += coefficient * coefficient * variance
+
+        if problem.scales_total:
+            uncertain = nominal_variance > 0.0
+            relative = where(uncertain, nominal_variance / (nominal * nominal), 0.0)
+            # With no effective MC events the bin's factor is free, and the bin says nothing.
+            informative = relative < np.inf
+            store(problem.relative_variance, i, where(informative, relative, 0.0))
+            content = where(informative, content, 0.0)
+            for j in range(shape.n_templates):
+                store(
+                    problem.templates[j], i, where(informative, load(problem.templates[j], i), 0.0)
+                )
+
+        void = where(content > 0.0, 0.0, 1.0)
+        store(problem.void, i, void)
+        store(problem.data, i, load(problem.data, i) * (1.0 - void))
+        store(problem.extra_variance, i, void + nominal_variance if problem.adds_variance else void)
+
+
+@inlined
+def is_defined(shape: Shape, problem: Problem) -> bool:
+    """The Gaussian likelihoods take the data for their variance, so they need some in each bin."""
+    if shape.family == Family.POISSON_TOTAL or shape.family == Family.POISSON_BB:
+        return True
+    filled = lanes(1.0) > 0.0
+    for i in range(0, len(problem.data), WIDTH):
+        filled &= load(problem.data, i) + load(problem.void, i) > 0.0
+    return every(filled)
+
+
+@kernel
+def mc_variance(problem: Problem, coefficients: Floats) -> float:
+    """The MC variance of a typical bin under these coefficients, over that of its data."""
+    variance = 0.0
+    for j in range(len(coefficients)):
+        variance += coefficients[j] ** 2 * problem.noise[j]
+    return variance
+
+
+@kernel
+def is_on_plateau(problem: Problem, coefficients: Floats) -> bool:
+    """Whether the coefficients are so large that the data no longer matter."""
+    nominal = 1 + mc_variance(problem, problem.nominal_coefficients)
+    return mc_variance(problem, coefficients) > _PLATEAU * nominal

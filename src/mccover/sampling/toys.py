@@ -1,0 +1,93 @@
+"""Draws of templates, data and auxiliary measurements."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mccover.arrays import Floats
+from mccover.compiled.jit import kernel
+from mccover.compiled.lanes import WIDTH, aligned_zeros, load, padded, store, where
+from mccover.model.linear import Model
+from mccover.sampling.poisson import Rates, empty_rates, fill_counts, set_rates
+from mccover.sampling.streams import Place, fill_normals, normal_buffer, normals
+
+# The parts of a toy's random numbers.
+DATA, TEMPLATES, AUX, NUISANCES, BINS = range(5)
+
+
+class YieldSource(NamedTuple):
+    """Draws a flat array of yields: scaled Poisson counts, Gaussian numbers or exact values."""
+
+    centres: Floats
+    weights: Floats  # of one event; 0 where the yield is not a count
+    widths: Floats  # of the Gaussian; 0 where the yield is a count, or exact
+    rates: Rates
+    normals: Floats
+
+
+def yield_source(weights: Floats, gaussian_variances: Floats) -> YieldSource:
+    """A source for yields with these event weights and variances; `centre_on` completes it."""
+    size = padded(weights.size)
+    source = YieldSource(
+        aligned_zeros(size),
+        aligned_zeros(size),
+        aligned_zeros(size),
+        empty_rates(size),
+        normal_buffer(size),
+    )
+    source.weights[: weights.size] = weights.ravel()
+    source.widths[: weights.size] = np.sqrt(gaussian_variances).ravel()
+    return source
+
+
+@kernel
+def centre_on(source: YieldSource) -> None:
+    """Prepare draws around `source.centres`."""
+    for i in range(0, len(source.centres), WIDTH):
+        weight = load(source.weights, i)
+        store(source.rates.mean, i, where(weight > 0.0, load(source.centres, i) / weight, 0.0))
+    set_rates(source.rates, source.rates.mean)
+
+
+@kernel
+def fill_yields(source: YieldSource, place: Place, yields: Floats) -> None:
+    fill_normals(place, len(yields), source.normals)
+    fill_counts(source.rates, source.normals, yields)
+    for i in range(0, len(yields), WIDTH):
+        weight = load(source.weights, i)
+        gaussian = load(source.centres, i) + load(source.widths, i) * load(source.normals, i)
+        store(yields, i, where(weight > 0.0, weight * load(yields, i), gaussian))
+
+
+def draw_templates(model: Model, key: int, toys: range) -> Floats:
+    """Templates from new MC samples of the model's size: (toy, template, bin)."""
+    source = yield_source(model.event_weights, model.gaussian_variances)
+    return _draw(source, model.templates, Place(key, toys.start, 0, TEMPLATES), len(toys))
+
+
+def draw_observations(
+    model: Model, parameters: Floats, key: int, toys: range
+) -> tuple[Floats, Floats]:
+    """Data (toy, bin) and auxiliary measurements (toy, parameter) around true parameters."""
+    source = yield_source(np.ones(model.n_bins), np.zeros(model.n_bins))
+    data = _draw(source, model.prediction(parameters), Place(key, toys.start, 0, DATA), len(toys))
+    return data, parameters + aux_widths(model) * normals(key, toys, model.n_parameters, AUX)
+
+
+def aux_widths(model: Model) -> Floats:
+    """The scatter of each auxiliary measurement; 0 for a free parameter, which has none."""
+    return np.where(np.isfinite(model.prior_width), model.prior_width, 0.0)
+
+
+def _draw(source: YieldSource, centres: Floats, first: Place, count: int) -> Floats:
+    source.centres[: centres.size] = centres.ravel()
+    rows = np.empty((count, len(source.centres)))
+    _fill_rows(source, first, rows)
+    return np.ascontiguousarray(rows[:, : centres.size]).reshape(count, *centres.shape)
+
+
+@kernel
+def _fill_rows(source: YieldSource, first: Place, rows: Floats) -> None:
+    centre_on(source)
+    for row in range(len(rows)):
+        fill_yields(source, Place(first.key, first.toy + row, 0, first.part), rows[row])
