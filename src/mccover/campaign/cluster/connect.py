@@ -10,7 +10,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -81,9 +81,11 @@ def completed(
                 in_flight[future] = task
             if not in_flight:
                 return
-            with suppress(Empty):
+            try:
                 future = finished.get(timeout=SECONDS_BETWEEN_CHECKS)
-                yield in_flight.pop(future), _result(future)
+            except Empty:
+                continue
+            yield in_flight.pop(future), _result(future)
     finally:
         for future in in_flight:
             future.cancel()
@@ -100,7 +102,8 @@ def _submit(client: Client, function: Callable[[Task], Result], task: Task) -> F
         finally:
             remote.release()
 
-    return asyncio.run_coroutine_threadsafe(fetch(), client.loop.asyncio_loop)
+    loop: Any = client.loop
+    return asyncio.run_coroutine_threadsafe(fetch(), loop.asyncio_loop)
 
 
 def _result(future: Future[Result]) -> Result:
