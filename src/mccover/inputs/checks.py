@@ -81,6 +81,12 @@ def notices(draft: Draft, analysis: Analysis) -> Iterator[str]:
         yield f"The POI {model.parameter_names[0]} has a prior of width {width:g}."
 
 
+def mc_ratio_notice(mc_ratio: float, without_variances: list[str]) -> str:
+    if not without_variances:
+        return "mc_ratio is not used: every histogram has its own variances."
+    return f"The MC variance is taken as yield / {mc_ratio:g} for {listing(without_variances)}."
+
+
 def warnings(model: Model) -> Iterator[str]:
     """What may make the intervals unreliable."""
     if not model.variances.any():

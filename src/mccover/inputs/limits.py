@@ -5,6 +5,7 @@ from mccover.errors import InputError
 MAX_BINS = 200_000
 MAX_PARAMETERS = 5_000
 MAX_ENTRIES = 50_000_000  # of one array: 400 MB
+MAX_PYHF_ENTRIES = 20_000_000  # pyhf holds several such arrays, and builds them as lists
 MAX_MAGNITUDE = 1e30  # of any number, so that squares and products stay finite
 
 

@@ -11,6 +11,7 @@ from mccover.arrays import Floats
 from mccover.errors import InputError, listing, suggestion
 from mccover.inputs.build import build, find_poi
 from mccover.inputs.channels import NO_CHANNEL, Channels, Joined, Loader
+from mccover.inputs.checks import mc_ratio_notice
 from mccover.inputs.description import Description, Process, Shape, ShapeParameter
 from mccover.inputs.draft import Draft, Parameter, Template
 from mccover.inputs.limits import require_model_size
@@ -112,13 +113,10 @@ class _TemplateMaker:
         return [nominal, *shapes]
 
     def notices(self) -> Iterator[str]:
-        mc_ratio, missing = self._description.mc_ratio, listing(self._without_variances)
-        if missing and mc_ratio is not None:
-            yield f"The MC variance is taken as yield / {mc_ratio:g} for {missing}."
-        elif missing:
+        if self._description.mc_ratio is not None:
+            yield mc_ratio_notice(self._description.mc_ratio, self._without_variances)
+        elif missing := listing(self._without_variances):
             yield f"The nominal MC variance stands in for the missing one of {missing}."
-        elif mc_ratio is not None:
-            yield "mc_ratio is not used: every histogram has its own variances."
         if self._channels.with_flow:
             yield f"Underflow and overflow are left out of {listing(self._channels.with_flow, 4)}."
 

@@ -1,6 +1,6 @@
 """Reading an analysis from a file of any supported kind."""
 
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 
 from mccover.errors import InputError
@@ -36,6 +36,10 @@ def read_analysis(
     if mc_ratio is not None and not mc_ratio > 0:
         raise InputError(f"The MC ratio must be above 0; got {mc_ratio:g}.")
     suffix = path.suffix.lower()
+    if suffix == ".json":
+        from mccover.inputs.workspace.reader import read_workspace  # pyhf is slow to import
+
+        return read_workspace(path, poi, asimov, mc_ratio, None if patch is None else fspath(patch))
     if patch is not None:
         raise InputError(f"{path}: only a workspace (.json) can be patched. Leave the patch out.")
     if suffix in csv_table.SUFFIXES:

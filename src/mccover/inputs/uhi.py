@@ -1,6 +1,6 @@
 """Histograms that follow the UHI protocol: those of hist, boost-histogram and uproot."""
 
-from itertools import product
+from itertools import pairwise, product
 from math import prod
 from typing import Any
 
@@ -68,4 +68,4 @@ def _axis(axis: Any) -> Axis:
 def _labels(axis: Axis) -> list[str]:
     if isinstance(axis, tuple):
         return list(axis)
-    return [f"[{low:.7g}, {high:.7g})" for low, high in zip(axis[:-1], axis[1:], strict=True)]
+    return [f"[{low:.7g}, {high:.7g})" for low, high in pairwise(axis)]

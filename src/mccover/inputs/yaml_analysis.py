@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from mccover.errors import InputError
 from mccover.inputs import csv_table
@@ -24,7 +24,7 @@ class AnalysisFile(Description[str]):
     """The keys of an analysis YAML."""
 
     file: str
-    channels: list[str] = []
+    channels: list[str] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _channels_differ(self) -> Self:

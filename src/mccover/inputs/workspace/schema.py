@@ -1,0 +1,192 @@
+"""The content of a workspace, checked more strictly than pyhf does and with no schema to fetch.
+
+pyhf accepts NaN and negative errors, and lets the later of two equal names win in silence.
+"""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from mccover.inputs.limits import MAX_MAGNITUDE
+
+
+def _moderate(number: float) -> float:
+    if not abs(number) <= MAX_MAGNITUDE:
+        raise ValueError(f"the value is {number:g}. Give a finite number, below {MAX_MAGNITUDE:g}.")
+    return number
+
+
+Number = Annotated[float, AfterValidator(_moderate)]
+NotNegative = Annotated[float, Field(ge=0), AfterValidator(_moderate)]
+Positive = Annotated[float, Field(gt=0), AfterValidator(_moderate)]
+
+
+def _require_unique(what: str, names: Iterable[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise ValueError(f"the {what} {name!r} is given {count} times. Keep one, or rename.")
+
+
+def _require_bins(what: str, numbers: list[float], count: int) -> None:
+    if len(numbers) != count:
+        raise ValueError(
+            f"{what} has {len(numbers)} bins against {count}. "
+            "Give everything in a channel the same bins."
+        )
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+
+class _Named(_Part):
+    name: str
+
+
+class Factor(_Named):
+    type: Literal["normfactor", "shapefactor", "lumi"]
+    data: None = None
+
+
+class BinErrors(_Named):
+    type: Literal["staterror", "shapesys"]
+    data: list[NotNegative]
+
+
+class _Factors(_Part):
+    lo: Number
+    hi: Number
+
+
+class Normsys(_Named):
+    type: Literal["normsys"]
+    data: _Factors
+
+    @model_validator(mode="after")
+    def _has_logarithms(self) -> Self:
+        for side, factor in self.data:
+            if factor <= 0:
+                raise ValueError(
+                    f"the normsys {self.name!r} has {side}: {factor:g}, but its interpolation "
+                    "takes the logarithm. Give a factor above 0, or use a histosys."
+                )
+        return self
+
+
+class _Variations(_Part):
+    lo_data: list[Number]
+    hi_data: list[Number]
+
+
+class Histosys(_Named):
+    type: Literal["histosys"]
+    data: _Variations
+
+
+Modifier = Annotated[Factor | BinErrors | Normsys | Histosys, Field(discriminator="type")]
+
+
+class Sample(_Named):
+    data: list[Number] = Field(min_length=1)
+    modifiers: list[Modifier]
+
+    @model_validator(mode="after")
+    def _modifiers_fit(self) -> Self:
+        _require_unique("modifier", (f"{m.type} {m.name}" for m in self.modifiers))
+        for modifier in self.modifiers:
+            what = f"the {modifier.type} {modifier.name!r} of {self.name!r}"
+            if isinstance(modifier, BinErrors):
+                _require_bins(what, modifier.data, len(self.data))
+            elif isinstance(modifier, Histosys):
+                for _, histogram in modifier.data:
+                    _require_bins(what, histogram, len(self.data))
+        return self
+
+
+class Channel(_Named):
+    samples: list[Sample] = Field(min_length=1)
+
+    @property
+    def n_bins(self) -> int:
+        return len(self.samples[0].data)
+
+    @model_validator(mode="after")
+    def _samples_fit(self) -> Self:
+        _require_unique("sample", (sample.name for sample in self.samples))
+        for sample in self.samples:
+            _require_bins(f"the sample {sample.name!r} of {self.name!r}", sample.data, self.n_bins)
+        return self
+
+
+class Observation(_Named):
+    data: list[NotNegative]
+
+
+class Setting(_Named):
+    """What a measurement says about a parameter."""
+
+    inits: list[Number] | None = None
+    bounds: list[Annotated[list[float], Field(min_length=2, max_length=2)]] | None = None
+    auxdata: list[Number] | None = None
+    sigmas: list[Positive] | None = None
+    factors: list[Positive] | None = None
+    fixed: bool | None = None
+
+
+class _Config(_Part):
+    poi: str
+    parameters: list[Setting]
+
+
+class Measurement(_Named):
+    config: _Config
+
+
+class Workspace(_Part):
+    channels: list[Channel] = Field(min_length=1)
+    measurements: list[Measurement] = Field(min_length=1)
+    observations: list[Observation] = []
+    version: Literal["1.0.0"]
+
+    @property
+    def settings(self) -> dict[str, Setting]:
+        """Those of the first measurement, which is the one that pyhf uses by default."""
+        return {setting.name: setting for setting in self.measurements[0].config.parameters}
+
+    @model_validator(mode="after")
+    def _parts_fit(self) -> Self:
+        _require_unique("channel", (channel.name for channel in self.channels))
+        _require_unique("observation", (observation.name for observation in self.observations))
+        _require_unique("parameter", (p.name for p in self.measurements[0].config.parameters))
+        observed = {observation.name: observation.data for observation in self.observations}
+        for channel in self.channels if observed else ():
+            if channel.name not in observed:
+                raise ValueError(
+                    f"the channel {channel.name!r} has no observation. Add it, or use --asimov."
+                )
+            _require_bins(
+                f"the observation {channel.name!r}", observed[channel.name], channel.n_bins
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _modifiers_are_complete(self) -> Self:
+        factor_bins: dict[str, int] = {}
+        for channel in self.channels:
+            for modifier in (m for sample in channel.samples for m in sample.modifiers):
+                name = modifier.name
+                if modifier.type == "lumi":
+                    setting = self.settings.get(name)
+                    if not (setting and setting.inits and setting.auxdata and setting.sigmas):
+                        raise ValueError(
+                            f"the lumi modifier {name!r} needs inits, auxdata and sigmas. "
+                            "Add them to the parameters of the measurement."
+                        )
+                elif modifier.type == "shapefactor":
+                    count = factor_bins.setdefault(name, channel.n_bins)
+                    _require_bins(
+                        f"the shared shapefactor {name!r}", channel.samples[0].data, count
+                    )
+        return self
