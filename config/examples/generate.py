@@ -106,12 +106,11 @@ def _sample(channel: str, name: str, yields: Floats, variances: Floats, x: Float
 
     tilt = 0.1 * (x - 0.5)
     shape = {"hi_data": listed(yields * (1 + tilt)), "lo_data": listed(yields / (1 + tilt))}
-    own = {
+    own: dict[str, list[tuple[str, str, object]]] = {
         "signal": [("mu", "normfactor", None), ("lumi", "lumi", None)],
         "top": [("top_norm", "normfactor", None), ("top_shape", "histosys", shape)],
     }
-    modifiers: list[tuple[str, str, object]] = [*own[name]]
-    modifiers.append((f"staterror_{channel}", "staterror", listed(np.sqrt(variances))))
+    modifiers = [*own[name], (f"staterror_{channel}", "staterror", listed(np.sqrt(variances)))]
     if channel == "SR":
         modifiers.append(("efficiency", "normsys", {"hi": 1.03, "lo": 0.97}))
     return {

@@ -86,7 +86,7 @@ def _assemble(draft: Draft, names: list[str]) -> Analysis:
 def _without_empty_bins(analysis: Analysis, origin: str) -> Analysis:
     model, data, upper = analysis.model, analysis.data, analysis.variances_upper
     # A shape variation alone does not fill a bin: it would empty it again, and beyond.
-    filled = model.templates[~model.signed].any(axis=0)
+    filled = np.count_nonzero(model.templates[~model.signed], axis=0) > 0
     if not filled.any():
         raise InputError(f"{origin}: every process is 0 in every bin. Check the histograms.")
     if data is not None and (unexplained := ~filled & (data > 0)).any():
@@ -115,7 +115,7 @@ def _without_empty_bins(analysis: Analysis, origin: str) -> Analysis:
 def _without_idle_parameters(analysis: Analysis, origin: str) -> Analysis:
     """Fix the free nuisances that change no bin: no fit could find them."""
     model = analysis.model
-    acts = model.mixing[model.templates.any(axis=1)].any(axis=0)
+    acts = np.count_nonzero(model.mixing[model.templates.any(axis=1)], axis=0) > 0
     if not acts[0]:
         raise InputError(
             f"{origin}: the POI {model.parameter_names[0]!r} changes the yield of no bin. "

@@ -7,6 +7,7 @@ from mccover.errors import InputError
 from mccover.inputs.csv_table import Table, column_key
 from mccover.inputs.description import Description
 from mccover.inputs.processes import analysis_of
+from mccover.inputs.validation_messages import validated
 from mccover.model.analysis import Analysis
 
 DATA = "data"
@@ -19,8 +20,7 @@ def read_csv(path: Path, poi: str | None, asimov: bool, mc_ratio: float | None) 
     if not processes:
         raise InputError(f"{path}: there is no process. Add a column for each, with its variance.")
     has_data = len(processes) < len(names) and not asimov
-    description = Description[str].model_validate(
-        {"processes": processes, "data": DATA if has_data else None, "mc_ratio": mc_ratio}
-    )
+    content = {"processes": processes, "data": DATA if has_data else None, "mc_ratio": mc_ratio}
+    description = validated(Description[str], content, path)
     analysis = analysis_of(description, str(path), lambda name, *_: table.histogram(name), poi=poi)
     return replace(analysis, notices=(*table.notices, *analysis.notices), sources=(path,))

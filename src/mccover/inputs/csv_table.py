@@ -94,7 +94,10 @@ class Table:
         if not cell:
             cause = "the cell is empty. Write 0 for an empty bin, or check for a truncated file."
         elif not values:
-            cause = f"{cell!r} is not a number. Correct it, or start the line with # to skip it."
+            cause = (
+                f"{cell!r} is not a number. Correct it, remove the column if it holds remarks, "
+                "or start the line with # to skip it."
+            )
         elif len(values) == 1:
             cause = f"{cell!r} has another decimal mark than the rest of the file. Use only one."
         else:

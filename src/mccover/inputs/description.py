@@ -12,6 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 Source = TypeVar("Source")
 OWN_NAME = ""  # the key of a norm that is named after its process
+_DECIMAL = r"(\d+\.?\d*|\.\d+)"
 
 
 def _prior_width(norm: object) -> float:
@@ -19,10 +20,10 @@ def _prior_width(norm: object) -> float:
     text = str(norm).strip().lower()
     if text in ("free", "fixed"):
         return inf if text == "free" else 0.0
-    if percent := re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*%", text):
+    if percent := re.fullmatch(rf"{_DECIMAL}\s*%", text):
         return float(percent[1]) / 100
     # 1 and 1.1 are refused: to many they mean "fixed at 1" and "10%".
-    if re.fullmatch(r"[\d.]+(e-\d+)?", text) and 0 < float(text) < 1:
+    if re.fullmatch(rf"{_DECIMAL}(e-\d+)?", text) and 0 < float(text) < 1:
         return float(text)
     raise ValueError(
         "a norm is free, fixed, or the relative width of its prior, as a percentage (10%) or a "
@@ -80,8 +81,8 @@ class Process(Section, Generic[Source]):
 class ShapeParameter(Section):
     """The units of a shape parameter, and whether it has a prior."""
 
-    nominal: float = Field(0.0, allow_inf_nan=False, strict=True)
-    step: float = Field(1.0, gt=0, allow_inf_nan=False, strict=True)  # from nominal to up
+    nominal: float = Field(default=0.0, allow_inf_nan=False, strict=True)
+    step: float = Field(default=1.0, gt=0, allow_inf_nan=False, strict=True)  # from nominal to up
     free: bool | None = None  # unless set, only the POI is free
 
 
@@ -92,4 +93,4 @@ class Description(Section, Generic[Source]):
     data: Source | None = None
     poi: str | None = None
     parameters: dict[str, ShapeParameter] = {}
-    mc_ratio: float | None = Field(None, gt=0, strict=True)
+    mc_ratio: float | None = Field(default=None, gt=0, strict=True)

@@ -95,6 +95,8 @@ def _as_floats(source: Any) -> Floats:
     """A copy with NaN for masked entries; empty where the source is not real numbers."""
     try:
         masked = np.ma.array(source)
-        return np.empty(0) if np.iscomplexobj(masked) else masked.astype(float).filled(np.nan)
+        return (
+            np.empty(0) if np.iscomplexobj(masked) else np.ma.filled(masked.astype(float), np.nan)
+        )
     except (TypeError, ValueError):
         return np.empty(0)

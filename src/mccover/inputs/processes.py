@@ -21,6 +21,7 @@ from mccover.model.experiments import Experiments
 from mccover.model.projection import project
 
 NORM_TOLERANCE = 0.1  # how far a norm may be from 1 before its shape POI is off scale
+POISSON_TOLERANCE = 0.1  # between a count and the square of its rounded error
 
 
 def analysis_of(
@@ -51,7 +52,10 @@ def analysis_of(
     n_templates = sum(1 + len(process.shapes) for process in description.processes.values())
     require_model_size(origin, len(draft.bin_labels), n_templates, len(parameters))
     if description.data is not None:
-        draft.data = channels.load(description.data, "data").non_negative("number of events")
+        data = channels.load(description.data, "data")
+        draft.data, stated = data.non_negative("number of events"), data.variances_or(None)
+        if stated is not None and not np.allclose(stated, draft.data, rtol=POISSON_TOLERANCE):
+            draft.notices.append("The errors of the data are not used: data are Poisson counts.")
     maker = _TemplateMaker(description, channels)
     for name, nominal in nominals.items():
         draft.templates += maker.templates(name, nominal)

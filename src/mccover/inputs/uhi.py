@@ -31,7 +31,7 @@ def from_uhi(source: Any, place: str) -> Histogram:
         values=values,
         variances=_variances(source, values, with_flow),
         axes=axes,
-        has_flow=np.count_nonzero(with_flow) > np.count_nonzero(values),
+        has_flow=bool(np.count_nonzero(with_flow) > np.count_nonzero(values)),
     )
 
 
@@ -40,13 +40,16 @@ def _variances(source: Any, values: Floats, with_flow: Floats) -> Floats | None:
 
     That is what the libraries return where the squared weights were never stored.
     """
-    if source.variances() is None:
-        return None
-    variances = np.array(source.variances(), dtype=float).ravel()
     members = getattr(source, "all_members", {})  # of a ROOT object
-    lacks_sumw2 = "fSumw2" in members and len(members["fSumw2"]) == 0
-    if lacks_sumw2 and members["fEntries"] != with_flow.sum():
-        return None
+    if len(sumw2 := members.get("fSumw2", ())) == with_flow.size:
+        # uproot's `variances` would turn a negative number or a NaN into 0.
+        inner = (slice(1, -1),) * with_flow.ndim
+        stored = np.reshape(sumw2, with_flow.shape, order="F")[inner]
+    else:
+        weighted = "fEntries" in members and members["fEntries"] != with_flow.sum()
+        if weighted or (stored := source.variances()) is None:
+            return None
+    variances = np.array(stored, dtype=float).ravel()
     could_be_counts = np.array_equal(values, np.abs(np.round(values)))
     return variances if could_be_counts or not np.array_equal(variances, values) else None
 

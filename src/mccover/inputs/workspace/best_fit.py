@@ -17,7 +17,7 @@ DENSE_UP_TO = 400  # parameters; beyond, steps are found iteratively
 def best_fit(factory: HistFactory, data: Floats) -> Floats | None:
     """All of pyhf's parameters, or None where the fit fails."""
     low, high = factory.bounds.T
-    free = factory.floating & (low < high)
+    free = factory.floating
 
     def point_of(values: Floats) -> Floats:
         point = factory.initial.copy()
@@ -25,17 +25,16 @@ def best_fit(factory: HistFactory, data: Floats) -> Floats | None:
         return point
 
     def residuals(values: Floats) -> Floats:
-        point = point_of(values)
-        of_bins, _ = _poisson_residuals(factory.prediction(point), data)
-        return np.concatenate([of_bins, _constraint_residuals(factory, point)[0][free]])
+        of_bins, _ = _poisson_residuals(factory.prediction(point_of(values)), data)
+        return np.concatenate([of_bins, _constraint_residuals(factory, values)[0]])
 
     def jacobian(values: Floats) -> Floats | sparse.csr_array:
         point = point_of(values)
         _, of_bins = _poisson_residuals(factory.prediction(point), data)
-        _, of_constraints = _constraint_residuals(factory, point)
+        _, of_constraints = _constraint_residuals(factory, values)
         blocks = [
             sparse.diags_array(of_bins) @ _prediction_jacobian(factory, point)[:, free],
-            sparse.diags_array(of_constraints[free]),
+            sparse.diags_array(of_constraints),
         ]
         stacked = sparse.vstack(blocks, format="csr")
         return stacked.toarray() if len(values) <= DENSE_UP_TO else stacked
@@ -68,12 +67,13 @@ def _poisson_residuals(expected: Floats, counts: Floats) -> tuple[Floats, Floats
     return np.where(expected < 0, np.inf, roots), np.where(expected > 0, slopes, 0.0)
 
 
-def _constraint_residuals(factory: HistFactory, point: Floats) -> tuple[Floats, Floats]:
-    """The same for each parameter's constraint; 0 where it has none."""
-    residuals, slopes = (point - factory.centres) / factory.widths, 1 / factory.widths
-    which = factory.poisson_constrained
-    events = factory.widths[which] ** -2
-    roots, by_events = _poisson_residuals(events * point[which], events * factory.centres[which])
+def _constraint_residuals(factory: HistFactory, values: Floats) -> tuple[Floats, Floats]:
+    """The same for the constraint of each floating parameter; 0 where it has none."""
+    centres, widths = factory.centres[factory.floating], factory.widths[factory.floating]
+    residuals, slopes = (values - centres) / widths, 1 / widths
+    which = factory.poisson_constrained[factory.floating]
+    events = widths[which] ** -2
+    roots, by_events = _poisson_residuals(events * values[which], events * centres[which])
     residuals[which], slopes[which] = roots, events * by_events
     return residuals, slopes
 

@@ -37,7 +37,8 @@ class Component(NamedTuple):
     @property
     def shifted(self) -> Floats:
         """The yields before any factor."""
-        return np.array(self.sample.data) + sum(shift.value for shift in self.shifts)
+        total: Floats = sum((shift.value for shift in self.shifts), np.array(self.sample.data))
+        return total
 
     def product(self, factors: list[Effect]) -> tuple[Floats, Floats]:
         """The product of some factors (bin,), and its slope through each of them (factor, bin)."""
@@ -60,11 +61,10 @@ class HistFactory:
         self.modifier_names: list[str] = config.par_order
         self.initial = np.array(config.suggested_init(), dtype=float)
         self.bounds = np.array(config.suggested_bounds(), dtype=float)
-        self.floating: Flags = ~np.array(config.suggested_fixed(), dtype=bool)
         self.centres = self.initial.copy()  # where each constraint peaks
         self.widths = np.full(config.npars, np.inf)
         self.poisson_constrained = np.zeros(config.npars, dtype=bool)
-        self.is_bin_error = np.zeros(config.npars, dtype=bool)
+        self.is_bin_error: Flags = np.zeros(config.npars, dtype=bool)
         for name, kind in config.modifiers:
             which, parameters = config.par_slice(name), config.param_set(name)
             self.is_bin_error[which] = kind in ("staterror", "shapesys")
@@ -74,6 +74,9 @@ class HistFactory:
                     parameters.auxdata, getattr(parameters, "factors", 1)
                 )
                 self.poisson_constrained[which] = parameters.pdf_type == "poisson"
+        # `pyhf xml2json` writes an exact luminosity as a width of 0 between equal bounds.
+        has_room = (self.widths > 0) & (self.bounds[:, 0] < self.bounds[:, 1])
+        self.floating: Flags = has_room & ~np.array(config.suggested_fixed(), dtype=bool)
 
         # Bins follow the order of the file, while pyhf sorts channels by name.
         self._bins = {
@@ -91,7 +94,7 @@ class HistFactory:
         return len(self._file_order)
 
     def prediction(self, point: Floats) -> Floats:
-        return np.asarray(self._model.expected_actualdata(point))[self._file_order]
+        return np.asarray(self._model.expected_actualdata(point)[self._file_order])
 
     def components(self, point: Floats) -> Iterator[Component]:
         # Each entry of a modifier depends on one parameter, so one step in all gives every slope.

@@ -13,7 +13,7 @@ from mccover.inputs.text_file import read_text
 from mccover.inputs.validation_messages import validated
 
 MAX_MEGABYTES = 200
-MAX_COPIED_BYTES = 10_000_000  # a patch that copies a part into itself doubles it each time
+MAX_COPIED_BYTES = 1_000_000  # a patch that copies a part into itself doubles it each time
 
 Operations = list[dict[str, Any]]
 

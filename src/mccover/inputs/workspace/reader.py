@@ -58,7 +58,7 @@ def _add_missing_errors(workspace: Workspace, mc_ratio: float) -> str:
             if not any(isinstance(modifier, BinErrors) for modifier in sample.modifiers):
                 names.append(f"{channel.name}/{sample.name}")
                 errors = np.sqrt(np.abs(sample.data) / mc_ratio).tolist()
-                name = f"mc_ratio {names[-1]}"
+                name = f"mc_ratio {len(names)}"
                 sample.modifiers.append(BinErrors(name=name, type="staterror", data=errors))
     return mc_ratio_notice(mc_ratio, names)
 

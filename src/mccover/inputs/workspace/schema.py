@@ -54,6 +54,14 @@ class BinErrors(_Named):
     type: Literal["staterror", "shapesys"]
     data: list[NotNegative]
 
+    @model_validator(mode="after")
+    def _pyhf_can_name_it(self) -> Self:
+        if self.type == "staterror" and "/" in self.name:
+            raise ValueError(
+                f"pyhf cannot read a staterror with / in its name. Rename {self.name!r}."
+            )
+        return self
+
 
 class _Factors(_Part):
     lo: Number
@@ -130,9 +138,24 @@ class Setting(_Named):
     inits: list[Number] | None = None
     bounds: list[Annotated[list[float], Field(min_length=2, max_length=2)]] | None = None
     auxdata: list[Number] | None = None
-    sigmas: list[Positive] | None = None
+    sigmas: list[NotNegative] | None = None
     factors: list[Positive] | None = None
     fixed: bool | None = None
+
+    @model_validator(mode="after")
+    def _bounds_are_ordered(self) -> Self:
+        if not all(low <= high for low, high in self.bounds or ()):
+            raise ValueError(f"the bounds of {self.name!r} are not [lower, upper]. Correct them.")
+        return self
+
+
+def _require_lumi_setting(setting: Setting) -> None:
+    needed = setting.inits, setting.auxdata, setting.sigmas, setting.bounds or [[]]
+    if any(values is None or len(values) != 1 for values in needed):
+        raise ValueError(
+            f"the lumi modifier {setting.name!r} needs one value each of inits, auxdata and "
+            "sigmas. Give them among the parameters of the measurement."
+        )
 
 
 class _Config(_Part):
@@ -178,12 +201,7 @@ class Workspace(_Part):
             for modifier in (m for sample in channel.samples for m in sample.modifiers):
                 name = modifier.name
                 if modifier.type == "lumi":
-                    setting = self.settings.get(name)
-                    if not (setting and setting.inits and setting.auxdata and setting.sigmas):
-                        raise ValueError(
-                            f"the lumi modifier {name!r} needs inits, auxdata and sigmas. "
-                            "Add them to the parameters of the measurement."
-                        )
+                    _require_lumi_setting(self.settings.get(name, Setting(name=name)))
                 elif modifier.type == "shapefactor":
                     count = factor_bins.setdefault(name, channel.n_bins)
                     _require_bins(
