@@ -1,0 +1,51 @@
+import runpy
+
+import numpy as np
+import pytest
+
+from mccover.fitting.toy_fits import fit_toys
+from mccover.inputs.read import read_analysis
+from mccover.intervals.construct import toy_intervals
+from mccover.intervals.methods import method_named
+from mccover.model.experiments import Experiments
+from mccover.model.projection import project
+from mccover.model.truth import denoised
+from mccover.sampling.toys import draw_observations, draw_templates
+
+
+def test_the_generator_reproduces_the_examples(examples, tmp_path):
+    runpy.run_path(str(examples / "generate.py"))["main"](tmp_path)
+    written = {path.name: path.read_text() for path in tmp_path.iterdir()}
+    kept = [*examples.glob("*.csv"), *examples.glob("*.json")]
+    assert written == {path.name: path.read_text() for path in kept}
+
+
+@pytest.mark.parametrize(
+    ("name", "low", "high"),
+    [
+        ("toy.csv", 0.4, 0.9),
+        ("toy_large_mc.csv", 0.0, 0.05),
+        ("mass.yaml", 0.4, 0.9),
+        ("workspace.json", 0.0, 0.05),
+    ],
+)
+def test_each_example_lies_clearly_on_one_side(examples, name, low, high):
+    analysis = read_analysis(examples / name)
+    fit = project(Experiments.observed(analysis.model, analysis.data, analysis.aux))
+    assert low < fit.noise[0] / fit.curvature[0] < high
+    assert analysis.warnings == ()
+
+
+def test_plr_under_covers_the_mass_and_score_mends_it(examples):
+    model, toys = denoised(read_analysis(examples / "mass.yaml").model), range(2000)
+    observations = draw_observations(model, model.nominal, 1, toys)
+    experiments = Experiments(model, draw_templates(model, 2, toys), *observations)
+    coverage = {}
+    for name in ("plr", "score"):
+        method = method_named(f"gauss_bb.{name}")
+        fits = {method.fitter: fit_toys(method.fitter, experiments, model.nominal)}
+        interval = toy_intervals(method, 0.6827, experiments, fits, None, model.nominal)
+        coverage[name] = np.mean((interval.lower <= 80.4) & (interval.upper >= 80.4))
+        assert np.mean(np.isfinite(interval.upper - interval.lower)) > 0.99
+    assert coverage["plr"] < 0.55
+    assert coverage["score"] == pytest.approx(0.6827, abs=3.5 * np.sqrt(0.68 * 0.32 / len(toys)))
