@@ -1,0 +1,26 @@
+"""templates → data → fits → ensembles → intervals → aggregate. See docs/configuration.md."""
+
+from mccover.campaign.run import Run
+
+campaign = Run(workflow)
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/toys.smk"
+include: "workflow/rules/aggregate.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        # A manifest is missing where a chunk was lost, so each is a target.
+        campaign.manifests(),
+        rules.aggregate.output,
+
+
+onstart:
+    campaign.start()
+
+
+onsuccess:
+    campaign.finish()

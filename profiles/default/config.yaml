@@ -1,0 +1,8 @@
+# Snakemake reads this profile by itself, beside any that --profile names.
+
+# The workflow has a lock of its own, which a killed run does not leave behind.
+nolock: true
+# A job computes only the blocks that its stores lack, so it is always safe to run again.
+rerun-incomplete: true
+# Leave the screen to the jobs' progress and to errors.
+quiet: [host, rules]

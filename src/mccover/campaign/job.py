@@ -1,0 +1,81 @@
+"""One Snakemake job: what a rule runs as ``python -m mccover.campaign.job``.
+
+Heavy modules are imported late, so that a job with nothing to compute ends at once.
+"""
+
+import logging
+from pathlib import Path
+
+import click
+
+from mccover.campaign.exits import plain_errors
+from mccover.campaign.folders import Folders
+from mccover.campaign.plan import ALGORITHM_VERSIONS, Plan
+from mccover.campaign.products import Setting, products
+from mccover.campaign.storage.lock import locked
+from mccover.campaign.storage.manifest import write_manifest
+from mccover.campaign.tasks import Task, prepare_tasks, share
+from mccover.campaign.truth import TRUTH
+from mccover.errors import InputError
+
+_log = logging.getLogger("mccover.job")
+_PATH = click.Path(path_type=Path)
+
+
+@click.command()
+@click.argument("plan_file", type=_PATH)
+@click.argument("stage")
+@click.option("--part", default=0)
+@click.option("--threads", default=1)
+@click.option("--manifest", type=_PATH, required=True)
+@click.option("--log", type=_PATH, required=True)
+def main(plan_file: Path, stage: str, part: int, threads: int, manifest: Path, log: Path) -> None:
+    """Compute what one part of a stage lacks, and write its manifest."""
+    folders = Folders(plan_file.absolute().parents[2])
+    with plain_errors(), locked(folders.results, joining=True):
+        _log.addHandler(logging.FileHandler(log, mode="w", encoding="utf-8"))
+        _log.setLevel(logging.INFO)
+        _log.propagate = False
+        try:
+            plan = Plan.model_validate_json(plan_file.read_bytes())
+            if plan.algorithm_versions != ALGORITHM_VERSIONS:
+                raise InputError("mccover was changed during this run. Start the run again.")
+            stores = _run(plan, folders, stage, part, threads)
+            write_manifest(manifest, stores, folders.results, folders.scratch)
+        except Exception:
+            _log.exception("failed")
+            raise
+
+
+def _run(plan: Plan, folders: Folders, stage: str, part: int, threads: int) -> list[Path]:
+    """Give the stores that the job vouches for."""
+    if stage == "aggregate":
+        from mccover.campaign.aggregate import aggregate
+
+        aggregate(plan, folders)
+        truths = [Setting.of(plan, folders, point).store(TRUTH).path for point in plan.points]
+        return [folders.summary, *truths]
+    own = share(products(plan, folders, stage), part, plan.jobs_per_stage)
+    if tasks := prepare_tasks(own):
+        _compute(tasks, stage, plan, folders, threads)
+    return [product.store.path for product in own]
+
+
+def _compute(tasks: list[Task], stage: str, plan: Plan, folders: Folders, threads: int) -> None:
+    from mccover.campaign.cluster.connect import completed, connect
+    from mccover.campaign.compute import run_task
+    from mccover.campaign.progress import progress
+
+    with (
+        connect(plan.cluster, threads, folders.campaign) as client,
+        progress(stage, sum(task.seconds for task in tasks)) as advance,
+    ):
+        for task, _ in completed(client, run_task, tasks, plan.cluster):
+            for product in task.products:
+                store = product.store.path.relative_to(folders.stores)
+                _log.info("computed toys %d:%d of %s", task.toys.start, task.toys.stop, store)
+            advance(task.seconds)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,38 @@
+"""The output of a job: a record of its stores' files, by which later damage is noticed."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from mccover.campaign.storage.atomic import write_file
+
+
+def write_manifest(path: Path, stores: Iterable[Path], root: Path, scratch: Path) -> None:
+    """Record the stores as they are now, by their paths within `root`."""
+    record = {str(store.relative_to(root)): _fingerprint(str(store)) for store in stores}
+    write_file(path, json.dumps(record, indent=0).encode(), scratch)
+
+
+def is_current(path: Path, root: Path) -> bool:
+    """Whether each file of the manifest's stores has kept its size and modification time."""
+    try:
+        record = json.loads(path.read_bytes())
+        return all(_fingerprint(f"{root}/{store}") == digest for store, digest in record.items())
+    except (FileNotFoundError, ValueError):
+        return False
+
+
+def _fingerprint(folder: str) -> str:
+    return hashlib.sha256(repr(sorted(_files(folder))).encode()).hexdigest()[:16]
+
+
+def _files(folder: str, prefix: str = "") -> Iterator[tuple[str, int, int]]:
+    with os.scandir(folder) as entries:
+        for entry in entries:
+            if entry.is_dir():
+                yield from _files(entry.path, f"{prefix}{entry.name}/")
+            else:
+                found = entry.stat()
+                yield prefix + entry.name, found.st_size, found.st_mtime_ns

@@ -1,0 +1,119 @@
+"""One Zarr 3 array, chunked along its first dimension only.
+
+The zarr package reads these arrays. Here they are handled directly, because zarr reads a missing
+chunk as fill values, and holds the GIL for milliseconds on each of a campaign's many chunks.
+"""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import google_crc32c
+import numpy as np
+from numcodecs import Zstd
+from numpy.typing import NDArray
+
+from mccover.errors import InputError
+
+METADATA = "zarr.json"
+_ZSTD_LEVEL = 1
+_CHECKSUM_BYTES = 4
+
+
+class DamagedStoreError(InputError):
+    """A stored file is missing, or is not what was written."""
+
+    def __init__(self, path: Path, cause: str) -> None:
+        super().__init__(path, cause)
+
+    def __str__(self) -> str:
+        path, cause = self.args
+        return f"{path}: {cause}. Delete it if it is there, and run the campaign to recompute it."
+
+
+@dataclass(frozen=True)
+class ZarrArray:
+    """The description of an array; the chunks stay on disk."""
+
+    path: Path
+    dimensions: tuple[str, ...]
+    dtype: str
+    length: int
+    chunk_shape: tuple[int, ...]
+
+    @classmethod
+    def open(cls, path: Path) -> "ZarrArray":
+        try:
+            metadata = json.loads((path / METADATA).read_bytes())
+            return cls(
+                path,
+                tuple(metadata["dimension_names"]),
+                metadata["data_type"],
+                metadata["shape"][0],
+                tuple(metadata["chunk_grid"]["configuration"]["chunk_shape"]),
+            )
+        except (FileNotFoundError, ValueError, KeyError):
+            raise DamagedStoreError(path / METADATA, "missing or damaged") from None
+
+    def metadata(self) -> bytes:
+        chunks = {"chunk_shape": self.chunk_shape}
+        return json.dumps(
+            {
+                "zarr_format": 3,
+                "node_type": "array",
+                "shape": (self.length, *self.chunk_shape[1:]),
+                "dimension_names": self.dimensions,
+                "data_type": self.dtype,
+                "fill_value": "NaN" if self._is_float else self._type.type(0).item(),
+                "chunk_grid": {"name": "regular", "configuration": chunks},
+                "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+                "codecs": [
+                    {"name": "bytes", "configuration": {"endian": "little"}},
+                    {"name": "zstd", "configuration": {"level": _ZSTD_LEVEL, "checksum": False}},
+                    {"name": "crc32c"},
+                ],
+            }
+        ).encode()
+
+    def chunk_path(self, index: int) -> Path:
+        return self.path / (f"c.{index}" + ".0" * (len(self.chunk_shape) - 1))
+
+    def chunk_indices(self) -> list[int]:
+        """The chunks that have a file."""
+        return [int(file.name.split(".")[1]) for file in self.path.glob("c.*[0-9]")]
+
+    def encode(self, rows: NDArray[Any]) -> bytes:
+        """The content of the chunk that begins with these rows."""
+        chunk = np.full(self.chunk_shape, np.nan if self._is_float else 0, self._type)
+        chunk[: len(rows)] = rows
+        packed = bytes(Zstd(_ZSTD_LEVEL).encode(chunk))
+        return packed + _checksum(packed)
+
+    def verified(self, index: int) -> bytes:
+        """A chunk's compressed bytes, if they match their checksum."""
+        path = self.chunk_path(index)
+        try:
+            content = path.read_bytes()
+        except FileNotFoundError:
+            raise DamagedStoreError(path, "this chunk is missing") from None
+        packed, checksum = content[:-_CHECKSUM_BYTES], content[-_CHECKSUM_BYTES:]
+        if not packed or _checksum(packed) != checksum:
+            raise DamagedStoreError(path, "this chunk does not match its checksum")
+        return packed
+
+    def read(self, index: int) -> NDArray[Any]:
+        content = Zstd().decode(self.verified(index))
+        return np.frombuffer(content, self._type).reshape(self.chunk_shape)
+
+    @property
+    def _type(self) -> np.dtype[Any]:
+        return np.dtype(self.dtype).newbyteorder("<")
+
+    @property
+    def _is_float(self) -> bool:
+        return self._type.kind == "f"
+
+
+def _checksum(content: bytes) -> bytes:
+    return int(google_crc32c.value(content)).to_bytes(_CHECKSUM_BYTES, "little")

@@ -1,0 +1,46 @@
+"""`mccover status`: what a campaign has done, and what is left."""
+
+from pathlib import Path
+
+import click
+from rich import box
+from rich.console import Console
+from rich.filesize import decimal
+from rich.table import Table
+
+from mccover.campaign.budget import Budget, budgets, peak_memory
+from mccover.campaign.config import load_config
+from mccover.campaign.folders import RESULTS, Folders
+from mccover.campaign.planning import make_plan
+
+
+@click.command()
+@click.argument("config", type=click.Path(path_type=Path), required=False)
+def status(config: Path | None) -> None:
+    """Show what ./results holds of a campaign, and estimate the rest.
+
+    A toy counts once for each fit, ensemble or interval that is made of it.
+    """
+    plan, _ = make_plan(load_config([config] if config else []))
+    stages = budgets(plan, Folders(RESULTS / plan.name))
+    total = Budget(*map(sum, zip(*stages.values(), strict=True)))
+
+    table = Table("stage", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in ("toys done", "toys left", "core-hours left", "disk needed"):
+        table.add_column(heading, justify="right")
+    for stage, budget in (stages | {"total": total}).items():
+        hours = budget.seconds_left / 3600
+        table.add_row(
+            stage,
+            f"{budget.toys_done:,}",
+            f"{budget.toys_left:,}",
+            "< 0.001" if 0 < hours < 0.001 else f"{hours:,.3f}",
+            decimal(budget.bytes_left),
+        )
+    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+    console.print(f"Campaign {plan.name}: {len(plan.points)} point(s)")
+    console.print(table)
+    if total.toys_left:
+        console.print(f"A job on one core needs about {decimal(peak_memory(plan, 1))} of memory.")
+    else:
+        console.print("Every toy is computed.")
