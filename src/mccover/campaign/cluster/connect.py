@@ -17,12 +17,15 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
+from uuid import uuid4
 
+from dask.utils import funcname
 from distributed import Client, KilledWorker
 
 from mccover.campaign.cluster.access import LOOPBACK, ClusterError
 from mccover.campaign.cluster.local import local_client
 from mccover.campaign.cluster.remote import remote_client
+from mccover.campaign.cluster.same_code import with_same_code
 from mccover.campaign.cluster.settings import ClusterSettings
 from mccover.campaign.cluster.watch import LOST_SCHEDULER, WorkerWatch
 
@@ -76,7 +79,11 @@ def completed(
                 window = max(FEWEST_IN_FLIGHT, TASKS_PER_THREAD * threads)
                 next_check = time.monotonic() + SECONDS_BETWEEN_CHECKS
             for task in islice(waiting, max(0, window - len(in_flight))):
-                future = _submit(client, function, task)
+                # Inside a partial, the task is not searched for Dask's own graph syntax.
+                call: Callable[[], Result] = partial(function, task)
+                if settings.kind == "external":
+                    call = with_same_code(call)
+                future = _submit(client, call, funcname(function))
                 future.add_done_callback(finished.put)
                 in_flight[future] = task
             if not in_flight:
@@ -86,15 +93,19 @@ def completed(
             except Empty:
                 continue
             yield in_flight.pop(future), _result(future)
+    except Exception as error:
+        # A client that has lost its scheduler fails in many ways, depending on the moment.
+        if client.status != "running" or isinstance(error, CancelledError):
+            raise ClusterError(LOST_SCHEDULER) from error
+        raise
     finally:
         for future in in_flight:
             future.cancel()
 
 
-def _submit(client: Client, function: Callable[[Task], Result], task: Task) -> Future[Result]:
+def _submit(client: Client, call: Callable[[], Result], name: str) -> Future[Result]:
     """Start a task. It counts as done only once its result is here, safe from a dying worker."""
-    # Inside a partial, the task is not searched for Dask's own graph syntax.
-    remote = client.submit(partial(function, task), pure=False)
+    remote = client.submit(call, key=f"{name}-{uuid4()}")
 
     async def fetch() -> Any:
         try:
@@ -109,8 +120,6 @@ def _submit(client: Client, function: Callable[[Task], Result], task: Task) -> F
 def _result(future: Future[Result]) -> Result:
     try:
         return future.result()
-    except CancelledError as error:
-        raise ClusterError(LOST_SCHEDULER) from error
     except KilledWorker as error:
         raise ClusterError(
             f"cluster: {error.allowed_failures + 1} workers in turn died while running one task. "

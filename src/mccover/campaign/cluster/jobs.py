@@ -2,10 +2,11 @@
 
 # mypy: allow-untyped-calls
 
+import asyncio
 import getpass
 import re
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from dask_jobqueue.core import Job
 from dask_jobqueue.htcondor import HTCondorJob
@@ -14,6 +15,9 @@ from dask_jobqueue.slurm import SLURMJob
 from distributed.deploy.spec import ProcessInterface
 
 from mccover.campaign.cluster.access import tail
+
+# A thousand commands at once would swamp the batch system, and use up our open files.
+_COMMAND_SLOTS = asyncio.Semaphore(8)
 
 
 class WorkerJob(Job):
@@ -56,6 +60,11 @@ class WorkerJob(Job):
         endings = [f"{log} ends with:\n{tail(log)}" for log in sorted(written)]
         summary = f"Job {self.job_id} ended before its worker joined the scheduler."
         return "\n".join([summary, *(endings or [f"It left no message in {logs}."])])
+
+    @staticmethod
+    async def _call(cmd: list[str], **options: Any) -> str:
+        async with _COMMAND_SLOTS:
+            return str(await Job._call(cmd, **options))
 
 
 class SlurmWorkerJob(WorkerJob, SLURMJob):

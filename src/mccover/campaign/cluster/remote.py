@@ -18,7 +18,7 @@ def remote_client(settings: ClusterSettings, run_folder: Path) -> Client:
     timeout = min(LONGEST_CONNECT, seconds(settings.worker_timeout))
     try:
         return Client(address, security=security, timeout=timeout, set_as_default=False)
-    except (OSError, ValueError, RuntimeError) as error:
+    except (OSError, RuntimeError, ValueError) as error:
         raise ClusterError(
             f"cluster: cannot join the Dask scheduler at {address}: {error.__cause__ or error}. "
             "Check that it runs, and that its address and TLS files are right."
@@ -52,6 +52,11 @@ def _external(settings: ClusterSettings) -> tuple[str, Security | None]:
     file = settings.scheduler_file
     address = _address_in(file) if file else str(settings.address)
     if not (settings.tls_ca_file and settings.tls_cert and settings.tls_key):
+        if address.startswith("tls://"):
+            raise ClusterError(
+                f"cluster: the Dask scheduler at {address} uses TLS. "
+                "Give the keys tls_ca_file, tls_cert and tls_key."
+            )
         return address, None
     files = settings.tls_ca_file, settings.tls_cert, settings.tls_key
     for file in files:

@@ -36,8 +36,9 @@ def launcher_script(settings: ClusterSettings, folder: ClusterFolder, workdir: P
 
 def job_options(settings: ClusterSettings, folder: ClusterFolder) -> dict[str, Any]:
     """The keywords of dask-jobqueue's job class, for jobs submitted from inside `folder`."""
-    launch = f"bash {shlex.quote(str(folder.launcher))}"
-    options = {
+    # With exec, the batch system's signals reach the worker itself.
+    launch = f"exec bash {shlex.quote(str(folder.launcher))}"
+    options: dict[str, Any] = {
         "job_name": JOB_NAME,
         "cores": settings.cores,
         "memory": settings.memory,
@@ -54,12 +55,18 @@ def job_options(settings: ClusterSettings, folder: ClusterFolder) -> dict[str, A
             "disk": "1GiB",
             "job_extra_directives": _htcondor_directives(settings),
         }
+    directives = list(settings.directives)
+    if settings.kind == "slurm":
+        # Slurm would expand a % in the path, even in the working folder's part of it.
+        log = f"{str(folder.logs).replace('%', '%%')}/{JOB_NAME}-%j.log"
+        directives.insert(0, f"--output={shlex.quote(log)}")
+        options["job_directives_skip"] = ["#SBATCH -e ", "#SBATCH -o "]
     return options | {
         "python": launch,
         "queue": settings.queue,
         "account": settings.account,
         "walltime": settings.walltime,
-        "job_extra_directives": list(settings.directives),
+        "job_extra_directives": directives,
     }
 
 

@@ -23,18 +23,20 @@ def shared_cluster(settings: ClusterSettings, run_folder: Path) -> Iterator[None
         return
     folder = ClusterFolder.of_run(run_folder)
     folder.logs.mkdir(parents=True, exist_ok=True)
+    supervisor = _start_supervisor(folder)
     try:
-        with _start_supervisor(folder) as supervisor:
-            address = _handshake(supervisor, settings)
-            if not address:
-                supervisor.wait()
-                raise ClusterError(
-                    f"cluster: the scheduler for {settings.kind} did not start.\n"
-                    + tail(folder.supervisor_log)
-                )
-            folder.scheduler_file.write_text(json.dumps({"address": address}))
-            yield
+        address = _handshake(supervisor, settings)
+        if not address:
+            supervisor.wait()
+            raise ClusterError(
+                f"cluster: the scheduler for {settings.kind} did not start: "
+                f"{tail(folder.supervisor_log, lines=1)}\n"
+                f"Check the keys host and interface. The full log is {folder.supervisor_log}."
+            )
+        folder.scheduler_file.write_text(json.dumps({"address": address}))
+        yield
     finally:
+        supervisor.communicate()  # Closes the pipe, and waits until the jobs are cancelled.
         for file in (folder.scheduler_file, folder.certificate, folder.key):
             file.unlink(missing_ok=True)
 

@@ -6,6 +6,7 @@ serves until standard input closes.
 
 import asyncio
 import os
+import resource
 import signal
 import sys
 from pathlib import Path
@@ -27,6 +28,9 @@ def main() -> None:
     _write_private(folder.key, keys.tls_worker_key)
     _write_private(folder.launcher, launcher_script(settings, folder, Path.cwd()))
     os.chdir(folder.path)
+    # Each worker takes a few connections, and the usual limit is 1,024.
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     # A user's default filters would hide our jobs from squeue, as if they had ended.
     for name in [name for name in os.environ if name.startswith("SQUEUE_")]:
         del os.environ[name]
