@@ -9,11 +9,17 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding as llvm
 import numba
+import numpy as np
+from numba.core import compiler
 
 from mccover.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# numba compiles a callee anew for each literal integer that it is given. This hides the value.
+plain_int = cast(Callable[[int], int], np.int64)
 
 # Everything that compiled code can reach.
 _COMPILED_SOURCES = (
@@ -31,6 +37,12 @@ def kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def variant(function: Function, *constants: int) -> Function:
+    """Compile a closure over `constants`. Cached code is found by name, so each needs its own."""
+    function.__qualname__ = "_".join([function.__name__, *map(str, constants)])
+    return kernel(function)
+
+
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that creates arrays."""
     return _compile(function, _nrt=True)
@@ -43,16 +55,37 @@ def callback(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a part of other kernels. Their constant sizes then unroll its loops."""
-    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+    return _compile(
+        function, _nrt=False, forceinline=True, no_cpython_wrapper=True, pipeline_class=_LoopsKept
+    )
 
 
-def _compile(function: Function, **options: bool) -> Function:
+class _LoopsKept(compiler.Compiler):
+    """Leaves loops to the caller: LLVM never unrolls one that it has tuned for unknown sizes."""
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        library = self.state.targetctx.codegen().create_library(function.__qualname__)
+        library.enable_object_caching()
+
+        def simplify() -> None:
+            tuning = llvm.create_pipeline_tuning_options(speed_level=1)
+            tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = False
+            builder = llvm.create_pass_builder(library.codegen._tm, tuning)
+            builder.getModulePassManager().run(library._final_module, builder)
+
+        library._optimize_final_module = simplify
+        self.state.library = library
+        return super().compile_extra(function)  # type: ignore[no-untyped-call]
+
+
+def _compile(function: Function, **options: object) -> Function:
     # numba would let a callee inherit `forceinline` from its first caller.
     options = {"nogil": True, "forceinline": False} | options
     # numba reads the folder when it decorates, so other packages' caches stay where they are.
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
+    settings: Any = numba.config
+    previous, settings.CACHE_DIR = settings.CACHE_DIR, str(_cache_folder())
     try:
-        decorate = numba.njit(
+        decorate = numba.njit(  # type: ignore[call-overload]
             cache=True,
             error_model="numpy",
             fastmath={"contract"},  # fused multiply-add only: NaN and inf keep their meaning
@@ -61,7 +94,7 @@ def _compile(function: Function, **options: bool) -> Function:
         )
         return cast(Function, decorate(function))
     finally:
-        numba.config.CACHE_DIR = previous
+        settings.CACHE_DIR = previous
 
 
 @cache

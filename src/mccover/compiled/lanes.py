@@ -38,17 +38,17 @@ def aligned_zeros(*shape: int) -> Floats:
     return memory[start : start + size].reshape(shape)
 
 
-class _Vector(types.Type):  # type: ignore[misc]
+class _Vector(types.Type):
     def __init__(self, element: types.Type) -> None:
         self.element = element
         super().__init__(f"Vector({element})")
 
 
 @extending.register_model(_Vector)
-class _VectorModel(extending.models.PrimitiveModel):  # type: ignore[misc]
+class _VectorModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
         element = manager.lookup(vector.element).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, WIDTH))
+        super().__init__(manager, vector, ir.VectorType(element, WIDTH))  # type: ignore[no-untyped-call]
 
 
 _LANES, _WORDS, _MASK = _Vector(types.float64), _Vector(types.uint64), _Vector(types.boolean)
@@ -255,7 +255,6 @@ REGISTERS = 64
 @_primitive(types.CPointer(_LANES))
 def registers(builder: Any) -> Any:
     """Room for REGISTERS vectors on the stack. With constant indices they become registers."""
-    block = cgutils.alloca_once(
-        builder, ir.ArrayType(ir.VectorType(ir.DoubleType(), WIDTH), REGISTERS)
-    )
+    with builder.goto_entry_block():  # not numba's `alloca_once`, which would clear it at each call
+        block = builder.alloca(ir.ArrayType(ir.VectorType(ir.DoubleType(), WIDTH), REGISTERS))
     return builder.gep(block, [_INDEX(0), _INDEX(0)])

@@ -1,6 +1,5 @@
 """The paper's two-bin example of how noise in a nuisance's column biases the curvature."""
 
-import numpy as np
 from scipy import special
 
 from mccover.arrays import Floats

@@ -27,13 +27,15 @@ def _probe(walker: Any, poi: float) -> Probe:
     return walker(poi)
 
 
-@overload(_probe)  # type: ignore[untyped-decorator]
+@overload(_probe)
 def _compiled_probe(walker, poi):  # type: ignore[no-untyped-def]
     return lambda walker, poi: walk_to(walker, poi)
 
 
-@register_jitable  # type: ignore[untyped-decorator]
-def find_edge(walker: Walker, estimate: float, sigma: float, critical: float) -> float:
+@register_jitable
+def find_edge(
+    walker: Walker, estimate: float, sigma: float, critical: float, tolerance: float = _TOLERANCE
+) -> float:
     """The edge on the side that the sign of `sigma` gives: ±inf if none, NaN if a fit failed."""
     unbounded, target = math.copysign(math.inf, sigma), math.sqrt(critical)
     if target == 0 or target == math.inf:
@@ -47,11 +49,11 @@ def find_edge(walker: Walker, estimate: float, sigma: float, critical: float) ->
         if math.isnan(level):
             break
         if level >= target:
-            return _refine(walker, inner, inner_level, outer, level, target)
+            return _refine(walker, inner, inner_level, outer, level, target, tolerance)
         if before_level < inner_level > level:
             peak, peak_level = _climb(walker, before, inner, inner_level, outer, target)
             if peak_level >= target:
-                return _refine(walker, before, before_level, peak, peak_level, target)
+                return _refine(walker, before, before_level, peak, peak_level, target, tolerance)
         distance = abs(outer - estimate)
         if (on_plateau and outer_reach > reach) or distance > _FAR * abs(sigma):
             return unbounded
@@ -64,15 +66,21 @@ def find_edge(walker: Walker, estimate: float, sigma: float, critical: float) ->
     return math.nan
 
 
-@register_jitable  # type: ignore[untyped-decorator]
+@register_jitable
 def _refine(
-    walker: Walker, inside: float, inside_level: float, outside: float, level: float, target: float
+    walker: Walker,
+    inside: float,
+    inside_level: float,
+    outside: float,
+    level: float,
+    target: float,
+    tolerance: float,
 ) -> float:
     """The secant method, kept within the bracket by bisection."""
-    narrowest = 1e-9 * abs(outside - inside)
+    narrowest = 1e-3 * tolerance * abs(outside - inside)
     previous, previous_level, poi = inside, inside_level, outside
     for _ in range(_STEPS):
-        if abs(level - target) < _TOLERANCE * target or abs(outside - inside) <= narrowest:
+        if abs(level - target) < tolerance * target or abs(outside - inside) <= narrowest:
             return poi
         trial = 0.5 * (inside + outside)
         if level != previous_level and level + previous_level < math.inf:
@@ -89,7 +97,7 @@ def _refine(
     return math.nan
 
 
-@register_jitable  # type: ignore[untyped-decorator]
+@register_jitable
 def _climb(
     walker: Walker, near: float, peak: float, peak_level: float, far: float, target: float
 ) -> tuple[float, float]:

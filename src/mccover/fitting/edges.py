@@ -41,7 +41,7 @@ def find_edges(
     pending = np.flatnonzero(wanted & np.isnan(edges).any(axis=1))
     if pending.size and experiments.model.n_parameters <= MOST_PARAMETERS:
         minuit = MinuitFits(likelihood, experiments, uses_score)
-        for row in pending:
+        for row in pending.tolist():
             minuit.select(row)
             found = minuit.edges(parameters[row], value[row], sigma[row], critical[row])
             edges[row] = np.where(np.isnan(edges[row]), found, edges[row])

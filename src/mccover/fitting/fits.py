@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccover.arrays import Floats, Ints, Statuses
+from mccover.arrays import Floats, Ints, Statuses, set_rows
 from mccover.compiled.jit import kernel
 from mccover.fitting.fitter import Fitter
 from mccover.fitting.minuit import MOST_PARAMETERS, MinuitFits
@@ -81,7 +81,7 @@ def _newton(
         status=np.zeros(count, dtype=np.uint8),
     )
     batch = batch_of(likelihood, experiments)
-    _fill_fits(shape, problem, new_solver(shape), batch, first, runs, fits)
+    _fill_fits(shape, problem, new_solver(shape, problem), batch, first, runs, fits)
     return fits
 
 
@@ -109,7 +109,7 @@ def _fill_fits(
 def _retry_from_other_side(
     likelihood: Likelihood, experiments: Experiments, starts: Floats, fits: Fits
 ) -> None:
-    """A fit that starts beyond the profile's maximum runs off to infinity, away from the minimum."""
+    """A fit that starts beyond the profile's maximum runs away from the minimum, for ever."""
     model = experiments.model
     for distance in _RESTARTS:
         travelled = fits.parameters - starts
@@ -121,8 +121,7 @@ def _retry_from_other_side(
         restarts = starts[failed] + distance * sigma * backwards
         again = _newton(likelihood, experiments[failed], restarts, FREE_POI)
         mended = succeeded(again.status)
-        for column, new in zip(fits, again, strict=True):
-            column[failed[mended]] = new[mended]
+        set_rows(fits, failed[mended], [column[mended] for column in again])
 
 
 def _retry_with_minuit(
@@ -137,7 +136,7 @@ def _retry_with_minuit(
     if pending.size == 0:
         return
     minuit = MinuitFits(likelihood, experiments)
-    for index in pending:
+    for index in pending.tolist():
         minuit.select(index)
         found = minuit.fit(starts[index], fix_poi=first == FIXED_POI)
         fits.parameters[index], fits.value[index], fits.sigma[index] = found

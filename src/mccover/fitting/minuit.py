@@ -57,6 +57,10 @@ class MinuitFits:
 
     def fit(self, start: Floats, fix_poi: bool) -> tuple[Floats, float, float]:
         """The parameters, −2 ln L and the POI's error. −2 ln L is NaN if the fit failed."""
+        if not fix_poi:
+            # Far from the valley the likelihood is concave, and MIGRAD would overshoot the minimum.
+            in_valley, value, _ = self.fit(start, fix_poi=True)
+            start = start if math.isnan(value) else in_valley
         minuit = self._prepare(start)
         minuit.fixed[0] = fix_poi
         valid = True
@@ -109,7 +113,7 @@ class MinuitFits:
         axis moves the POI.
         """
         self._origin[:] = self._point.parameters[:] = start
-        evaluate(self._shape, self._problem, self._point, True)
+        _fill_information(self._shape, self._problem, self._point)
         try:
             self._axes[:] = np.linalg.cholesky(np.linalg.inv(self._point.curvature))
         except np.linalg.LinAlgError:
@@ -117,11 +121,16 @@ class MinuitFits:
         if not np.isfinite(self._axes).all():
             self._axes[:] = np.eye(len(start))
         minuit = self._minuit.reset()
-        minuit.errordef, minuit.errors = Minuit.LEAST_SQUARES, 1.0
+        minuit.errordef, minuit.errors, minuit.fixed = Minuit.LEAST_SQUARES, 1.0, False
         return minuit
 
     def _cost(self, coordinates: Floats) -> float:
         return self._value(*self._arguments, coordinates)
+
+
+@callback
+def _fill_information(shape: Shape, problem: Problem, point: Point) -> None:
+    evaluate(shape, problem, point, information=True)
 
 
 @callback
@@ -132,5 +141,5 @@ def _value_along_axes(
         point.parameters[a] = origin[a]
         for b in range(a + 1):
             point.parameters[a] += axes[a, b] * coordinates[b]
-    value = evaluate(shape, problem, point, np.bool_(False))
+    value = evaluate(shape, problem, point)
     return value if value < _INFEASIBLE else _INFEASIBLE

@@ -8,8 +8,8 @@ import numpy as np
 from mccover.arrays import Floats
 from mccover.compiled.jit import inlined, kernel
 from mccover.fitting.elimination import Factors, factorise, new_factors, solve
-from mccover.likelihoods.evaluate import Point, evaluate, evaluate_inline, new_point
-from mccover.likelihoods.problem import Problem, Shape, is_on_plateau
+from mccover.likelihoods.evaluate import Point, evaluate, new_point
+from mccover.likelihoods.problem import ANY_SHAPE, Problem, Shape, is_on_plateau
 
 # A fit ends where the next step would lower −2 ln L by less than its tolerance. That gain is
 # then taken from the quadratic model, which leaves an error of order tolerance^(3/2).
@@ -31,9 +31,10 @@ class Solver(NamedTuple):
     origin: Floats
 
 
-def new_solver(shape: Shape) -> Solver:
+def new_solver(shape: Shape, problem: Problem, specialisation: Shape = ANY_SHAPE) -> Solver:
     size = shape.n_parameters
-    return Solver(new_point(shape), new_factors(size), np.zeros(size), np.zeros(size))
+    point = new_point(shape, problem, specialisation)
+    return Solver(point, new_factors(size), np.zeros(size), np.zeros(size))
 
 
 @inlined
@@ -52,7 +53,7 @@ def descend(
             break
         convex = factorise(point.curvature, size, first, solver.factors)
         if not convex:
-            evaluate(shape, problem, point, np.bool_(True))
+            evaluate(shape, problem, point, information=True)
             if not factorise(point.curvature, size, first, solver.factors):
                 break
         gain = solve(solver.factors, size, first, point.gradient, solver.step)
@@ -70,7 +71,7 @@ def descend(
         for _ in range(_HALVINGS):
             for a in range(size):
                 point.parameters[a] = solver.origin[a] - length * solver.step[a]
-            value = evaluate_inline(shape, problem, point, np.bool_(False))
+            value = evaluate(shape, problem, point)
             if value <= ceiling - 1e-4 * length * gain:
                 break
             length *= 0.5
@@ -85,7 +86,7 @@ def minimise(shape: Shape, problem: Problem, solver: Solver, first: int) -> floa
 
     On success `solver.factors` are those of the Hessian.
     """
-    start = evaluate(shape, problem, solver.point, np.bool_(False))
+    start = evaluate(shape, problem, solver.point)
     value, gain = descend(shape, problem, solver, first, TIGHT, start)
     if not math.isnan(gain):
         for a in range(shape.n_parameters):

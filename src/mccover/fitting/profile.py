@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mccover.arrays import Floats
-from mccover.compiled.jit import kernel
+from mccover.compiled.jit import kernel, plain_int
 from mccover.fitting.elimination import factorise, fill_tangent, solve
 from mccover.fitting.newton import FIXED_POI, FREE_POI, Solver, minimise, new_solver
 from mccover.likelihoods.evaluate import evaluate
@@ -36,7 +36,7 @@ class Probe(NamedTuple):
 
 def new_profile(shape: Shape, problem: Problem, uses_score: bool) -> Profile:
     size = shape.n_parameters
-    solver = new_solver(shape)
+    solver = new_solver(shape, problem)
     return Profile(shape, problem, solver, uses_score, np.zeros(1), np.zeros(size), np.zeros(size))
 
 
@@ -59,7 +59,7 @@ def walk_to(profile: Profile, poi: float) -> Probe:
         for a in range(shape.n_parameters):
             parameters[a] = profile.anchor[a] + profile.tangent[a] * (goal - profile.anchor[0])
         parameters[0] = goal
-        value = minimise(shape, profile.problem, solver, np.int64(FIXED_POI))
+        value = minimise(shape, profile.problem, solver, plain_int(FIXED_POI))
         if not math.isnan(value):
             copy(parameters, profile.anchor)
             fill_tangent(solver.factors, shape.n_parameters, profile.tangent)
@@ -68,7 +68,7 @@ def walk_to(profile: Profile, poi: float) -> Probe:
             goal = poi
         elif abs(goal - profile.anchor[0]) > shortest:
             goal = 0.5 * (goal + profile.anchor[0])
-        elif evaluate(shape, profile.problem, solver.point, np.bool_(False)) == math.inf:
+        elif evaluate(shape, profile.problem, solver.point) == math.inf:
             return Probe(math.inf, math.inf, False)
         else:
             break
@@ -84,7 +84,7 @@ def measure(profile: Profile, value: float) -> Probe:
     statistic = max(value - profile.minimum[0], 0.0)
     if profile.uses_score:
         # gᵀ I⁻¹ g equals g₀² [I⁻¹]₀₀ at a conditional fit, and is less sensitive to missing it.
-        evaluate(shape, problem, point, np.bool_(True))
+        evaluate(shape, problem, point, information=True)
         statistic = math.nan
         if factorise(point.curvature, size, FREE_POI, solver.factors):
             statistic = solve(solver.factors, size, FREE_POI, point.gradient, solver.step)

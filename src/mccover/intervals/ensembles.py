@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mccover.arrays import Floats, Ints, Statuses
+from mccover.arrays import Floats, Ints, Statuses, set_rows
 from mccover.fitting.fits import best_fits, conditional_fits
 from mccover.fitting.fitter import Fitter
-from mccover.fitting.newton import new_solver
 from mccover.fitting.toy_fits import ToyFits
-from mccover.intervals.hot_loop import hot_loop
+from mccover.intervals.hot_loop import fill_ratios
 from mccover.intervals.methods import Centre, Ensemble
 from mccover.intervals.pseudo_experiments import fill_batch, new_sampler
 from mccover.intervals.quantiles import KNOTS, ranked_quantiles
@@ -63,8 +62,7 @@ def run_ensembles(
         ratios = inner_ratios(
             ensemble, fitter, experiments[rows], centres[rows], key, numbers, size
         )
-        for column, part in zip(summary, summarise_ratios(ratios), strict=True):
-            column[rows] = part
+        set_rows(summary, rows, summarise_ratios(ratios))
     return summary
 
 
@@ -82,7 +80,7 @@ def inner_ratios(
     ratios = np.full((len(experiments), size), np.nan)
     shape, problem, sampler = new_sampler(ensemble, likelihood, experiments, centres)
     if not fitter.minuit:
-        hot_loop(shape)(problem, sampler, new_solver(shape), key, toys, ratios)
+        fill_ratios(shape, problem, sampler, key, toys, ratios)
     drawable = np.isfinite(sampler.centres.loadings).all(axis=(1, 2))
     ratios[~drawable] = np.nan
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mccover.arrays import Floats, Ints
-from mccover.compiled.jit import inlined, kernel
+from mccover.compiled.jit import inlined, kernel, plain_int
 from mccover.compiled.lanes import WIDTH, aligned_zeros, load, padded, store
 from mccover.intervals.methods import Centre, Ensemble
 from mccover.likelihoods.derivatives import derivatives
@@ -178,7 +178,7 @@ def _redraw_nuisances(
 
 @inlined
 def _part(place: Place, part: int) -> Place:
-    return Place(place.key, place.toy, place.inner_toy, np.int64(part))
+    return Place(place.key, place.toy, place.inner_toy, plain_int(part))
 
 
 @kernel

@@ -45,7 +45,7 @@ def derivatives(
         templates=np.empty((count, *problem.templates.shape)),
     )
     batch = batch_of(likelihood, experiments)
-    _fill(shape, problem, new_point(shape), batch, contiguous(parameters), found)
+    _fill(shape, problem, new_point(shape, problem), batch, contiguous(parameters), found)
     return found._replace(templates=found.templates[:, :, : experiments.model.n_bins])
 
 

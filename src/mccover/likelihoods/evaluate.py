@@ -1,13 +1,16 @@
 """The sum over bins: −2 ln L, and the gradient and curvature of half of it."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from mccover.arrays import Floats
-from mccover.compiled.jit import allocating_kernel, inlined, kernel
+from mccover.compiled.jit import allocating_kernel, inlined, kernel, variant
 from mccover.compiled.lanes import WIDTH, Lanes, lanes, load, registers, store, total
-from mccover.likelihoods.problem import Problem, Shape
+from mccover.compiled.pointers import address_of, call_at
+from mccover.likelihoods.problem import ANY_SHAPE, Problem, Shape, constant_shape
 from mccover.likelihoods.terms import bin_terms, post_fit_template
 
 SMALL = 8  # up to this many templates, sums are kept in registers; beyond, BLAS forms them
@@ -23,24 +26,44 @@ class Point(NamedTuple):
     # Intermediate results, in the coefficients.
     template_gradient: Floats
     template_curvature: Floats
+    evaluator: int  # the address of the kernel behind `evaluate`
 
 
-def new_point(shape: Shape) -> Point:
+def new_point(shape: Shape, problem: Problem, specialisation: Shape = ANY_SHAPE) -> Point:
     templates, parameters = shape.n_templates, shape.n_parameters
-    return Point(
+    point = Point(
         parameters=np.zeros(parameters),
         coefficients=np.zeros(templates),
         gradient=np.zeros(parameters),
         curvature=np.zeros((parameters, parameters)),
         template_gradient=np.zeros(templates),
         template_curvature=np.zeros((SMALL, SMALL)),
+        evaluator=0,
     )
+    address = address_of(_evaluator(specialisation), shape, problem, point, True)
+    return point._replace(evaluator=address)
 
 
 @inlined
-def evaluate_inline(shape: Shape, problem: Problem, point: Point, information: bool) -> float:
+def evaluate(shape: Shape, problem: Problem, point: Point, information: bool = False) -> float:
     """−2 ln L at `point.parameters`. The curvature is the Hessian, or else the information."""
-    set_coefficients(shape, problem, point)
+    return call_at(point.evaluator, (shape, problem, point, np.bool_(information)))
+
+
+@cache
+def _evaluator(specialisation: Shape) -> Callable[[Shape, Problem, Point, bool], float]:
+    family, n_templates, n_parameters = specialisation
+
+    def evaluator(shape: Shape, problem: Problem, point: Point, information: bool) -> float:
+        constant = constant_shape(shape, family, n_templates, n_parameters)
+        return _evaluate(constant, problem, point, information)
+
+    return variant(evaluator, *specialisation)
+
+
+@inlined
+def _evaluate(shape: Shape, problem: Problem, point: Point, information: bool) -> float:
+    _set_coefficients(shape, problem, point)
     if shape.n_templates <= SMALL:
         value = _sum_in_registers(shape, problem, point, information)
     else:
@@ -56,14 +79,8 @@ def evaluate_inline(shape: Shape, problem: Problem, point: Point, information: b
     return value
 
 
-@kernel
-def evaluate(shape: Shape, problem: Problem, point: Point, information: bool) -> float:
-    """`evaluate_inline`, compiled once for all shapes."""
-    return evaluate_inline(shape, problem, point, information)
-
-
 @inlined
-def set_coefficients(shape: Shape, problem: Problem, point: Point) -> None:
+def _set_coefficients(shape: Shape, problem: Problem, point: Point) -> None:
     for j in range(shape.n_templates):
         coefficient = problem.offset[j]
         for a in range(shape.n_parameters):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mccover.arrays import Floats
-from mccover.compiled.jit import inlined, kernel
+from mccover.compiled.jit import inlined, kernel, plain_int
 from mccover.compiled.lanes import (
     WIDTH,
     absolute,
@@ -42,6 +42,17 @@ class Shape(NamedTuple):
     family: int
     n_templates: int
     n_parameters: int
+
+
+ANY_SHAPE = Shape(0, 0, 0)
+
+
+@inlined
+def constant_shape(shape: Shape, family: int, n_templates: int, n_parameters: int) -> Shape:
+    """The constants of a specialised kernel, which unroll its loops; or `shape`, for ANY_SHAPE."""
+    if n_templates == 0:
+        return shape
+    return Shape(plain_int(family), plain_int(n_templates), plain_int(n_parameters))
 
 
 class Problem(NamedTuple):

@@ -5,7 +5,7 @@ decides nearly every draw. The exact distribution function decides the rest.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import llvmlite.binding
 from numba import extending, types
@@ -31,7 +31,7 @@ _SMALLEST_RATE = 4.0
 _LARGEST_SUMMED_RATE = 64.0
 
 
-def _scipy_function(name: str) -> types.ExternalFunction:
+def _scipy_function(name: str) -> Any:
     """Link to scipy.special by symbol: a kernel that holds an address cannot be cached."""
     address = extending.get_cython_function_address("scipy.special.cython_special", name)
     llvmlite.binding.add_symbol(f"mccover_{name}", address)

@@ -7,6 +7,7 @@ import numpy as np
 from mccover.arrays import Floats
 from mccover.compiled.jit import kernel
 from mccover.compiled.lanes import WIDTH, aligned_zeros, load, padded, store, where
+from mccover.model.experiments import Experiments
 from mccover.model.linear import Model
 from mccover.sampling.poisson import Rates, empty_rates, fill_counts, set_rates
 from mccover.sampling.streams import Place, fill_normals, normal_buffer, normals
@@ -72,6 +73,12 @@ def draw_observations(
     source = yield_source(np.ones(model.n_bins), np.zeros(model.n_bins))
     data = _draw(source, model.prediction(parameters), Place(key, toys.start, 0, DATA), len(toys))
     return data, parameters + aux_widths(model) * normals(key, toys, model.n_parameters, AUX)
+
+
+def draw_experiments(model: Model, parameters: Floats, key: int, toys: range) -> Experiments:
+    """Whole toys, with templates and observations from one stream."""
+    observations = draw_observations(model, parameters, key, toys)
+    return Experiments(model, draw_templates(model, key, toys), *observations)
 
 
 def aux_widths(model: Model) -> Floats:

@@ -1,0 +1,115 @@
+"""The cost of an inner toy on one core, beside the Minuit2 baseline in the same run.
+
+python benchmarks/hot_loop.py
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from baseline import Baseline
+from threadpoolctl import threadpool_limits
+
+from mccover.fitting.fits import conditional_fits
+from mccover.intervals.ensembles import inner_ratios
+from mccover.intervals.methods import method_named
+from mccover.likelihoods.derivatives import derivatives
+from mccover.model.linear import Model
+from mccover.model.toy import toy_model
+from mccover.sampling.toys import draw_experiments
+
+REPEATS = 7
+TOYS, INNER_TOYS, BASELINE_TOYS = 40, 1000, 400
+
+
+def five_templates() -> Model:
+    """Five broad, overlapping bumps with free strengths, at the size of the nominal toy."""
+    toy = toy_model()
+    x = np.linspace(0, 1, toy.n_bins)
+    shapes = 1 + np.exp(-0.5 * ((x - np.linspace(0, 1, 5)[:, None]) / 0.3) ** 2)
+    templates = shapes * (toy.templates.sum() / shapes.sum())
+    names = tuple("abcde")
+    return replace(
+        toy,
+        templates=templates,
+        variances=templates,
+        signed=np.zeros(5, dtype=bool),
+        offset=np.zeros(5),
+        mixing=np.eye(5),
+        nominal=np.ones(5),
+        prior_width=np.full(5, np.inf),
+        template_names=names,
+        parameter_names=names,
+    )
+
+
+def timer(work: Callable[[], np.ndarray]) -> Callable[[], float]:
+    """A function that gives the microseconds for each ratio that `work` returns."""
+
+    def microseconds() -> float:
+        start = time.perf_counter()
+        count = work().size
+        return (time.perf_counter() - start) / count * 1e6
+
+    return microseconds
+
+
+def hot_loop_timer(model: Model, name: str, toys: int = TOYS) -> Callable[[], float]:
+    method, experiments = method_named(name), draw_experiments(model, model.nominal, 1, range(toys))
+    centres = conditional_fits(method.fitter, experiments, model.nominal).parameters
+    recipe = (method.interval.ensemble, method.fitter, experiments, centres)
+    return timer(lambda: inner_ratios(*recipe, 3, np.arange(toys), INNER_TOYS))
+
+
+def baseline_timer(model: Model) -> Callable[[], float]:
+    fitter, experiment = (
+        method_named("gauss_bb.plr").fitter,
+        draw_experiments(model, model.nominal, 1, range(1)),
+    )
+    centres = conditional_fits(fitter, experiment, model.nominal).parameters
+    post_fit = derivatives(fitter.likelihood, experiment, centres).templates[0]
+    expected = model.coefficients(centres[0]) @ post_fit
+    drawn = replace(model, templates=experiment.templates[0], variances=experiment.variances[0])
+    baseline = Baseline(drawn)
+    return timer(lambda: baseline.ensemble(expected, centres[0], BASELINE_TOYS))
+
+
+def best_times(timers: dict[str, Callable[[], float]]) -> dict[str, float]:
+    """Take turns, so that a busy spell of the machine hits all alike."""
+    rounds = [{name: measure() for name, measure in timers.items()} for _ in range(REPEATS)]
+    return {name: min(times[name] for times in rounds) for name in timers}
+
+
+def compare(title: str, model: Model, methods: list[str]) -> None:
+    timers = {name: hot_loop_timer(model, name) for name in methods}
+    times = best_times({"Minuit2 baseline": baseline_timer(model)} | timers)
+    print(title)
+    for name, cost in times.items():
+        print(f"  {name:28} {cost:8.2f} µs {times['Minuit2 baseline'] / cost:6.0f}×")
+
+
+def scan_bins() -> None:
+    timers = {
+        str(n_bins): hot_loop_timer(
+            toy_model(1e4 * n_bins, n_bins=n_bins), "gauss_bb.profiled_fc", 8000 // n_bins + 1
+        )
+        for n_bins in (200, 2000, 20000)
+    }
+    print("gauss_bb.profiled_fc against the number of bins")
+    for n_bins, cost in best_times(timers).items():
+        print(f"  {n_bins:28} {cost:8.2f} µs {cost / int(n_bins) * 1e3:6.1f} ns a bin")
+
+
+def main() -> None:
+    both = ["gauss_bb.profiled_fc", "poisson_bb.profiled_fc"]
+    compare(
+        "Nominal toy", toy_model(), [*both, "gauss_bb.cousins_highland", "gauss_bb.bootstrap_fc"]
+    )
+    compare("5 templates, 5 parameters", five_templates(), both)
+    scan_bins()
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()
