@@ -1,1 +1,39 @@
 """Coverage of confidence intervals in template fits with finite Monte Carlo samples."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mccover.assessment.assess import check
+    from mccover.campaign.results import open_results
+    from mccover.diagnostics.subsample import extrapolate
+    from mccover.errors import InputError
+    from mccover.inputs.in_memory import from_arrays, from_histograms
+    from mccover.inputs.read import read_analysis
+
+__all__ = [
+    "InputError",
+    "check",
+    "extrapolate",
+    "from_arrays",
+    "from_histograms",
+    "open_results",
+    "read_analysis",
+]
+
+# Each name is imported on first use, since the Snakefile must not wait for numba or xarray.
+_MODULES = {
+    "InputError": "errors",
+    "check": "assessment.assess",
+    "extrapolate": "diagnostics.subsample",
+    "from_arrays": "inputs.in_memory",
+    "from_histograms": "inputs.in_memory",
+    "open_results": "campaign.results",
+    "read_analysis": "inputs.read",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'mccover' has no attribute {name!r}")
+    return getattr(import_module(f"mccover.{_MODULES[name]}"), name)

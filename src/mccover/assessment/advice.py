@@ -1,0 +1,100 @@
+"""The verdict in plain words, and what to quote."""
+
+import math
+from collections.abc import Mapping
+
+from mccover.assessment.result import Interval
+from mccover.diagnostics.verdict import NOISE_LIMIT, Verdict
+from mccover.intervals.quantiles import gaussian_quantile
+
+# In order of preference. The Poisson form equals the Gaussian one at high counts.
+_ROBUST = ("poisson_bb.score", "gauss_bb.score")
+_USUAL = ("poisson_bb.plr", "gauss_bb.plr")
+_WITHOUT_MC, _LITE = "poisson.hessian", "poisson_bblite.hessian"
+
+
+def advise(
+    poi: str,
+    cl: float,
+    verdict: Verdict,
+    diagnostics: Mapping[str, float],
+    intervals: Mapping[str, Interval],
+) -> tuple[str, ...]:
+    """A few paragraphs, the verdict first."""
+    candidates = _USUAL if verdict is Verdict.SAFE else _ROBUST
+    found = [name for name, interval in intervals.items() if not math.isnan(interval.sigma)]
+    name = next((name for name in candidates if name in found), None)
+    paragraphs = [_explain(poi, verdict, diagnostics)]
+    if name is None:
+        paragraphs.append(f"There is nothing to quote: {candidates[0]} failed.")
+    else:
+        paragraphs += _compare(cl, verdict, name, intervals)
+        paragraphs.append(_quote(poi, cl, name, intervals[name]))
+    if verdict is not Verdict.SAFE:
+        paragraphs.append("A campaign on this analysis measures how well each interval covers.")
+    return tuple(paragraphs)
+
+
+def rounded(value: float, scale: float) -> str:
+    """Write `value` to the third significant digit of `scale`."""
+    if not (0 < scale < math.inf and math.isfinite(value)):
+        return f"{value:.4g}"
+    return f"{value:z.{max(0, 2 - math.floor(math.log10(scale)))}f}"
+
+
+def _explain(poi: str, verdict: Verdict, diagnostics: Mapping[str, float]) -> str:
+    share, upper = diagnostics["noise_share"], diagnostics["noise_share_upper"]
+    sensitivity = f"of the apparent information on {poi}"
+    if math.isnan(share):
+        return "The templates are too alike to tell how much of their shape is MC noise."
+    if verdict is Verdict.AT_RISK:
+        amount = "all" if share >= 1 else f"{share:.0%}"
+        return (
+            f"MC noise supplies {amount} {sensitivity}. Above {NOISE_LIMIT:.0%}, the usual "
+            "intervals cover too seldom, Barlow-Beeston ones included."
+        )
+    if verdict is Verdict.SAFE:
+        return (
+            f"MC noise supplies at most {upper:.1%} {sensitivity}. Below {NOISE_LIMIT:.0%}, the "
+            "usual intervals cover, as long as the likelihood includes MC statistics."
+        )
+    return (
+        f"MC noise supplies between {share:.1%} and {min(upper, 1):.0%} {sensitivity}, and the "
+        f"limit is {NOISE_LIMIT:.0%}. The input does not give the MC variance of the shape "
+        "variations, and the intervals assume the least. To settle it, describe the analysis in "
+        "a YAML file, and give each variation's variances and `samples: reweighted` or "
+        "`samples: independent`."
+    )
+
+
+def _compare(
+    cl: float, verdict: Verdict, name: str, intervals: Mapping[str, Interval]
+) -> list[str]:
+    """By how much the common shortcuts fall short of the interval to quote."""
+    shortcuts = {_WITHOUT_MC: "An error that ignores MC statistics"}
+    if verdict is Verdict.AT_RISK:
+        shortcuts[_LITE] = "The Barlow-Beeston lite error"
+    sentences = []
+    for shortcut, subject in shortcuts.items():
+        factor = intervals[name].sigma / intervals[shortcut].sigma
+        if 1.005 < factor < math.inf:
+            covered = math.erf(gaussian_quantile(cl) / factor / math.sqrt(2))
+            sentence = f"{subject} ({shortcut}) is too small by a factor of {factor:.2f}"
+            # Where noise matters, the estimate is biased too, and the width alone does not tell.
+            known = verdict is Verdict.SAFE
+            sentences.append(sentence + (f", and covers about {covered:.0%}." if known else "."))
+    return [" ".join(sentences)] if sentences else []
+
+
+def _quote(poi: str, cl: float, name: str, interval: Interval) -> str:
+    estimate, scale = interval.estimate, interval.sigma
+    level = f"{100 * cl:g}% confidence ({name})"
+    if math.isinf(scale):
+        if interval.expected:
+            return f"Expect no bounded interval for {poi} at {level}. More MC is the remedy."
+        edges = f"[{interval.lower:.6g}, {interval.upper:.6g}]"
+        return f"Quote {poi} in {edges} at {level}. It is unbounded: more MC is the remedy."
+    if interval.expected:
+        return f"Expect an error of ±{rounded(scale, scale)} on {poi} at {level}."
+    up, down = rounded(interval.upper - estimate, scale), rounded(estimate - interval.lower, scale)
+    return f"Quote {poi} = {rounded(estimate, scale)} +{up} −{down} at {level}."

@@ -1,0 +1,138 @@
+"""Is this error bar right, and what should be quoted?"""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from os import PathLike
+
+import numpy as np
+
+from mccover.assessment.advice import advise
+from mccover.assessment.expected import expected_values
+from mccover.assessment.observed import careful_fit, observed_intervals
+from mccover.assessment.result import Assessment, Interval
+from mccover.assessment.selection import applicable_methods, requested_methods
+from mccover.diagnostics.measures import diagnose
+from mccover.diagnostics.verdict import verdict_of
+from mccover.errors import InputError, listing
+from mccover.inputs.read import read_analysis
+from mccover.intervals.methods import METHODS
+from mccover.intervals.quantiles import require_resolvable
+from mccover.model.analysis import Analysis
+from mccover.model.experiments import Experiments
+from mccover.model.projection import project
+from mccover.sampling.streams import stream_key
+
+_NO_EVENTS = 1e-4  # a fitted yield below this lies on the limit f ≥ 0
+
+
+def check(
+    analysis: Analysis | str | PathLike[str],
+    *,
+    poi: str | None = None,
+    asimov: bool = False,
+    cl: float = 0.6827,
+    methods: str | Iterable[str] = (),
+    ensemble_toys: int = 2000,
+    seed: int = 1,
+) -> Assessment:
+    """Compute the intervals, the diagnostics and the verdict of one analysis.
+
+    Args:
+        analysis: A file, or what `read_analysis`, `from_arrays` or `from_histograms` gave.
+        poi: The parameter of interest of a file, in place of its own.
+        asimov: Use no observed count. An analysis without data is always treated so.
+        cl: The confidence level.
+        methods: Added to the asymptotic and robust ones. Ensemble methods get their full belt.
+        ensemble_toys: The size of each ensemble.
+        seed: Of all toys. The same seed gives the same result.
+
+    Raises:
+        InputError: The input is unusable. The message names the place, the cause and the remedy.
+    """
+    if not 0 < cl < 1:
+        raise InputError(f"cl must lie between 0 and 1, such as 0.95; got {cl:g}.")
+    requested = requested_methods([methods] if isinstance(methods, str) else methods)
+    if any(method.interval.ensemble for method in requested):
+        require_resolvable(cl, ensemble_toys)
+    analysis = _analysis(analysis, poi, asimov)
+    model, key = analysis.model, stream_key(seed, "check", "toys")
+    notices = list(analysis.notices)
+    if analysis.data is None:
+        experiment = Experiments.asimov(model, model.nominal)
+        notices.append("These are Asimov data: the prediction at the nominal parameters.")
+    else:
+        experiment = Experiments.observed(model, analysis.data, analysis.aux)
+    chosen, warnings = applicable_methods(experiment, requested)
+    diagnostics = _diagnostics(analysis, experiment, stream_key(seed, "check", "diagnostics"))
+
+    from_toys = [m for m in chosen if analysis.data is None and m.fitter.likelihood.is_full_bb]
+    direct = [method for method in chosen if method not in from_toys]
+    intervals = observed_intervals(direct, cl, experiment, key, ensemble_toys)
+    if from_toys:
+        expected = expected_values(model, from_toys, cl, key, ensemble_toys)
+        intervals |= expected.intervals
+        diagnostics |= expected.diagnostics
+        notices += expected.notices
+        warnings += expected.warnings
+
+    warnings += _boundary_warnings(experiment) + _failure_warnings(intervals)
+    name = model.parameter_names[0]
+    verdict = verdict_of(diagnostics["noise_share"], diagnostics["noise_share_upper"])
+    return Assessment(
+        poi=name,
+        cl=cl,
+        asimov=analysis.data is None,
+        verdict=verdict,
+        intervals={method.name: intervals[method.name] for method in chosen},
+        diagnostics=diagnostics,
+        notices=tuple(notices),
+        warnings=(*analysis.warnings, *warnings),
+        advice=advise(name, cl, verdict, diagnostics, intervals),
+        experiment=experiment,
+    )
+
+
+def _analysis(source: Analysis | str | PathLike[str], poi: str | None, asimov: bool) -> Analysis:
+    if not isinstance(source, Analysis):
+        return read_analysis(source, poi=poi, asimov=asimov)
+    if poi not in (None, source.model.parameter_names[0]):
+        raise InputError(f"Give poi={poi!r} to the function that makes the analysis, not to check.")
+    if asimov and source.data is not None:
+        # A workspace is linearised at its best fit, so dropping the data now would not blind it.
+        raise InputError(
+            "This analysis was made with its data, and may depend on them. For a blind check, "
+            "read it with asimov=True, or leave the data out."
+        )
+    return source
+
+
+def _diagnostics(analysis: Analysis, experiment: Experiments, key: int) -> dict[str, float]:
+    found = {name: float(value[0]) for name, value in diagnose(experiment, key, range(1)).items()}
+    upper = found["noise_share"]
+    if analysis.variances_upper is not None:
+        noisier = replace(analysis.model, variances=analysis.variances_upper)
+        fit = project(replace(experiment, model=noisier))
+        upper = float(fit.noise[0] / fit.curvature[0])
+    return found | {"noise_share_upper": upper}
+
+
+def _boundary_warnings(experiment: Experiments) -> list[str]:
+    model, empty = experiment.model, experiment.data[0] == 0
+    if not empty.any():
+        return []
+    fit = careful_fit(METHODS["poisson.hessian"].fitter, experiment)
+    on_limit = empty & (model.prediction(fit.parameters[0]) < _NO_EVENTS)
+    if not on_limit.any():
+        return []
+    bins = listing([model.bin_labels[i] for i in np.flatnonzero(on_limit)])
+    return [
+        f"The best fit predicts no events in bin {bins}, and cannot go further. On such a limit, "
+        "no asymptotic interval can be trusted, least of all hessian and sandwich. Add "
+        "poisson_bb.bootstrap_fc, or merge bins."
+    ]
+
+
+def _failure_warnings(intervals: Mapping[str, Interval]) -> list[str]:
+    failed = [name for name, interval in intervals.items() if math.isnan(interval.sigma)]
+    return [f"No interval for {listing(failed)}: fits did not converge."] if failed else []

@@ -1,0 +1,99 @@
+"""Expected values for an analysis without data.
+
+Asimov data have no residuals, and so hide what MC noise does to a full Barlow-Beeston fit.
+These values are medians over toys from the denoised truth instead.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mccover.arrays import Floats
+from mccover.assessment.result import Interval
+from mccover.diagnostics.measures import propagated_mc_error
+from mccover.fitting.toy_fits import fit_toys
+from mccover.intervals.construct import toy_intervals
+from mccover.intervals.ensembles import run_ensembles
+from mccover.intervals.methods import Method
+from mccover.model.experiments import Experiments
+from mccover.model.linear import Model
+from mccover.model.projection import project
+from mccover.model.truth import OnlyNoiseError, denoised
+from mccover.sampling.toys import draw_experiments
+
+_FEWEST_TOYS, _MOST_TOYS = 9, 1000
+_WORK = 2e7  # toys times yields times parameters that take a few seconds
+_MOST_TOYS_WITH_ENSEMBLES = 100
+
+
+@dataclass(frozen=True)
+class Expected:
+    intervals: dict[str, Interval]
+    diagnostics: dict[str, float]
+    notices: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def expected_values(
+    model: Model, methods: Sequence[Method], cl: float, key: int, ensemble_toys: int
+) -> Expected:
+    """Symmetric intervals of the median half-width, and the diagnostics that need residuals."""
+    poi = float(model.nominal[0])
+    try:
+        truth = denoised(model)
+    except OnlyNoiseError:
+        return _only_noise(model, methods)
+
+    count = int(_WORK / (model.templates.size * model.n_parameters))
+    count = min(max(count, _FEWEST_TOYS), _MOST_TOYS)
+    toys = draw_experiments(truth, truth.nominal, key, range(count))
+    intervals, warnings = {}, []
+    for method in methods:
+        half_widths = _half_widths(method, cl, toys, key + 1, ensemble_toys)
+        if failed := int(np.isnan(half_widths).sum()):
+            warnings.append(f"{method.name} failed in {failed} of the {len(half_widths)} toys.")
+        median = _median(half_widths)
+        intervals[method.name] = Interval(poi, poi - median, poi + median, expected=True)
+
+    sigma_mc, lite_ratio = propagated_mc_error(project(toys))
+    notice = (
+        "Asimov data hide the effect of MC noise. The widths of gauss_bb and poisson_bb, sigma_mc "
+        f"and lite_ratio are therefore expected values: medians over {count} toys from the "
+        "denoised templates."
+    )
+    diagnostics = {"sigma_mc": _median(sigma_mc), "lite_ratio": _median(lite_ratio)}
+    return Expected(intervals, diagnostics, (notice,), tuple(warnings))
+
+
+def _half_widths(method: Method, cl: float, toys: Experiments, key: int, size: int) -> Floats:
+    """As in a campaign, an ensemble gives its critical value at the true POI alone."""
+    truth, ensemble, summary = toys.model.nominal, method.interval.ensemble, None
+    if ensemble is not None:
+        toys = toys[:_MOST_TOYS_WITH_ENSEMBLES]
+    fits = {fitter: fit_toys(fitter, toys, truth) for fitter in method.fitters}
+    if ensemble is not None:
+        fitter, numbers = method.fitter, range(len(toys))
+        summary = run_ensembles(ensemble, fitter, toys, fits[fitter], truth, key, numbers, size)
+    found = toy_intervals(method, cl, toys, fits, summary, truth)
+    return (found.upper - found.lower) / 2
+
+
+def _only_noise(model: Model, methods: Sequence[Method]) -> Expected:
+    unbounded = Interval(float(model.nominal[0]), -math.inf, math.inf, expected=True)
+    warning = (
+        f"MC noise explains all of the shape that measures {model.parameter_names[0]}, so the "
+        "expected widths of gauss_bb and poisson_bb are unbounded."
+    )
+    return Expected(
+        intervals={method.name: unbounded for method in methods},
+        diagnostics={"sigma_mc": math.inf, "lite_ratio": math.nan},
+        warnings=(warning,),
+    )
+
+
+def _median(values: Floats) -> float:
+    """Over the toys that did not fail."""
+    defined = values[~np.isnan(values)]
+    return float(np.median(defined)) if defined.size else math.nan

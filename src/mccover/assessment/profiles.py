@@ -1,0 +1,45 @@
+"""The curves that an assessment's intervals are cut from."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mccover.arrays import Floats
+from mccover.assessment.observed import careful_fit
+from mccover.assessment.result import Assessment
+from mccover.fitting.edges import Scan
+from mccover.intervals.methods import METHODS, Construction
+from mccover.status import succeeded
+
+SHOWN = ("poisson.plr", "poisson_bblite.plr", "poisson_bb.plr", "poisson_bb.score")
+_POINTS = 61
+_MARGIN = 1.6  # in half-widths
+
+
+class Profiles(NamedTuple):
+    poi: Floats
+    statistics: dict[str, Floats]  # by method; not finite where there is no fit
+
+
+def scan_profiles(assessment: Assessment) -> Profiles:
+    """Scan each statistic a little beyond the widest of the bounded intervals."""
+    experiment, intervals = assessment.experiment, assessment.intervals
+    bounded = [intervals[name] for name in SHOWN if math.isfinite(intervals[name].sigma)]
+    if not bounded:
+        return Profiles(np.empty(0), {})
+    low = min(one.estimate + _MARGIN * (one.lower - one.estimate) for one in bounded)
+    high = max(one.estimate + _MARGIN * (one.upper - one.estimate) for one in bounded)
+    poi, statistics = np.linspace(low, high, _POINTS), {}
+    for name in SHOWN:
+        method = METHODS[name]
+        fit = careful_fit(method.fitter, experiment)
+        if not succeeded(fit.status)[0]:
+            continue
+        uses_score = method.interval.construction is Construction.SCORE
+        statistics[name] = np.empty(_POINTS)
+        above = poi >= fit.parameters[0, 0]
+        for outwards in (np.flatnonzero(above), np.flatnonzero(~above)[::-1]):
+            scan = Scan(method.fitter.likelihood, experiment, fit, uses_score)
+            statistics[name][outwards] = [scan.probe(value).level ** 2 for value in poi[outwards]]
+    return Profiles(poi, statistics)

@@ -1,0 +1,55 @@
+"""Which methods apply to one data set."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from mccover.errors import InputError, listing
+from mccover.intervals.methods import METHODS, Construction, Method, method_named
+from mccover.model.experiments import Experiments
+from mccover.model.projection import LOW_COUNT
+
+# Without a truth, `heuristic` is `heuristic_estimated` already.
+_STANDARD = tuple(
+    method
+    for method in METHODS.values()
+    if not (method.needs_truth or method.fitter.minuit or method.interval.ensemble)
+    and (
+        method.interval.construction is not Construction.HEURISTIC
+        or method.interval.uses_true_sigma
+    )
+)
+
+
+def requested_methods(names: Iterable[str]) -> list[Method]:
+    """Look up the methods that the user added."""
+    methods = [method_named(name) for name in names]
+    for method in methods:
+        if method.needs_truth:
+            raise InputError(
+                f"{method.name} needs the true templates, which only a campaign has. "
+                "Leave it out, or run a campaign on this file."
+            )
+    return methods
+
+
+def applicable_methods(
+    experiment: Experiments, requested: list[Method]
+) -> tuple[list[Method], list[str]]:
+    """The standard methods and the requested ones, with a warning about low counts."""
+    methods = list(dict.fromkeys([*_STANDARD, *requested]))
+    low = [experiment.model.bin_labels[i] for i in np.flatnonzero(experiment.data[0] < LOW_COUNT)]
+    if not low:
+        return methods, []
+    cause = f"There are fewer than {LOW_COUNT} events in bin {listing(low)}"
+    for method in requested:
+        if method.fitter.likelihood.is_gaussian:
+            raise InputError(
+                f"{cause}, too few for {method.name}. Use a Poisson likelihood, such as "
+                f"poisson_bb.{method.interval.name}."
+            )
+    warning = (
+        f"{cause}, so the Gaussian likelihoods are skipped. Low counts can spoil asymptotic "
+        "intervals whatever the verdict: measure the coverage with a campaign."
+    )
+    return [method for method in methods if not method.fitter.likelihood.is_gaussian], [warning]

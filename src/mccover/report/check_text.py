@@ -1,0 +1,115 @@
+"""An assessment, as `mccover check` prints it."""
+
+import math
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from mccover.assessment.advice import rounded
+from mccover.assessment.result import Assessment, Interval
+from mccover.intervals.methods import METHODS
+
+_COLUMNS = ("hessian", "plr", "heuristic", "sandwich", "score")
+_DIAGNOSTICS = {
+    "noise_share": "share of the information that is MC noise",
+    "noise_share_upper": "the same, if variations are independent",
+    "rho": "global correlation of the POI",
+    "sigma_hessian": "error without MC statistics",
+    "sigma_infinite_mc": "the error that infinite MC would give",
+    "sigma_subsample": "the same, from the subsample test",
+    "sigma_mc": "error from MC statistics",
+    "lite_ratio": "sigma_mc over what the lite form assumes",
+}
+
+
+def print_assessment(assessment: Assessment) -> None:
+    # Names come from the user's file, so nothing is read as markup.
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.width = max(80, min(console.width, 100))
+    kind = "Asimov data" if assessment.asimov else "observed data"
+    console.print(
+        f"Half-widths for {assessment.poi} at {100 * assessment.cl:g}% confidence, on {kind}\n",
+        style="bold",
+    )
+    console.print(_half_widths(assessment))
+    if any(interval.expected for interval in assessment.intervals.values()):
+        console.print("* expected value")
+    if (added := _added(assessment)).row_count:
+        console.print("", added)
+    console.print("", _diagnostics(assessment), "")
+    for label, messages in (("Note", assessment.notices), ("Warning", assessment.warnings)):
+        for message in messages:
+            console.print(f"{label}: {message}", soft_wrap=not console.is_terminal)
+    if assessment.notices or assessment.warnings:
+        console.print()
+    console.print(f"Verdict: {assessment.verdict.value}", style="bold")
+    for paragraph in assessment.advice:
+        console.print(paragraph, soft_wrap=not console.is_terminal)
+
+
+def _table(first: str, *numbers: str) -> Table:
+    table = Table(first, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for header in numbers:
+        table.add_column(header, justify="right")
+    return table
+
+
+def _is_standard(name: str) -> bool:
+    return name.partition(".")[2] in _COLUMNS
+
+
+def _half_widths(assessment: Assessment) -> Table:
+    rows: dict[str, dict[str, Interval]] = {}
+    for name in filter(_is_standard, assessment.intervals):
+        method = METHODS[name]
+        rows.setdefault(method.fitter.name, {})[method.interval.name] = assessment.intervals[name]
+    table = _table("likelihood", "estimate", *_COLUMNS)
+    for likelihood, row in rows.items():
+        widths = (_half_width(row[column]) if column in row else "" for column in _COLUMNS)
+        first = row["hessian"]
+        table.add_row(likelihood, _number(first.estimate, first.sigma), *widths)
+    return table
+
+
+def _added(assessment: Assessment) -> Table:
+    """The methods that were asked for. ± is the error from the size of a belt's ensembles."""
+    table = _table("method", "lower edge", "upper edge", "half-width")
+    for name, interval in assessment.intervals.items():
+        if not _is_standard(name):
+            pairs = zip(
+                (interval.lower, interval.upper),
+                interval.toy_errors or (math.nan,) * 2,
+                strict=True,
+            )
+            edges = (_number(edge, interval.sigma, error) for edge, error in pairs)
+            table.add_row(name, *edges, _half_width(interval))
+    return table
+
+
+def _diagnostics(assessment: Assessment) -> Table:
+    values = assessment.diagnostics
+    table = _table("diagnostic", "value")
+    table.add_column("meaning")
+    for name, meaning in _DIAGNOSTICS.items():
+        if name == "noise_share_upper" and values[name] == values["noise_share"]:
+            continue
+        value = values[name]
+        scale = 0.01 if name == "rho" else value
+        shown = (
+            "undefined"
+            if math.isnan(value)
+            else _number(value, scale, values.get(f"{name}_error", math.nan))
+        )
+        table.add_row(name, shown, meaning)
+    return table
+
+
+def _half_width(interval: Interval) -> str:
+    return _number(interval.sigma, interval.sigma) + "*" * interval.expected
+
+
+def _number(value: float, scale: float, error: float = math.nan) -> str:
+    if not math.isfinite(value):
+        return "failed" if math.isnan(value) else "unbounded"
+    return rounded(value, scale) + (f" ± {rounded(error, scale)}" if math.isfinite(error) else "")
