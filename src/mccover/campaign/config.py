@@ -70,7 +70,7 @@ Number = Annotated[
 Positive = Annotated[float, Field(gt=0, le=1e15), BeforeValidator(_number)]
 Count = Annotated[int, Field(ge=1, le=MAX_TOYS), BeforeValidator(_number)]
 Bins = Annotated[int, Field(ge=2, le=MAX_BINS), BeforeValidator(_number)]
-Text = Annotated[str, BeforeValidator(_text)]
+Text = Annotated[str, Field(min_length=1), BeforeValidator(_text)]
 MethodName = Annotated[str, AfterValidator(lambda name: method_named(name).name)]
 # One value stands for a list of one.
 Several = Annotated[tuple[Item, ...], BeforeValidator(_as_list), AfterValidator(_distinct)]

@@ -29,6 +29,8 @@ def open_results(
 ) -> xr.Dataset:
     """Open a campaign's summary, or the toys of one of its points. docs/results.md has examples.
 
+    Select a method by ``.sel({"method": name})``: xarray has a ``method`` keyword of its own.
+
     Args:
         folder: The campaign's folder, such as ``results/default``.
         point: The number of a point, as in the ``point`` column of coverage.csv. Without it, the

@@ -1,0 +1,49 @@
+import re
+from pathlib import Path
+
+import pytest
+from campaigns import Study
+from click.testing import CliRunner
+
+from mccover.cli.main import main
+
+
+@pytest.fixture
+def mccover(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda *arguments: CliRunner().invoke(main, arguments, catch_exceptions=False)
+
+
+def test_init_writes_a_valid_config_and_overwrites_nothing(mccover):
+    assert mccover("init").exit_code == 0
+    assert "Campaign campaign: 2 point(s)" in mccover("status", "campaign.yaml").output
+    Path("campaign.yaml").write_text("mine")
+    again = mccover("init")
+    assert (again.exit_code, Path("campaign.yaml").read_text()) == (2, "mine")
+    assert "exists already" in again.stderr
+
+
+def test_status_counts_what_is_stored(mccover, tmp_path):
+    study = Study(tmp_path, toys=30, shifts=[0, 1], methods=["gauss.plr"], models=[{"n_bins": 4}])
+    study.run_here()
+    assert "Every toy is computed" in mccover("status", study.file.name).output
+    study.edit(toys=50)
+    next(study.stores.glob("**/lower/c.0")).unlink()
+    output = mccover("status", study.file.name).output
+    counts = {row[0]: row[1:] for row in re.findall(r"^(\w+) +(\d+) +(\d+)", output, re.MULTILINE)}
+    assert counts["templates"] == ("30", "20")
+    assert counts["intervals"] == ("30", "70")
+
+
+def test_run_refuses_a_bad_config_with_one_message(tmp_path):
+    study = Study(tmp_path, toy=5)
+    output = study.run(status=2)
+    assert f"Error: {study.file}: unknown key 'toy'. Did you mean 'toys'?" in output
+    assert "Traceback" not in output
+    assert not (tmp_path / "results").exists()
+
+
+def test_run_refuses_bad_cores(mccover):
+    result = mccover("run", "--cores", "0")
+    assert result.exit_code == 2
+    assert "--cores takes a number above 0" in result.stderr

@@ -1,0 +1,84 @@
+"""The numbers that each algorithm version stands for, and the stored campaign of format 1.
+
+`python tests/pinned.py` records the numbers after an algorithm version has been raised.
+With `--force` it records them in any case, and rewrites the stored campaign too.
+"""
+
+import json
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from campaigns import REPOSITORY, TABLE, Study
+
+from mccover.campaign.config import load_config
+from mccover.campaign.plan import ALGORITHM_VERSIONS
+from mccover.campaign.results import open_results
+from mccover.campaign.storage.store import Store
+
+PINS = REPOSITORY / "tests" / "campaign" / "pinned_numbers.json"
+FIXTURE = REPOSITORY / "tests" / "campaign" / "format_1.zip"
+
+
+def measure(folder):
+    """For each store of a small campaign: its name with its versions, and sums of its numbers."""
+    more = ["poisson_bblite.plr", "poisson_bb.sandwich", "poisson_bb.profiled_fc"]
+    models = [{"n_bins": 20}, {"file": "table.csv", "mc_scale": 2, "methods": []}]
+    methods = [*load_config([]).config.methods, *more]
+    study = Study(folder, toys=6, ensemble_toys=40, shifts=[2], methods=methods, models=models)
+    (folder / "table.csv").write_text(TABLE)
+    study.run_here()
+    sums = {}
+    for path in sorted(study.stores.glob("**/*.zarr")):
+        store = Store(path, folder)
+        columns = store.read(range(store.arrays["status"].length))
+        sums[str(path.relative_to(study.stores))] = _sums(columns)
+    versions = ".".join(map(str, ALGORITHM_VERSIONS.values()))
+    return sums | {f"summary,v={versions}": _sums(open_results(study.results).data_vars)}
+
+
+def changed(pinned, measured):
+    """The stores whose numbers have moved while their versions have not."""
+
+    def agree(store):
+        # CPUs differ in the last digits, which Minuit's numerical derivatives magnify.
+        tolerance = 1e-3 if "@minuit" in store or store.startswith("summary") else 1e-6
+        old, new = pinned[store], measured[store]
+        return old.keys() == new.keys() and np.allclose(
+            [old[name] for name in new], list(new.values()), rtol=tolerance, atol=tolerance
+        )
+
+    return [store for store in measured if store in pinned and not agree(store)]
+
+
+def _sums(columns):
+    """Unequal weights, so that a change of order shows too."""
+    flat = {name: np.nan_to_num(np.ravel(columns[name]), posinf=7, neginf=-7) for name in columns}
+    return {
+        name: float(f"{values @ np.linspace(1, 2, len(values)):.9g}")
+        for name, values in sorted(flat.items())
+    }
+
+
+def _write_fixture(folder):
+    config = {"toys": 4, "ensemble_toys": 20, "shifts": [0], "models": [{"n_bins": 4}]}
+    study = Study(folder, name="tiny", methods=["gauss_bb.profiled_fc"], **config)
+    study.run_here()
+    shutil.make_archive(FIXTURE.with_suffix(""), "zip", folder / "results")
+
+
+def main(force):
+    with tempfile.TemporaryDirectory() as folder:
+        measured = measure(Path(folder, "pins"))
+        if force:
+            _write_fixture(Path(folder, "fixture"))
+        elif moved := changed(json.loads(PINS.read_text()), measured):
+            sys.exit("Raise the algorithm version of:\n" + "\n".join(moved))
+    lines = (f"{json.dumps(store)}: {json.dumps(sums)}" for store, sums in measured.items())
+    PINS.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    main(force=sys.argv[1:] == ["--force"])
