@@ -11,6 +11,11 @@ from mccover.intervals.quantiles import gaussian_quantile
 _ROBUST = ("poisson_bb.score", "gauss_bb.score")
 _USUAL = ("poisson_bb.plr", "gauss_bb.plr")
 _WITHOUT_MC, _LITE = "poisson.hessian", "poisson_bblite.hessian"
+_UNKNOWN_VARIANCES = (
+    "The input does not settle the MC variance of the shape variations, and the intervals assume "
+    "the least. To settle it, describe the analysis in a YAML file, with each variation's "
+    "variances and `samples: reweighted` or `samples: independent`."
+)
 
 
 def advise(
@@ -49,9 +54,10 @@ def _explain(poi: str, verdict: Verdict, diagnostics: Mapping[str, float]) -> st
         return "The templates are too alike to tell how much of their shape is MC noise."
     if verdict is Verdict.AT_RISK:
         amount = "all" if share >= 1 else f"{share:.0%}"
+        doubt = f" It may be more. {_UNKNOWN_VARIANCES}" if upper > share + 0.01 else ""
         return (
             f"MC noise supplies {amount} {sensitivity}. Above {NOISE_LIMIT:.0%}, the usual "
-            "intervals cover too seldom, Barlow-Beeston ones included."
+            f"intervals can cover too seldom, Barlow-Beeston ones included.{doubt}"
         )
     if verdict is Verdict.SAFE:
         return (
@@ -60,10 +66,7 @@ def _explain(poi: str, verdict: Verdict, diagnostics: Mapping[str, float]) -> st
         )
     return (
         f"MC noise supplies between {share:.1%} and {min(upper, 1):.0%} {sensitivity}, and the "
-        f"limit is {NOISE_LIMIT:.0%}. The input does not give the MC variance of the shape "
-        "variations, and the intervals assume the least. To settle it, describe the analysis in "
-        "a YAML file, and give each variation's variances and `samples: reweighted` or "
-        "`samples: independent`."
+        f"limit is {NOISE_LIMIT:.0%}. {_UNKNOWN_VARIANCES}"
     )
 
 

@@ -24,7 +24,7 @@ from mccover.model.truth import OnlyNoiseError, denoised
 from mccover.sampling.toys import draw_experiments
 
 _FEWEST_TOYS, _MOST_TOYS = 9, 1000
-_WORK = 2e7  # toys times yields times parameters that take a few seconds
+_WORK = 8e6  # toys times yields times parameters that take about two seconds
 _MOST_TOYS_WITH_ENSEMBLES = 100
 
 

@@ -25,7 +25,7 @@ from mccover.model.experiments import Experiments
 from mccover.model.projection import project_asimov
 from mccover.status import Status, succeeded
 
-_RESTARTS = (10.0, 100.0)  # distances from the first start, in exact-MC errors
+_RESTARTS = (0.0, 10.0, 100.0)  # distances from the nominal parameters, in exact-MC errors
 
 
 class Fits(NamedTuple):
@@ -118,7 +118,7 @@ def _retry_from_other_side(
             return
         backwards = -travelled[failed] / abs(travelled[failed, :1])
         sigma = project_asimov(model, model.nominal).sigma[0]
-        restarts = starts[failed] + distance * sigma * backwards
+        restarts = model.nominal + distance * sigma * backwards
         again = _newton(likelihood, experiments[failed], restarts, FREE_POI)
         mended = succeeded(again.status)
         set_rows(fits, failed[mended], [column[mended] for column in again])

@@ -94,7 +94,10 @@ def inner_ratios(
                 ensemble, likelihood, experiments[one], centres[row], key, toys[row], which
             )
             conditional = conditional_fits(fitter, drawn, centres[row])
-            ratios[row, which] = conditional.value - best_fits(fitter, drawn, centres[row]).value
+            starts = np.where(
+                np.isnan(conditional.parameters), centres[row], conditional.parameters
+            )
+            ratios[row, which] = conditional.value - best_fits(fitter, drawn, starts).value
     return ratios
 
 

@@ -106,11 +106,11 @@ def _exact_count(mean: float, w: float) -> float:
             missing -= term
         return count
     count = max(math.floor(mean + math.sqrt(mean) * w + 1 / 3 + w * w / 6), 0.0)
-    while not _reaches(count, mean, w):
-        count += 1
-    while count > 0 and _reaches(count - 1, mean, w):
-        count -= 1
-    return count
+    # That guess is off by one at most. Going further would follow scipy's distribution function
+    # where it errs: beyond +4.5σ, for means above a million.
+    if not _reaches(count, mean, w):
+        return count + 1
+    return count - 1 if _reaches(count - 1, mean, w) else count
 
 
 @inlined

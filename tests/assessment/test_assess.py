@@ -1,0 +1,116 @@
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from toys import draw
+
+import mccover
+from mccover.assessment.profiles import scan_profiles
+from mccover.model.toy import toy_model
+
+EXAMPLES = Path(__file__).parents[2] / "config" / "examples"
+
+
+def analysis_of(toys, index=0, with_data=True):
+    pairs = zip(toys.templates[index], toys.variances[index], strict=True)
+    processes = dict(zip(toys.model.template_names, pairs, strict=True))
+    return mccover.from_arrays(processes, toys.data[index] if with_data else None)
+
+
+@pytest.mark.parametrize(
+    ("file", "verdict", "quoted"),
+    [
+        ("toy.csv", "at_risk", "poisson_bb.score"),
+        ("toy_large_mc.csv", "safe", "poisson_bb.plr"),
+        ("mass.yaml", "at_risk", "poisson_bb.score"),
+    ],
+)
+def test_verdicts_of_the_examples(file, verdict, quoted):
+    result = mccover.check(EXAMPLES / file)
+    assert result.verdict == verdict
+    advice = " ".join(result.advice)
+    assert f"({quoted})" in advice
+    factor = result.intervals[quoted].sigma / result.intervals["poisson.hessian"].sigma
+    assert factor < 1.005 or f"too small by a factor of {factor:.2f}" in advice
+
+
+def test_expected_widths_show_what_asimov_data_hide():
+    toys = draw(toy_model(), 9)
+    results = [mccover.check(analysis_of(toys, index, with_data=False)) for index in range(9)]
+
+    def median(name):
+        return np.median([result.intervals[name].sigma for result in results])
+
+    assert median("gauss_bb.score") == pytest.approx(0.22, rel=0.2)
+    assert median("gauss_bblite.hessian") == pytest.approx(0.081, rel=0.05)
+    assert results[0].intervals["gauss_bb.score"].expected
+    assert results[0].diagnostics["lite_ratio"] > 1.3
+    assert any("Asimov" in notice for notice in results[0].notices)
+
+
+def test_pure_noise_gives_unbounded_expected_widths():
+    model = toy_model()
+    processes = dict(
+        zip(model.template_names, zip(model.templates, model.variances, strict=True), strict=True)
+    )
+    result = mccover.check(mccover.from_arrays(processes))
+    assert result.intervals["poisson_bb.score"].sigma == math.inf
+    assert result.as_dict()["intervals"]["poisson_bb.score"]["sigma"] is None
+    assert any("explains all" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(("samples", "verdict"), [(None, "unknown"), ("reweighted", "safe")])
+def test_unknown_variances_of_shape_variations_leave_the_verdict_open(samples, verdict):
+    x = np.linspace(-1, 1, 100)
+    nominal = np.full(100, 1000.0)
+    up, down = nominal * (1 + 0.01 * x), nominal * (1 - 0.01 * x)
+    slope = {"up": (up, up), "down": (down, down)} | ({"samples": samples} if samples else {})
+    process = {"nominal": (nominal, nominal), "norm": "free", "shapes": {"slope": slope}}
+    result = mccover.check(mccover.from_arrays({"all": process}, nominal, poi="slope"))
+    assert result.verdict == verdict
+    assert ("samples: independent" in result.advice[0]) == (verdict == "unknown")
+
+
+def test_low_counts_skip_the_gaussian_family():
+    analysis = analysis_of(draw(toy_model(n_events=160, epsilon=1.0, n_bins=20, mc_ratio=10)))
+    result = mccover.check(analysis)
+    assert {name.partition("_")[0].partition(".")[0] for name in result.intervals} == {"poisson"}
+    assert any("Gaussian likelihoods are skipped" in warning for warning in result.warnings)
+    with pytest.raises(mccover.InputError, match=r"poisson_bb\.profiled_fc"):
+        mccover.check(analysis, methods="gauss_bb.profiled_fc")
+
+
+def test_a_fit_on_the_limit_of_zero_events_is_flagged():
+    processes = {"signal": np.array([0.1, 1.0, 5.0]), "background": np.array([20.0, 8.0, 0.5])}
+    result = mccover.check(mccover.from_arrays(processes, [22, 7, 0], mc_ratio=100))
+    assert any("predicts no events" in warning for warning in result.warnings)
+
+
+def test_templates_need_not_be_normalised_to_the_data():
+    toy = draw(toy_model())
+    scaled = {
+        name: (1e-3 * toy.templates[0, j], 1e-6 * toy.variances[0, j])
+        for j, name in enumerate(toy.model.template_names)
+    }
+    usual = mccover.check(analysis_of(toy))
+    rescaled = mccover.check(mccover.from_arrays(scaled, toy.data[0]))
+    for name in ("poisson_bb.score", "gauss_bb.sandwich", "poisson_bblite.plr"):
+        assert rescaled.intervals[name].upper == pytest.approx(
+            1e3 * usual.intervals[name].upper, rel=1e-4
+        )
+
+
+def test_data_cannot_be_blinded_after_reading():
+    with pytest.raises(mccover.InputError, match="asimov=True"):
+        mccover.check(analysis_of(draw(toy_model())), asimov=True)
+
+
+def test_profiles_cross_the_critical_value_at_the_edges():
+    result = mccover.check(EXAMPLES / "toy.csv")
+    profiles = scan_profiles(result)
+    for name in ("poisson_bb.plr", "poisson_bb.score"):
+        edges = result.intervals[name].lower, result.intervals[name].upper
+        assert np.interp(edges, profiles.poi, profiles.statistics[name]) == pytest.approx(
+            1, abs=0.01
+        )

@@ -1,0 +1,65 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import mccover
+from mccover.cli.main import main
+
+TOY = Path(__file__).parents[2] / "config" / "examples" / "toy.csv"
+
+
+def check(*arguments):
+    return CliRunner().invoke(main, ["check", *map(str, arguments)])
+
+
+def test_json_has_the_documented_form_and_equals_the_python_call():
+    printed = json.loads(check(TOY, "--json", "--cl", 0.95, "--poi", "background").stdout)
+    assert list(printed) == ["poi", "verdict", "warnings", "diagnostics", "intervals"]
+    assert printed["poi"] == "background"
+    score = printed["intervals"]["gauss_bb.score"]
+    assert list(score) == ["estimate", "lower", "upper", "sigma"]
+    assert score["sigma"] == (score["upper"] - score["lower"]) / 2
+    assert printed == mccover.check(TOY, cl=0.95, poi="background").as_dict()
+
+
+def test_a_belt_comes_with_its_toy_errors():
+    flags = "--method", "gauss_bb.bootstrap_fc"
+    belt = json.loads(check(TOY, *flags, "--json").stdout)["intervals"]["gauss_bb.bootstrap_fc"]
+    assert f"{belt['lower']:.3f} ± {belt['lower_error']:.3f}" in check(TOY, *flags).stdout
+
+
+@pytest.mark.parametrize("flags", [[], ["--json"], ["--method", "gauss_bb.profiled_fc"]])
+def test_a_blind_check_does_not_depend_on_the_data(tmp_path, flags):
+    table = pd.read_csv(TOY)
+    table.assign(data=table["data"] * 3 + 1).to_csv(tmp_path / "other.csv", index=False)
+    first, second = (check(file, "--asimov", *flags) for file in (TOY, tmp_path / "other.csv"))
+    assert first.exit_code == 0
+    assert "Asimov" in first.stdout
+    assert first.stdout == second.stdout
+
+
+def test_names_stay_text(tmp_path):
+    name = "[bold]<b>&_%$x:smile:"
+    (tmp_path / "odd.csv").write_text(TOY.read_text().replace("signal", name))
+    assert f"Quote {name} = " in check(tmp_path / "odd.csv").stdout
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--cl", "68"], "between 0 and 1"),
+        (["--method", "gauss_bb.fc_cheat"], "only a campaign"),
+        (["--method", "gauss_bb.bootstrap"], "Did you mean"),
+        (["--method", "gauss_bb.profiled_fc", "--cl", "0.9999"], "ensemble toys"),
+        (["--poi", "sgnal"], "signal"),
+        (["--plot", "figure.bmp"], ".png"),
+    ],
+)
+def test_bad_flags_exit_with_one_message(flags, cause):
+    result = check(TOY, *flags)
+    assert result.exit_code == 2
+    assert cause in result.stderr
+    assert not result.stdout

@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from toys import draw, general_model
+
+from mccover.fitting.fits import best_fits, conditional_fits
+from mccover.intervals.ensembles import inner_ratios, pseudo_experiments, summarise_ratios
+from mccover.intervals.methods import METHODS
+from mccover.likelihoods.derivatives import derivatives
+from mccover.model.toy import toy_model
+from mccover.status import Status
+
+MODELS = {
+    "toy": toy_model(),
+    "general": general_model(events=50.0),
+    "many templates": general_model(events=50.0, n_shapes=9),
+    "low counts": toy_model(n_events=1000, epsilon=1.0),
+}
+
+
+class Ensemble:
+    def __init__(self, name, model):
+        self.method, self.toy = METHODS[name], draw(model)
+        self.recipe, self.fitter = self.method.interval.ensemble, self.method.fitter
+        self.centre = conditional_fits(self.fitter, self.toy, model.nominal).parameters
+
+    def ratios(self, size):
+        return inner_ratios(
+            self.recipe, self.fitter, self.toy, self.centre, 9, np.array([4]), size
+        )[0]
+
+    def drawn(self, size):
+        likelihood, centre = self.fitter.likelihood, self.centre[0]
+        return pseudo_experiments(self.recipe, likelihood, self.toy, centre, 9, 4, np.arange(size))
+
+
+@pytest.mark.parametrize("interval", ["profiled_fc", "cousins_highland", "bootstrap_fc"])
+@pytest.mark.parametrize(
+    ("likelihood", "model"),
+    [
+        ("gauss_bb", "toy"),
+        ("gauss_bb", "general"),
+        ("poisson_bb", "many templates"),
+        ("poisson_bb", "low counts"),
+    ],
+)
+def test_the_hot_loop_agrees_with_the_careful_fitter(likelihood, model, interval):
+    ensemble = Ensemble(f"{likelihood}.{interval}", MODELS[model])
+    drawn, centre = ensemble.drawn(300), ensemble.centre[0]
+    conditional = conditional_fits(ensemble.fitter, drawn, centre)
+    careful = conditional.value - best_fits(ensemble.fitter, drawn, conditional.parameters).value
+    assert np.mean(abs(ensemble.ratios(300) - careful)) < 0.01
+
+
+def test_minuit_fits_the_same_ensemble():
+    newton, minuit = (
+        Ensemble(f"gauss_bb.profiled_fc{end}", toy_model()) for end in ("", "@minuit")
+    )
+    assert_allclose(newton.ratios(30), minuit.ratios(30), atol=0.02)
+
+
+@pytest.mark.parametrize("interval", ["profiled_fc", "cousins_highland", "bootstrap_fc"])
+def test_what_each_ensemble_redraws(interval):
+    model, size = toy_model(), 4000
+    ensemble = Ensemble(f"gauss_bb.{interval}", model)
+    toy, c, drawn = ensemble.toy, ensemble.centre[0], ensemble.drawn(size)
+    post_fit = derivatives(ensemble.fitter.likelihood, toy, ensemble.centre).templates[0]
+    variance = c @ post_fit
+    if interval == "cousins_highland":
+        mc = c**2 @ toy.variances[0]
+        variance = variance + mc * toy.data[0] / (mc + toy.data[0])
+    assert (abs(drawn.data.mean(axis=0) - c @ post_fit) < 4.5 * np.sqrt(variance / size)).all()
+    assert np.mean(drawn.data.var(axis=0) / variance) == pytest.approx(1, abs=0.01)
+    if interval == "bootstrap_fc":
+        assert (abs(drawn.templates.mean(axis=0) - post_fit) < 4.5 * np.sqrt(post_fit / size)).all()
+        assert np.mean(drawn.templates.var(axis=0) / post_fit) == pytest.approx(1, abs=0.01)
+    else:
+        assert (drawn.templates == toy.templates).all()
+
+
+def test_only_the_bootstrap_redraws_auxiliary_measurements():
+    model = general_model()
+    kept, redrawn = (Ensemble(f"gauss_bb.{name}_fc", model) for name in ("profiled", "bootstrap"))
+    assert (kept.drawn(10).aux == kept.toy.aux).all()
+    assert_allclose(redrawn.drawn(4000).aux[:, 1:].std(axis=0), model.prior_width[1:], rtol=0.05)
+
+
+def test_failed_inner_toys_are_counted_and_too_many_fail_the_ensemble():
+    ratios = np.tile(np.linspace(0, 5, 200), (2, 1))
+    ratios[0, :2] = ratios[1, :3] = np.nan
+    summary = summarise_ratios(ratios)
+    assert summary.failed.tolist() == [2, 3]
+    assert summary.status.tolist() == [Status.OK, Status.ENSEMBLE_FAILED]
+    assert summary.mean[0] > 2.5
+    assert np.isnan(summary.quantiles[1]).all()

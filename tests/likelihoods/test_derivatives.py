@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from toys import draw, general_model
+
+from mccover.likelihoods.derivatives import derivatives
+from mccover.likelihoods.table import LIKELIHOODS
+from mccover.model.experiments import Experiments
+from mccover.model.toy import toy_model
+
+
+def central_differences(likelihood, experiment, parameters, step):
+    steps = step * np.eye(len(parameters))
+    copies = experiment[np.zeros(len(parameters), dtype=int)]
+    up, down = (derivatives(likelihood, copies, parameters + sign * steps) for sign in (1, -1))
+    return (up.value - down.value) / (4 * step), (up.gradient - down.gradient) / (2 * step)
+
+
+# One shape is summed in registers, and nine through BLAS.
+@pytest.mark.parametrize("n_shapes", [1, 9])
+@pytest.mark.parametrize("events", [20.0, 1e5])
+@pytest.mark.parametrize("name", LIKELIHOODS)
+def test_gradient_and_hessian_match_finite_differences(name, events, n_shapes):
+    for seed in range(3):
+        model = general_model(seed, events, n_shapes=n_shapes)
+        experiment, likelihood = draw(model, key=seed), LIKELIHOODS[name]
+        at = model.nominal + np.random.default_rng(seed).normal(0, 0.1, model.n_parameters)
+        found = derivatives(likelihood, experiment, at[None])
+        gradient, hessian = central_differences(likelihood, experiment, at, 1e-5)
+        assert_allclose(found.gradient[0], gradient, atol=1e-6 * abs(gradient).max())
+        assert_allclose(found.hessian[0], hessian, atol=1e-6 * abs(hessian).max())
+
+
+@pytest.mark.parametrize("name", ["gauss_bb", "poisson_bb"])
+def test_information_is_the_variance_of_the_gradient(name):
+    model, count = toy_model(), 4000
+    found = derivatives(LIKELIHOODS[name], draw(model, count), np.tile(model.nominal, (count, 1)))
+    shape_only = model.templates[::-1].sum(axis=1) * [1, -1]  # the direction that noise dominates
+
+    def along(matrices):
+        return np.mean(shape_only @ matrices @ shape_only)
+
+    variance = np.var(found.gradient @ shape_only)
+    assert along(found.information) == pytest.approx(variance, rel=4 * np.sqrt(2 / count))
+    assert along(found.hessian) < 0.6 * variance
+
+
+@pytest.mark.parametrize("name", LIKELIHOODS)
+def test_no_digits_are_lost_at_high_counts(name):
+    model = toy_model(n_events=2e12, mc_ratio=1e12)
+    sigma = 1 / np.sqrt(2e12)
+    at = model.nominal[None] * (1 + sigma)
+    value = derivatives(LIKELIHOODS[name], Experiments.asimov(model, model.nominal), at).value[0]
+    assert value == pytest.approx(1.0, rel=1e-5)
