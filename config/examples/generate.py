@@ -74,6 +74,17 @@ def write_mass(path: Path) -> None:
     write_table(path, [f"{centre:.1f}" for centre in centres], data, histograms)
 
 
+def write_crowded(path: Path) -> None:
+    """Twenty overlapping peaks. The yields are the true ones, for `truth: observed`."""
+    x, centres = np.linspace(0, 1, 100), np.linspace(0, 1, 20)
+    peaks = np.round(400 + 1000 * np.exp(-0.5 * ((x - centres[:, None]) / 0.075) ** 2), 2)
+    order = np.roll(np.arange(len(peaks)), len(peaks) // 2)  # the POI lies in the middle
+    expected = {f"peak{k}": peaks[k] for k in order}
+    histograms = {name: (yields, yields) for name, yields in expected.items()}
+    data = draw_data(samples(expected, 1), "crowded")
+    write_table(path, [str(i) for i in range(len(x))], data, histograms)
+
+
 def write_workspace(path: Path) -> None:
     """A search in a signal region, with a control region for the background."""
     x = np.linspace(0.05, 0.95, 10)
@@ -124,6 +135,7 @@ def main(folder: Path) -> None:
     write_toy(folder / "toy.csv", mc_ratio=1)
     write_toy(folder / "toy_large_mc.csv", mc_ratio=100)
     write_mass(folder / "mass.csv")
+    write_crowded(folder / "crowded.csv")
     write_workspace(folder / "workspace.json")
 
 
