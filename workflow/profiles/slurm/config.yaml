@@ -5,8 +5,7 @@ jobs: 50  # in the queue at once
 cores: 8  # for each job, at most
 retries: 2  # A job that was killed resumes from its finished blocks.
 latency-wait: 60  # seconds for a file to show on a shared file system
-default-resources:
-  mem_mb: 4000
-  runtime: 240  # minutes
-  # slurm_partition: short
-  # slurm_account: physics
+# The rules ask for their own memory and time.
+# default-resources:
+#   slurm_partition: short
+#   slurm_account: physics
