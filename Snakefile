@@ -1,4 +1,4 @@
-"""templates → data → fits → ensembles → intervals → aggregate. See docs/configuration.md."""
+"""templates → data → fits → ensembles → intervals → aggregate → report."""
 
 from mccover.campaign.run import Run
 
@@ -8,6 +8,7 @@ campaign = Run(workflow)
 include: "workflow/rules/common.smk"
 include: "workflow/rules/toys.smk"
 include: "workflow/rules/aggregate.smk"
+include: "workflow/rules/report.smk"
 
 
 rule all:
@@ -16,6 +17,7 @@ rule all:
         # A manifest is missing where a chunk was lost, so each is a target.
         campaign.manifests(),
         rules.aggregate.output,
+        rules.report.output,
 
 
 onstart:

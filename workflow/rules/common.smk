@@ -15,5 +15,13 @@ wildcard_constraints:
     part=r"\d+",
 
 
+def command(module):
+    return [sys.executable, "-P", "-m", module, str(campaign.plan_file)]
+
+
 def job(wildcards):
-    return [sys.executable, "-P", "-m", "mccover.campaign.job", str(campaign.plan_file)]
+    return command("mccover.campaign.job")
+
+
+def report_job(wildcards):
+    return command("mccover.report.job")

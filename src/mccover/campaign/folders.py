@@ -53,3 +53,15 @@ class Folders:
     @property
     def summary(self) -> Path:
         return self.campaign / "coverage.zarr"
+
+    @property
+    def report(self) -> Path:
+        return self.campaign / "report.html"
+
+    @property
+    def tables(self) -> Path:
+        return self.campaign / "tables.tex"
+
+    @property
+    def figures(self) -> Path:
+        return self.campaign / "figures"

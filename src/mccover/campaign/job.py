@@ -4,6 +4,8 @@ Heavy modules are imported late, so that a job with nothing to compute ends at o
 """
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
@@ -19,18 +21,26 @@ from mccover.campaign.truth import TRUTH
 from mccover.errors import InputError
 
 _log = logging.getLogger("mccover.job")
-_PATH = click.Path(path_type=Path)
+PATH = click.Path(path_type=Path)
 
 
 @click.command()
-@click.argument("plan_file", type=_PATH)
+@click.argument("plan_file", type=PATH)
 @click.argument("stage")
 @click.option("--part", default=0)
 @click.option("--threads", default=1)
-@click.option("--manifest", type=_PATH, required=True)
-@click.option("--log", type=_PATH, required=True)
+@click.option("--manifest", type=PATH, required=True)
+@click.option("--log", type=PATH, required=True)
 def main(plan_file: Path, stage: str, part: int, threads: int, manifest: Path, log: Path) -> None:
     """Compute what one part of a stage lacks, and write its manifest."""
+    with job_of(plan_file, log) as (plan, folders):
+        stores = _run(plan, folders, stage, part, threads)
+        write_manifest(manifest, stores, folders.results, folders.scratch)
+
+
+@contextmanager
+def job_of(plan_file: Path, log: Path) -> Iterator[tuple[Plan, Folders]]:
+    """Join a run: share its lock, read its plan, and log any failure."""
     folders = Folders(plan_file.absolute().parents[2])
     with plain_errors(), locked(folders.results, joining=True):
         _log.addHandler(logging.FileHandler(log, mode="w", encoding="utf-8"))
@@ -40,8 +50,7 @@ def main(plan_file: Path, stage: str, part: int, threads: int, manifest: Path, l
             plan = Plan.model_validate_json(plan_file.read_bytes())
             if plan.algorithm_versions != ALGORITHM_VERSIONS:
                 raise InputError("mccover was changed during this run. Start the run again.")
-            stores = _run(plan, folders, stage, part, threads)
-            write_manifest(manifest, stores, folders.results, folders.scratch)
+            yield plan, folders
         except Exception:
             _log.exception("failed")
             raise

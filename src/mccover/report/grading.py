@@ -1,0 +1,37 @@
+"""Whether a measured coverage is right, as far as the number of toys can tell."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+
+import numpy as np
+from scipy import special
+
+from mccover.arrays import Floats
+
+TOLERANCE = 0.05  # relative to the level, as in the paper
+CERTAINTY = 0.95
+
+
+class Grade(StrEnum):
+    """From the worst to the best."""
+
+    LOW = "low"
+    HIGH = "high"
+    UNDECIDED = "undecided"
+    COVERS = "covers"
+
+
+def grades(coverage: Floats, toys: Floats, cl: Floats) -> list[Grade]:
+    """Place each coverage's Clopper-Pearson interval against the tolerated band."""
+    hits = np.rint(coverage * toys)
+    tail = (1 - CERTAINTY) / 2
+    least = np.where(hits > 0, special.betaincinv(hits, toys - hits + 1, tail), 0.0)
+    most = np.where(hits < toys, special.betaincinv(hits + 1, toys - hits, 1 - tail), 1.0)
+    floor, ceiling = cl * (1 - TOLERANCE), cl * (1 + TOLERANCE)
+    cases = [most < floor, least > ceiling, (floor <= least) & (most <= ceiling)]
+    names = np.select(cases, [Grade.LOW, Grade.HIGH, Grade.COVERS], Grade.UNDECIDED)
+    return list(map(Grade, names))
+
+
+def worst(found: Iterable[Grade]) -> Grade:
+    return min(found, key=list(Grade).index)

@@ -1,0 +1,70 @@
+"""What all figures share."""
+
+import textwrap
+from contextlib import AbstractContextManager
+from itertools import cycle
+from typing import Any, NamedTuple
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# The colours of Okabe and Ito, which stay apart for colour-blind readers, less the pale yellow.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+GREY = "#555555"
+
+_STYLE = {
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 10,
+    "figure.constrained_layout.use": True,
+    "figure.titlesize": 10,
+    "font.size": 9,
+    "grid.color": "#E5E5E5",
+    "legend.frameon": False,
+    "lines.markersize": 4.5,
+    "pdf.fonttype": 42,  # journals refuse Type 3
+    "savefig.dpi": 150,
+    "text.parse_math": False,  # a $ in a user's name is a $
+}
+_LETTERS_PER_INCH = 11
+
+
+class Plot(NamedTuple):
+    """A figure, the stem of its files, and what it shows."""
+
+    name: str
+    caption: str
+    figure: Figure
+
+
+def styled() -> AbstractContextManager[None]:
+    """Figures are drawn and saved inside this, whatever the user's matplotlibrc says."""
+    return matplotlib.style.context(["default", _STYLE])
+
+
+def titled_figure(title: str, width: float, height: float) -> Figure:
+    """`height` is that below the title, which takes as many lines as it needs."""
+    lines = textwrap.wrap(title, int(width * _LETTERS_PER_INCH))
+    figure = Figure(figsize=(width, height + 0.18 * len(lines)))
+    figure.suptitle("\n".join(lines))
+    return figure
+
+
+def looks() -> "cycle[dict[str, Any]]":
+    """A colour and a marker for each series, so that colour is never the only sign."""
+    return cycle({"color": c, "marker": m} for c, m in zip(COLOURS, MARKERS, strict=True))
+
+
+def wrapped(name: str, letters: int = 28) -> str:
+    return textwrap.fill(name, letters, max_lines=2, placeholder="…")
+
+
+def legend_beside(axes: Axes, entries: list[tuple[Any, str]], title: str | None = None) -> None:
+    """Entries are given, since matplotlib would skip a name that starts with an underscore."""
+    handles, names = zip(*entries, strict=True)
+    labels = [wrapped(name) for name in names]
+    axes.legend(handles, labels, title=title, loc="upper left", bbox_to_anchor=(1.01, 1))

@@ -1,0 +1,23 @@
+rule report:
+    """Draw the figures, and set the tables in HTML and LaTeX."""
+    input:
+        rules.aggregate.output,
+    output:
+        page=report(campaign.folders.report, category="Report"),
+        tables=report(campaign.folders.tables, category="Report"),
+        figures=report(
+            directory(campaign.folders.figures),
+            patterns=["{figure}.png"],
+            category="Figures",
+        ),
+    log:
+        campaign.log("report", 0),
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=campaign.memory_mb,
+        runtime=campaign.minutes("intervals"),
+    params:
+        job=report_job,
+    shell:
+        "{params.job:q} --log {log:q}"
