@@ -7,16 +7,24 @@ from pathlib import Path
 import click
 
 from mccover.campaign.folders import CONFIG_VARIABLE, workflow_root
-from mccover.errors import InputError
+from mccover.errors import InputError, listing
 
 # With one of these, Snakemake learns of the cores in another way.
 _RESOURCE_FLAGS = ("--profile", "--executor", "-e", "--jobs", "-j")
+_PROFILE_VARIABLE = "SNAKEMAKE_PROFILE"
 
 
 @click.command(context_settings={"ignore_unknown_options": True})
 @click.option("--cores", metavar="N", help="Cores to use; all of them unless a profile is given.")
+@click.option(
+    "--profile",
+    "profiles",
+    metavar="NAME",
+    multiple=True,
+    help="A Snakemake profile of your own, or one that mccover has: slurm or htcondor.",
+)
 @click.argument("arguments", nargs=-1, type=click.UNPROCESSED, metavar="[CONFIG] [FLAGS]...")
-def run(cores: str | None, arguments: tuple[str, ...]) -> None:
+def run(cores: str | None, profiles: tuple[str, ...], arguments: tuple[str, ...]) -> None:
     """Run a campaign, or the default one, into ./results.
 
     Only what is not stored yet is computed. Further flags, such as --dry-run, go to Snakemake.
@@ -25,6 +33,12 @@ def run(cores: str | None, arguments: tuple[str, ...]) -> None:
     if arguments and not arguments[0].startswith("-"):
         environment[CONFIG_VARIABLE] = str(Path(arguments[0]).absolute())
         arguments = arguments[1:]
+    if not profiles and (default := environment.pop(_PROFILE_VARIABLE, None)):
+        profiles = (default,)
+    if profiles != ("none",):  # Snakemake's word for no profile
+        arguments = (*(f"--profile={_find_profile(name)}" for name in profiles), *arguments)
+    else:
+        environment.pop(_PROFILE_VARIABLE, None)
     if cores is None and not any(flag.startswith(_RESOURCE_FLAGS) for flag in arguments):
         cores = "all"
     if cores is not None:
@@ -35,3 +49,18 @@ def run(cores: str | None, arguments: tuple[str, ...]) -> None:
     snakefile = f"--snakefile={workflow_root() / 'Snakefile'}"
     # Snakemake takes this process over, so that signals and the exit status are its own.
     os.execve(sys.executable, [*snakemake, snakefile, *arguments], environment)
+
+
+def _find_profile(name: str) -> str:
+    """The user's own profile of this name, or else the bundled one."""
+    from snakemake.cli import get_profile_dir  # Slow to import, and most runs have no profile.
+
+    if name and get_profile_dir(name):
+        return name
+    bundled = {path.name: path for path in (workflow_root() / "workflow" / "profiles").iterdir()}
+    if name not in bundled:
+        raise InputError(
+            f"--profile: there is no profile {name!r}. Give a folder that holds a config.yaml, "
+            f"the name of one in ~/.config/snakemake, or one of: {listing(sorted(bundled))}."
+        )
+    return str(bundled[name])

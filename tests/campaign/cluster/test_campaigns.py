@@ -1,0 +1,131 @@
+"""Whole campaigns on each kind of cluster, against the same campaign on this machine."""
+
+import os
+import signal
+from contextlib import contextmanager, suppress
+
+import pytest
+from campaigns import Study, assert_same_results
+
+# Six ensemble tasks, each long enough for a test to act between two of them.
+CONFIG = {
+    "toys": 2000,
+    "ensemble_toys": 100,
+    "shifts": [0, 1, 2, 3, 4, 5],
+    "methods": ["gauss_bb.profiled_fc"],
+    "models": [{"n_bins": 100}],
+}
+SLURM = {"kind": "slurm", "host": "127.0.0.1", "max_jobs": 1}
+# By default the executor looks at the queue only every 40 s.
+EXECUTOR = ("--profile", "slurm", "--slurm-init-seconds-before-status-checks=2")
+EXECUTOR += ("--seconds-between-status-checks=1",)
+
+
+@pytest.fixture(scope="module")
+def local(tmp_path_factory):
+    study = Study(tmp_path_factory.mktemp("local"), **CONFIG)
+    study.run()
+    return study
+
+
+@pytest.fixture
+def study(tmp_path, monkeypatch):
+    # The user may have a profile named slurm, for a real cluster.
+    for name in ("XDG_CONFIG_HOME", "XDG_CONFIG_DIRS"):
+        monkeypatch.setenv(name, str(tmp_path / "settings"))
+    return Study(tmp_path / "a folder", **CONFIG)
+
+
+@contextmanager
+def running(study, *flags):
+    """A run as a terminal starts it: in a process group of its own, and open to Ctrl-C."""
+    with study.start(
+        *flags,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as run:
+        try:
+            yield run
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(run.pid, signal.SIGKILL)
+
+
+def while_alive(run, condition):
+    def check():
+        assert run.poll() is None, run.communicate()[0]
+        return condition()
+
+    return check
+
+
+def assert_same_work(study, local):
+    assert study.computed() == local.computed()
+    assert_same_results(study, local)
+
+
+def test_snakemakes_executor_gives_the_local_numbers(slurm, study, local):
+    study.edit(jobs_per_stage=1)
+    study.run(*EXECUTOR)
+    assert len(slurm.jobs("COMPLETED")) == 6
+    assert slurm.jobs() == []
+    assert_same_work(study, local)
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_local_numbers(slurm, study, local, wait_for):
+    study.edit(cluster=SLURM)
+    with running(study) as run:
+        wait_for(while_alive(run, lambda: any(study.stores.glob("**/ensembles*/status/c.*"))))
+        (first,) = slurm.jobs()
+        slurm.cancel(first)
+        kept = study.chunks()
+        output, _ = run.communicate()
+
+    assert run.returncode == 0, output
+    assert "Dask dashboard: http://127.0.0.1:" in output
+    assert len(slurm.jobs("all")) == 2
+    assert slurm.jobs() == []
+    finished = {chunk: time for chunk, time in kept.items() if chunk.parent.name == "status"}
+    assert finished.items() <= study.chunks().items()
+    assert_same_work(study, local)
+
+
+def test_an_external_scheduler_gives_the_local_numbers(scheduler, dask_command, study, local):
+    worker = dask_command("worker", f"--scheduler-file={scheduler.file}")
+    study.edit(cluster={"kind": "external", "scheduler_file": str(scheduler.file)})
+    output = study.run()
+    assert scheduler.poll() is worker.poll() is None
+    assert_same_work(study, local)
+    print(output)
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "kill -9"])
+@pytest.mark.parametrize("route", ["executor", "dask"])
+def test_an_ended_run_leaves_no_job(slurm, study, wait_for, route, ending):
+    if route == "executor":
+        # So many, that the run ends while it still submits them.
+        study.edit(jobs_per_stage=30)
+        flags = (*EXECUTOR, "--default-resources", "slurm_partition=stalled")
+    else:
+        study.edit(cluster=SLURM | {"queue": "stalled", "max_jobs": 3})
+        flags = ()
+    with running(study, *flags) as run:
+        wait_for(while_alive(run, slurm.jobs))
+        os.killpg(run.pid, ending)
+        output, _ = run.communicate()
+    assert run.returncode != 0
+    if ending == signal.SIGKILL:
+        wait_for(lambda: not slurm.jobs())
+    assert slurm.jobs() == [], output
+    print(output)
+
+
+def test_a_failed_run_gives_slurms_reason_and_leaves_no_job(slurm, study):
+    study.edit(cluster=SLURM | {"queue": "stalled", "worker_timeout": "5s"})
+    output = study.run(status=1)
+    print(output)
+    assert "the slurm cluster has had no worker for 00:00:05" in output
+    assert "Traceback" not in output
+    assert slurm.jobs("CANCELLED")
+    assert slurm.jobs() == []
+    assert not (study.results / "coverage.csv").exists()
