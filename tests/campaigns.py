@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import xarray as xr
 import yaml
 
@@ -52,10 +53,21 @@ class Study:
     def stores(self):
         return self.folder / "results" / "store" / "v1"
 
-    def start(self, *flags, cores=2, **options):
+    @property
+    def folders(self):
+        return Folders(self.results)
+
+    def plan(self):
+        return make_plan(load_config([self.file])).plan
+
+    def table(self):
+        return pd.read_csv(self.results / "coverage.csv")
+
+    def start(self, *flags, cores=2, report=False, **options):
         for log in self.results.glob("logs/*.log"):
             log.unlink()
-        command = [MCCOVER, "run", self.file.name, f"--cores={cores}", *flags, *NO_REPORT]
+        command = [MCCOVER, "run", self.file.name, f"--cores={cores}", *flags]
+        command += [] if report else NO_REPORT
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
         return subprocess.Popen(command, cwd=self.folder, **pipes, **options)
 
@@ -79,7 +91,7 @@ class Study:
     def run_here(self):
         """Do the work with no Snakemake and no Dask, and give it in the form of `computed`."""
         plan, truths = make_plan(load_config([self.file]))
-        folders = Folders(self.results)
+        folders = self.folders
         self.results.mkdir(parents=True, exist_ok=True)
         for point in plan.points:
             save_truth(Setting.of(plan, folders, point), truths[point.key])

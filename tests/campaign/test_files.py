@@ -1,21 +1,14 @@
 """Campaigns on a user's file."""
 
-import os
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
 from campaigns import REPOSITORY, TABLE, Study, assert_same_results
 
-from mccover.campaign.config import load_config
-from mccover.campaign.folders import Folders
-from mccover.campaign.planning import make_plan
 from mccover.campaign.printout import print_results
 from mccover.campaign.results import open_results
 from mccover.model.toy import toy_model
 
-PUBLIC = Path(os.getenv("MCCOVER_PUBLIC_DATA", REPOSITORY.parent / "shared" / "data" / "public"))
 SMALL = {"toys": 20, "shifts": [0], "methods": ["gauss_bb.plr"]}
 
 
@@ -66,10 +59,10 @@ def test_names_stay_text(tmp_path, capsys):
     (tmp_path / "table.csv").write_text(TABLE.replace("signal", name))
     study = Study(tmp_path, **SMALL, models=[{"file": "table.csv"}, {"n_bins": 4}])
     study.run_here()
-    print_results(make_plan(load_config([study.file])).plan, Folders(study.results))
+    print_results(study.plan(), study.folders)
     assert name in capsys.readouterr().out
     assert list(open_results(study.results)["poi"].values) == [name, "signal"]
-    assert list(pd.read_csv(study.results / "coverage.csv")["poi"]) == [f"'{name}", "signal"]
+    assert list(study.table()["poi"]) == [f"'{name}", "signal"]
 
 
 def test_bins_without_mc_are_counted_and_reported(tmp_path, capsys):
@@ -81,7 +74,7 @@ def test_bins_without_mc_are_counted_and_reported(tmp_path, capsys):
     )
     assert 0 < without_mc < 100
     assert open_results(study.results)["left_out"].item() == without_mc
-    print_results(make_plan(load_config([study.file])).plan, Folders(study.results))
+    print_results(study.plan(), study.folders)
     assert f"{without_mc} of 100 toys (gauss.plr, shift 0) had a bin" in capsys.readouterr().out
 
 
@@ -94,15 +87,13 @@ def test_a_denoised_truth_predicts_the_coverage_of_the_toy(tmp_path):
     models = [{"file": files, "truth": ["denoised", "observed"]}]
     study = Study(tmp_path, **SMALL | {"toys": 500}, models=models)
     study.run_here()
-    coverage = pd.read_csv(study.results / "coverage.csv").groupby("truth")["coverage"].mean()
+    coverage = study.table().groupby("truth")["coverage"].mean()
     assert coverage["denoised"] == pytest.approx(0.455, abs=0.05)
     assert coverage["observed"] > 0.455 + 0.05
 
 
-def test_the_poisson_family_fits_toys_of_the_ttbar_workspace(tmp_path):
-    workspace = PUBLIC / "agc_ttbar_workspace.json"
-    if not workspace.exists():
-        pytest.skip("needs the public data")
+def test_the_poisson_family_fits_toys_of_the_ttbar_workspace(tmp_path, public_data):
+    workspace = public_data / "agc_ttbar_workspace.json"
     methods = ["poisson.hessian", "poisson_bblite.hessian", "poisson_bb.hessian"]
     study = Study(
         tmp_path, toys=200, shifts=[0], methods=methods, models=[{"file": str(workspace)}]

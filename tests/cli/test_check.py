@@ -63,3 +63,13 @@ def test_bad_flags_exit_with_one_message(flags, cause):
     assert result.exit_code == 2
     assert cause in result.stderr
     assert not result.stdout
+
+
+@pytest.mark.parametrize(("file", "flags"), [("mass.yaml", []), ("workspace.json", ["--asimov"])])
+def test_the_plot_shows_the_templates_and_both_statistics(tmp_path, file, flags):
+    result = check(TOY.with_name(file), "--plot", tmp_path / "plot.svg", *flags)
+    assert result.exit_code == 0, result.output
+    drawn = (tmp_path / "plot.svg").read_text()
+    for label in ("signal", "shape variation", "poisson_bb.plr", "poisson_bb.score"):
+        assert label in drawn
+    assert ("<!-- data -->" in drawn) == (not flags)

@@ -1,4 +1,3 @@
-import os
 from pathlib import Path
 
 import pytest
@@ -11,14 +10,6 @@ ROOT = Path(__file__).parents[2]
 @pytest.fixture
 def examples():
     return ROOT / "config" / "examples"
-
-
-@pytest.fixture
-def public_data():
-    folder = Path(os.environ.get("MCCOVER_PUBLIC_DATA", ROOT.parent / "shared" / "data" / "public"))
-    if not folder.is_dir():
-        pytest.skip("the public files are absent; set MCCOVER_PUBLIC_DATA")
-    return folder
 
 
 @pytest.fixture

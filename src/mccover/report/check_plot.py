@@ -20,7 +20,7 @@ def save_check_plot(assessment: Assessment, path: Path) -> None:
     heights = 0.4 + 2.1 * template_panels(experiment.model), 3.2
     with styled():
         figure = titled_figure(f"{assessment.poi}: {assessment.verdict.value}", 8, sum(heights))
-        upper, lower = figure.subfigures(2, height_ratios=heights)
+        upper, lower = figure.subfigures(2, squeeze=False, height_ratios=heights)[:, 0]
         data = None if assessment.asimov else experiment.data[0]
         draw_templates(upper, experiment.model, data=data)
         _draw_profiles(lower.subplots(), assessment)
@@ -30,7 +30,7 @@ def save_check_plot(assessment: Assessment, path: Path) -> None:
 def _draw_profiles(axes: Axes, assessment: Assessment) -> None:
     profiles, critical = scan_profiles(assessment), gaussian_quantile(assessment.cl) ** 2
     entries = [
-        (*axes.plot(profiles.poi, statistic, line, color=colour), name)
+        (axes.plot(profiles.poi, statistic, line, color=colour)[0], name)
         for (name, statistic), line, colour in zip(
             profiles.statistics.items(), _LINES, COLOURS, strict=False
         )

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from mccover.campaign.plan import Label
@@ -36,7 +37,7 @@ def scan_plots(findings: Findings) -> Iterator[Plot]:
         for number, scan in enumerate(scans[:MOST_SCANS], start=1):
             caption = (
                 "Left: the lowest coverage over the shifts, with its standard error. Right: the "
-                "median half-width at the shift nearest to 0; there is no mark where it is infinite."
+                "median half-width at the shift nearest to 0; an infinite one has no mark."
             )
             if len(scans) > MOST_SCANS:
                 caption += (
@@ -56,7 +57,7 @@ def _scans(findings: Findings, parameter: str) -> list[Scan]:
     return [scan for scan in scans.values() if len(scan.values) > 1]
 
 
-def _scan_figure(scan: Scan, cells: pd.DataFrame, cl: float) -> Any:
+def _scan_figure(scan: Scan, cells: pd.DataFrame, cl: float) -> Figure:
     families = list(_families(cells["method"].unique()))
     title = f"Along {scan.parameter}, at {level_text(cl)}: {describe(scan.fixed)}"
     figure = titled_figure(title, 9.5, 0.3 + 2.3 * len(families))
@@ -71,7 +72,7 @@ def _scan_figure(scan: Scan, cells: pd.DataFrame, cl: float) -> Any:
             lowest = own.loc[own.groupby("x")["coverage"].idxmin()]
             left.errorbar(*(lowest[name] for name in ("x", "coverage", "coverage_error")), **look)
             widths = own[own["shift"] == central]
-            entries.append((*right.plot(widths["x"], widths["sigma_median"], **look), method))
+            entries.append((right.plot(widths["x"], widths["sigma_median"], **look)[0], method))
         left.set_ylabel("lowest coverage")
         right.set_ylabel(f"median σ at shift {shift_text(central)}")
         _scale_widths(right, cells[cells["method"].isin(methods)]["sigma_median"])

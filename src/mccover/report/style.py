@@ -1,6 +1,7 @@
 """What all figures share."""
 
 import textwrap
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from itertools import cycle
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 
 # The colours of Okabe and Ito, which stay apart for colour-blind readers, less the pale yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")  # one more, so that 56 pairs differ
 GREY = "#555555"
 
 _STYLE = {
@@ -54,9 +55,9 @@ def titled_figure(title: str, width: float, height: float) -> Figure:
     return figure
 
 
-def looks() -> "cycle[dict[str, Any]]":
+def looks() -> Iterator[dict[str, Any]]:
     """A colour and a marker for each series, so that colour is never the only sign."""
-    return cycle({"color": c, "marker": m} for c, m in zip(COLOURS, MARKERS, strict=True))
+    return ({"color": c, "marker": m} for c, m in zip(cycle(COLOURS), cycle(MARKERS)))
 
 
 def wrapped(name: str, letters: int = 28) -> str:

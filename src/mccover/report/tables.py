@@ -41,7 +41,8 @@ DIAGNOSTICS_KEY = (
     "Means over the toys at shift 0. noise_share is the part of the information on the POI that "
     f"is MC noise; below {NOISE_LIMIT}, the usual intervals cover. It is split by the column that "
     "the noise lies in. sigma_hessian ignores MC statistics; sigma_infinite_mc and sigma_subsample "
-    "estimate the error with exact templates. lite_ratio is sigma_mc over what the lite form assumes."
+    "estimate the error with exact templates. lite_ratio is sigma_mc over what the lite form "
+    "assumes."
 )
 _GRID_COLUMNS = 10
 _DIAGNOSTICS = (

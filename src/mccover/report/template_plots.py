@@ -35,7 +35,7 @@ def draw_templates(
         if drawn is not None:
             entries.append((Line2D([], [], color=GREY, linestyle="--"), "true yield"))
         if data is not None and not signed:
-            entries.append((*axes.plot(data, ".", color="black", markersize=3), "data"))
+            entries.append((axes.plot(data, ".", color="black", markersize=3)[0], "data"))
         title = f"{len(shown)} of {len(group)} templates" if len(shown) < len(group) else None
         legend_beside(axes, entries, title)
         axes.set_ylabel("shape variation" if signed else "events")

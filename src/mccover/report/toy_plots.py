@@ -59,8 +59,8 @@ def fits_plot(findings: Findings, index: int) -> Plot:
     estimate.set_xlabel(wrapped(f"estimate of {model.parameter_names[0]}", 36))
     sigma.set_xlabel("Hessian error")
     caption = (
-        "Where Wilks' theorem holds, t follows χ² with one degree of freedom. Each Gaussian has the "
-        f"median and the central 68% of its toys. {np.sum(~good)} failed fits are not shown."
+        "Where Wilks' theorem holds, t follows χ² with one degree of freedom. Each Gaussian has "
+        f"the median and the central 68% of its toys. {np.sum(~good)} failed fits are not shown."
     )
     return Plot(f"point{index}_fits", caption, figure)
 
