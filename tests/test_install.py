@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from campaigns import NO_REPORT, REPOSITORY
+from campaigns import REPOSITORY
 
 SHIPPED = ("src", "config", "profiles", "workflow")
 SHIPPED_FILES = ("Snakefile", "pyproject.toml", "README.md", "LICENSE", ".gitignore")
@@ -54,7 +54,9 @@ def test_from_a_wheel(source, scripts, tmp_path):
     shutil.rmtree(source)
     install(scripts, *tmp_path.glob("mccover-*.whl"))
     # Without methods, since a new installation would compile every kernel again.
-    call(scripts / "mccover", "run", "--config", "toys=20", "methods=[]", *NO_REPORT, cwd=tmp_path)
+    call(scripts / "mccover", "run", "--config", "toys=20", "methods=[]", cwd=tmp_path)
+    assert (tmp_path / "results" / "default" / "report.html").exists()
+    assert list(scripts.parent.glob("lib/*/site-packages/mccover/report/paper_tables.csv"))
     diagnostics = pd.read_csv(tmp_path / "results" / "default" / "diagnostics.csv")
     assert diagnostics["poi"].tolist() == ["signal", "difference"]
     assert diagnostics["noise_share"].tolist() == pytest.approx([0.64, 0.64], abs=0.08)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from mccover.campaign.budget import Budget, budgets, peak_memory, require_room
+from mccover.campaign.cluster.executor import cancel_leftover_jobs
 from mccover.campaign.cluster.shared import shared_cluster
 from mccover.campaign.config import load_config
 from mccover.campaign.exits import plain_errors
@@ -85,6 +86,7 @@ class Run:
         folders = self.folders
         with plain_errors():
             self._held.enter_context(locked(folders.results))
+            self._held.callback(cancel_leftover_jobs, self._workflow)
             shutil.rmtree(folders.scratch, ignore_errors=True)
             require_room(self.plan, folders, self.threads() if self._workflow.local_exec else None)
             self._store_plan()

@@ -8,7 +8,8 @@ from mccover.report.contents import Contents
 from mccover.report.grading import Grade
 from mccover.report.tables import Cell, Table
 
-_PREAMBLE = r"""\documentclass[a4paper]{article}
+_PREAMBLE = r"""% Run pdflatex twice: the second pass aligns the columns.
+\documentclass[a4paper]{article}
 \usepackage[landscape,margin=15mm]{geometry}
 \usepackage{array,booktabs,longtable}
 \setlength{\LTcapwidth}{\textwidth}

@@ -120,4 +120,4 @@ def _scale_widths(axes: Axes, widths: pd.Series) -> None:
         axes.yaxis.set_minor_formatter(NullFormatter())
     else:
         axes.yaxis.set_major_locator(MaxNLocator(5))
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, None if finite.empty else 1.08 * finite.max())

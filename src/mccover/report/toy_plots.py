@@ -52,7 +52,7 @@ def fits_plot(findings: Findings, index: int) -> Plot:
     ratio, estimate, sigma = figure.subplots(1, 3)
     _draw_ratio(ratio, _finite(fits["t_true"][good]))
     true_value = shifted_parameters(model, shift)[0]
-    estimate.axvline(true_value, color=GREY, linestyle=":", label="true value")
+    estimate.axvline(true_value, ymax=0.72, color=GREY, linestyle=":", label="true value")
     _draw_with_gaussian(estimate, _finite(fits["estimate"][good]))
     _draw_with_gaussian(sigma, _finite(fits["sigma"][good]))
     ratio.set(xlabel="likelihood ratio t at the true value", ylabel="toys")
@@ -60,8 +60,10 @@ def fits_plot(findings: Findings, index: int) -> Plot:
     sigma.set_xlabel("Hessian error")
     caption = (
         "Where Wilks' theorem holds, t follows χ² with one degree of freedom. Each Gaussian has "
-        f"the median and the central 68% of its toys. {np.sum(~good)} failed fits are not shown."
+        "the median and the central 68% of its toys."
     )
+    if not good.all():
+        caption += f" {np.sum(~good)} failed fits are not shown."
     return Plot(f"point{index}_fits", caption, figure)
 
 

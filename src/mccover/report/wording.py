@@ -43,11 +43,12 @@ def _finite(value: float, form: str) -> str:
 
 
 def usual_labels(points: Sequence[Point]) -> dict[str, Label]:
-    """Each label that over half of the points agree on."""
+    """Each label that all points have, and over half of them agree on."""
     usual = {}
     for name in label_names(points):
-        [(value, count)] = Counter(point.labels.get(name) for point in points).most_common(1)
-        if value is not None and 2 * count > len(points):
+        counts = Counter(point.labels[name] for point in points if name in point.labels)
+        [(value, count)] = counts.most_common(1)
+        if counts.total() == len(points) < 2 * count:
             usual[name] = value
     return usual
 

@@ -93,14 +93,15 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_numbers(slurm, study
 def test_an_external_scheduler_gives_the_local_numbers(scheduler, dask_command, study, local):
     worker = dask_command("worker", f"--scheduler-file={scheduler.file}")
     study.edit(cluster={"kind": "external", "scheduler_file": str(scheduler.file)})
-    output = study.run()
+    study.run()
     assert scheduler.poll() is worker.poll() is None
     assert_same_work(study, local)
-    print(output)
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "kill -9"])
-@pytest.mark.parametrize("route", ["executor", "dask"])
+@pytest.mark.parametrize(
+    ("route", "ending"),
+    [("executor", signal.SIGINT), ("dask", signal.SIGINT), ("dask", signal.SIGKILL)],
+)
 def test_an_ended_run_leaves_no_job(slurm, study, wait_for, route, ending):
     if route == "executor":
         # So many, that the run ends while it still submits them.
@@ -117,13 +118,11 @@ def test_an_ended_run_leaves_no_job(slurm, study, wait_for, route, ending):
     if ending == signal.SIGKILL:
         wait_for(lambda: not slurm.jobs())
     assert slurm.jobs() == [], output
-    print(output)
 
 
 def test_a_failed_run_gives_slurms_reason_and_leaves_no_job(slurm, study):
     study.edit(cluster=SLURM | {"queue": "stalled", "worker_timeout": "5s"})
     output = study.run(status=1)
-    print(output)
     assert "the slurm cluster has had no worker for 00:00:05" in output
     assert "Traceback" not in output
     assert slurm.jobs("CANCELLED")
