@@ -26,3 +26,7 @@ onstart:
 
 onsuccess:
     campaign.finish()
+
+
+onerror:
+    campaign.abort()

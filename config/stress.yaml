@@ -20,7 +20,12 @@ models:
   - {n_events: 10000, epsilon: 0.45, methods: &poisson [poisson_bb.plr, poisson_bb.sandwich, poisson_bb.score]}
   - {n_events: 4000, epsilon: 0.7, methods: *poisson}
   - {n_events: 2000, epsilon: 1.0, methods: *poisson}
-  - {n_events: 1000, epsilon: 1.3, methods: *poisson}
+  - {n_events: 1000, epsilon: 1.3, mc_ratio: [1, 10], methods: *poisson}
   # Noisy shape variations, and many templates that noise makes hard to tell apart
   - {file: examples/mass.yaml}
-  - {file: examples/crowded.csv, truth: observed, mc_scale: [1, 0.1], shifts: [0], toys: 4000}
+  - file: examples/crowded.csv
+    truth: observed
+    mc_scale: [1, 0.1]
+    shifts: [0]
+    toys: 4000
+    methods: [gauss_bb.plr, gauss_bb.sandwich, gauss_bb.score]

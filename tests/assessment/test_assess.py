@@ -1,3 +1,4 @@
+import json
 import math
 from pathlib import Path
 
@@ -114,3 +115,54 @@ def test_profiles_cross_the_critical_value_at_the_edges():
         assert np.interp(edges, profiles.poi, profiles.statistics[name]) == pytest.approx(
             1, abs=0.01
         )
+
+
+def test_a_yield_floored_just_above_zero_is_treated_as_zero():
+    def interval(floor):
+        processes = {
+            "s": ([10, 30, 100, 30], [1, 3, 10, 3]),
+            "b": ([400, 300, 200, 100], [40, 30, 20, 10]),
+            "fakes": {"nominal": ([20, 10, floor, 5], [25] * 4), "norm": "fixed"},
+        }
+        analysis = mccover.from_arrays(processes, [440, 350, 280, 150])
+        found = mccover.check(analysis).intervals["poisson_bb.score"]
+        return found.lower, found.upper
+
+    assert interval(1e-9) == pytest.approx(interval(0))
+
+
+def test_a_lite_error_that_falls_short_is_named_even_where_noise_is_harmless():
+    signal, background = np.array([50.0, 400, 1000, 400, 50]), np.full(5, 1e4)
+    processes = {"signal": (signal, signal), "background": (background, background / 100)}
+    result = mccover.check(mccover.from_arrays(processes, 10 * signal + background))
+    assert result.verdict == "safe"
+    assert "lite error (poisson_bblite.hessian) is too small" in result.advice[1]
+
+
+def test_a_model_that_misses_the_data_has_nothing_to_quote():
+    toy = draw(toy_model(mc_ratio=100))
+    assert mccover.check(analysis_of(toy)).warnings == ()
+    toy.data[0, 7] *= 10
+    result = mccover.check(analysis_of(toy))
+    assert "does not describe the data" in result.warnings[0]
+    assert not any(paragraph.startswith("Quote") for paragraph in result.advice)
+
+
+def test_a_workspace_without_mc_errors_has_no_verdict(tmp_path):
+    workspace = json.loads((EXAMPLES / "workspace.json").read_text())
+    for sample in (sample for channel in workspace["channels"] for sample in channel["samples"]):
+        sample["modifiers"] = [one for one in sample["modifiers"] if one["type"] != "staterror"]
+    (tmp_path / "bare.json").write_text(json.dumps(workspace))
+    result = mccover.check(tmp_path / "bare.json")
+    assert result.verdict == "unknown"
+    assert "--mc-ratio" in result.advice[0]
+    supplied = mccover.read_analysis(tmp_path / "bare.json", mc_ratio=1000)
+    assert mccover.check(supplied).verdict == "safe"
+
+
+@pytest.mark.parametrize(("interval", "warned"), [("simplified_fc", True), ("bootstrap_fc", False)])
+def test_ensembles_that_hold_priors_fixed_get_a_warning(interval, warned):
+    background = {"nominal": [1e4, 1.9e4, 1e4], "norm": "2%"}
+    analysis = mccover.from_arrays({"s": [1e3, 2e3, 1e3], "b": background}, mc_ratio=100)
+    result = mccover.check(analysis, methods=f"gauss_bb.{interval}", ensemble_toys=50)
+    assert any("auxiliary measurements" in warning for warning in result.warnings) == warned

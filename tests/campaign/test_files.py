@@ -7,6 +7,7 @@ from campaigns import REPOSITORY, TABLE, Study, assert_same_results
 
 from mccover.campaign.printout import print_results
 from mccover.campaign.results import open_results
+from mccover.errors import InputError
 from mccover.model.toy import toy_model
 
 SMALL = {"toys": 20, "shifts": [0], "methods": ["gauss_bb.plr"]}
@@ -101,3 +102,9 @@ def test_the_poisson_family_fits_toys_of_the_ttbar_workspace(tmp_path, public_da
     study.run_here()
     summary = open_results(study.results)
     assert (summary["failed"] < 0.01 * summary["toys"]).all()
+
+
+def test_an_mc_ratio_that_changes_nothing_is_refused(tmp_path):
+    (tmp_path / "table.csv").write_text(TABLE)
+    with pytest.raises(InputError, match="use mc_scale"):
+        Study(tmp_path, models=[{"file": "table.csv", "mc_ratio": [1, 10]}]).plan()

@@ -61,7 +61,10 @@ def explicit(name, experiment):
     model = experiment.model
     c, nominal = model.coefficients(AT), model.coefficients(model.nominal)
     columns = experiment.data[0], experiment.templates[0].T, experiment.variances[0].T
-    bins = zip(*columns, model.event_weights.T, strict=True)
+    # A count of 0 floats only where no process has an event.
+    counts = experiment.templates[0]
+    weights = model.event_weights * ((counts > 0) | ~counts[~model.signed].any(axis=0))
+    bins = zip(*columns, weights.T, strict=True)
     priors = np.sum(((AT - experiment.aux[0]) / model.prior_width) ** 2)
     return priors + sum(explicit_bin(name, *one, c, nominal) for one in bins)
 
@@ -81,9 +84,34 @@ def test_profiled_value_equals_an_explicit_fit(name, events):
 def test_poisson_bb_with_zero_counts_in_data_and_mc(key):
     experiment = draw(general_model(events=0.6, n_bins=30), key=key)
     assert (experiment.data == 0).any()
-    assert (experiment.templates == 0).any()
+    empty = experiment.templates[0, :3] == 0
+    assert 0 < empty.all(axis=0).sum() < empty.any(axis=0).sum()
     expected = explicit("poisson_bb", experiment)
     assert profiled("poisson_bb", experiment) == pytest.approx(expected, abs=2e-3)
+
+
+def test_a_toy_with_empty_templates_is_fitted_as_its_file_would_be():
+    toy = draw(general_model(events=4.0, n_bins=30))
+    assert (toy.templates == 0).any()
+    assert toy.templates[0, :3].any(axis=0).all()
+    saved = replace(toy.model, templates=toy.templates[0], variances=toy.variances[0])
+    from_file = Experiments.observed(saved, toy.data[0], toy.aux[0])
+    assert profiled("poisson_bb", toy) == pytest.approx(profiled("poisson_bb", from_file))
+
+
+@pytest.mark.parametrize("name", ["gauss_bb", "poisson", "poisson_bblite"])
+def test_a_bin_with_only_a_shape_variation_is_left_out(name):
+    toy = draw(general_model())
+    toy.templates[0, :3, 5] = 0
+    model, others = toy.model, np.arange(toy.model.n_bins) != 5
+    shorter = replace(
+        model,
+        templates=model.templates[:, others],
+        variances=model.variances[:, others],
+        bin_labels=model.bin_labels[1:],
+    )
+    without = Experiments(shorter, toy.templates[..., others], toy.data[:, others], toy.aux)
+    assert profiled(name, toy) == pytest.approx(profiled(name, without))
 
 
 def test_poisson_bb_keeps_a_negative_yield():

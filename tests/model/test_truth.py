@@ -5,9 +5,10 @@ import pytest
 from toys import Study, draw
 
 from mccover.errors import InputError
+from mccover.inputs.in_memory import from_arrays
 from mccover.model.projection import project_asimov
 from mccover.model.toy import toy_model
-from mccover.model.truth import OnlyNoiseError, denoised, shifted_parameters
+from mccover.model.truth import OnlyNoiseError, denoised, shifted_parameters, truth_warnings
 
 
 @pytest.mark.parametrize(
@@ -47,3 +48,22 @@ def test_denoised_draws_predict_the_true_coverage():
 def test_templates_smoother_than_their_errors_have_no_denoised_truth():
     with pytest.raises(OnlyNoiseError, match="truth: observed"):
         denoised(toy_model())
+
+
+def test_priors_can_carry_a_measurement_whose_shape_is_all_noise():
+    background = {"nominal": np.full(10, 1e4), "norm": "10%"}
+    model = from_arrays({"signal": np.full(10, 5e3), "b": background}, mc_ratio=1).model
+    truth = denoised(model)
+    signal, background = truth.templates.sum(axis=1)
+    variance = (0.1 * background) ** 2 + signal + background
+    assert project_asimov(truth, truth.nominal).sigma[0] == pytest.approx(variance**0.5 / signal)
+    assert signal == pytest.approx(5e4, rel=0.01)
+
+
+@pytest.mark.parametrize(("scale", "warnings"), [(1.01, 0), (2, 1)])
+def test_data_far_from_the_nominal_truth_are_reported(scale, warnings):
+    signal, background = np.array([1e4, 5e4, 1e4]), np.array([3e5, 2e5, 1e5])
+    data = signal + scale * background
+    found = list(truth_warnings(from_arrays({"s": signal, "b": background}, data, mc_ratio=10)))
+    assert len(found) == warnings
+    assert all("prefer b = 2." in warning for warning in found)

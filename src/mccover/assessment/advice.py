@@ -10,7 +10,12 @@ from mccover.intervals.quantiles import gaussian_quantile
 # In order of preference. The Poisson form equals the Gaussian one at high counts.
 _ROBUST = ("poisson_bb.score", "gauss_bb.score")
 _USUAL = ("poisson_bb.plr", "gauss_bb.plr")
-_WITHOUT_MC, _LITE = "poisson.hessian", "poisson_bblite.hessian"
+# Each with the least shortfall that is worth a word. The lite form can fall short even where noise
+# is harmless, since it takes the MC variance at the nominal parameters.
+_SHORTCUTS = {
+    "poisson.hessian": ("An error that ignores MC statistics", 1.005),
+    "poisson_bblite.hessian": ("The Barlow-Beeston lite error", 1.05),
+}
 _UNKNOWN_VARIANCES = (
     "The input does not settle the MC variance of the shape variations, and the intervals assume "
     "the least. To settle it, describe the analysis in a YAML file, with each variation's "
@@ -24,12 +29,15 @@ def advise(
     verdict: Verdict,
     diagnostics: Mapping[str, float],
     intervals: Mapping[str, Interval],
+    in_doubt: bool,
 ) -> tuple[str, ...]:
     """A few paragraphs, the verdict first."""
     candidates = _USUAL if verdict is Verdict.SAFE else _ROBUST
     found = [name for name, interval in intervals.items() if not math.isnan(interval.sigma)]
     name = next((name for name in candidates if name in found), None)
     paragraphs = [_explain(poi, verdict, diagnostics)]
+    if in_doubt:
+        return *paragraphs, "That concerns MC noise alone. Heed the warning before you quote."
     if name is None:
         paragraphs.append(f"There is nothing to quote: {candidates[0]} failed.")
     else:
@@ -42,7 +50,7 @@ def advise(
 
 def rounded(value: float, scale: float) -> str:
     """Write `value` to the third significant digit of `scale`."""
-    if not (0 < scale < math.inf and math.isfinite(value)):
+    if not (1e-12 < scale < math.inf and math.isfinite(value)):
         return f"{value:.4g}"
     return f"{value:z.{max(0, 2 - math.floor(math.log10(scale)))}f}"
 
@@ -52,6 +60,11 @@ def _explain(poi: str, verdict: Verdict, diagnostics: Mapping[str, float]) -> st
     sensitivity = f"of the apparent information on {poi}"
     if math.isnan(share):
         return "The templates are too alike to tell how much of their shape is MC noise."
+    if math.isnan(upper):
+        return (
+            "The input gives no MC errors, so their effect is unknown. Add them, or give the "
+            "number of MC events for each expected event as --mc-ratio."
+        )
     if verdict is Verdict.AT_RISK:
         amount = "all" if share >= 1 else f"{share:.0%}"
         doubt = f" It may be more. {_UNKNOWN_VARIANCES}" if upper > share + 0.01 else ""
@@ -62,7 +75,7 @@ def _explain(poi: str, verdict: Verdict, diagnostics: Mapping[str, float]) -> st
     if verdict is Verdict.SAFE:
         return (
             f"MC noise supplies at most {upper:.1%} {sensitivity}. Below {NOISE_LIMIT:.0%}, the "
-            "usual intervals cover, as long as the likelihood includes MC statistics."
+            "usual intervals cover, as long as the likelihood has the MC statistics right."
         )
     return (
         f"MC noise supplies between {share:.1%} and {min(upper, 1):.0%} {sensitivity}, and the "
@@ -74,13 +87,10 @@ def _compare(
     cl: float, verdict: Verdict, name: str, intervals: Mapping[str, Interval]
 ) -> list[str]:
     """By how much the common shortcuts fall short of the interval to quote."""
-    shortcuts = {_WITHOUT_MC: "An error that ignores MC statistics"}
-    if verdict is Verdict.AT_RISK:
-        shortcuts[_LITE] = "The Barlow-Beeston lite error"
     sentences = []
-    for shortcut, subject in shortcuts.items():
+    for shortcut, (subject, least_factor) in _SHORTCUTS.items():
         factor = intervals[name].sigma / intervals[shortcut].sigma
-        if 1.005 < factor < math.inf:
+        if least_factor < factor < math.inf:
             covered = math.erf(gaussian_quantile(cl) / factor / math.sqrt(2))
             sentence = f"{subject} ({shortcut}) is too small by a factor of {factor:.2f}"
             # Where noise matters, the estimate is biased too, and the width alone does not tell.

@@ -5,25 +5,21 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from os import PathLike
 
-import numpy as np
-
 from mccover.assessment.advice import advise
+from mccover.assessment.doubts import doubts
 from mccover.assessment.expected import expected_values
-from mccover.assessment.observed import careful_fit, observed_intervals
+from mccover.assessment.observed import observed_intervals
 from mccover.assessment.result import Assessment, Interval
 from mccover.assessment.selection import applicable_methods, requested_methods
 from mccover.diagnostics.measures import diagnose
 from mccover.diagnostics.verdict import verdict_of
 from mccover.errors import InputError, listing
 from mccover.inputs.read import read_analysis
-from mccover.intervals.methods import METHODS
 from mccover.intervals.quantiles import require_resolvable
 from mccover.model.analysis import Analysis
 from mccover.model.experiments import Experiments
 from mccover.model.projection import project
 from mccover.sampling.streams import stream_key
-
-_NO_EVENTS = 1e-4  # a fitted yield below this lies on the limit f ≥ 0
 
 
 def check(
@@ -76,7 +72,8 @@ def check(
         notices += expected.notices
         warnings += expected.warnings
 
-    warnings += _boundary_warnings(experiment) + _failure_warnings(intervals)
+    in_doubt = doubts(experiment)
+    warnings += in_doubt + _failure_warnings(intervals)
     name = model.parameter_names[0]
     verdict = verdict_of(diagnostics["noise_share"], diagnostics["noise_share_upper"])
     return Assessment(
@@ -88,7 +85,7 @@ def check(
         diagnostics=diagnostics,
         notices=tuple(notices),
         warnings=(*analysis.warnings, *warnings),
-        advice=advise(name, cl, verdict, diagnostics, intervals),
+        advice=advise(name, cl, verdict, diagnostics, intervals, bool(in_doubt)),
         experiment=experiment,
     )
 
@@ -110,27 +107,13 @@ def _analysis(source: Analysis | str | PathLike[str], poi: str | None, asimov: b
 def _diagnostics(analysis: Analysis, experiment: Experiments, key: int) -> dict[str, float]:
     found = {name: float(value[0]) for name, value in diagnose(experiment, key, range(1)).items()}
     upper = found["noise_share"]
-    if analysis.variances_upper is not None:
+    if not analysis.states_mc_errors:
+        upper = math.nan
+    elif analysis.variances_upper is not None:
         noisier = replace(analysis.model, variances=analysis.variances_upper)
         fit = project(replace(experiment, model=noisier))
         upper = float(fit.noise[0] / fit.curvature[0])
     return found | {"noise_share_upper": upper}
-
-
-def _boundary_warnings(experiment: Experiments) -> list[str]:
-    model, empty = experiment.model, experiment.data[0] == 0
-    if not empty.any():
-        return []
-    fit = careful_fit(METHODS["poisson.hessian"].fitter, experiment)
-    on_limit = empty & (model.prediction(fit.parameters[0]) < _NO_EVENTS)
-    if not on_limit.any():
-        return []
-    bins = listing([model.bin_labels[i] for i in np.flatnonzero(on_limit)])
-    return [
-        f"The best fit predicts no events in bin {bins}, and cannot go further. On such a limit, "
-        "no asymptotic interval can be trusted, least of all hessian and sandwich. Add "
-        "poisson_bb.bootstrap_fc, or merge bins."
-    ]
 
 
 def _failure_warnings(intervals: Mapping[str, Interval]) -> list[str]:

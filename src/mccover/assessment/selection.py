@@ -39,8 +39,9 @@ def applicable_methods(
     """The standard methods and the requested ones, with a warning about low counts."""
     methods = list(dict.fromkeys([*_STANDARD, *requested]))
     low = [experiment.model.bin_labels[i] for i in np.flatnonzero(experiment.data[0] < LOW_COUNT)]
+    warnings = _prior_warnings(experiment, requested)
     if not low:
-        return methods, []
+        return methods, warnings
     cause = f"There are fewer than {LOW_COUNT} events in bin {listing(low)}"
     for method in requested:
         if method.fitter.likelihood.is_gaussian:
@@ -48,8 +49,20 @@ def applicable_methods(
                 f"{cause}, too few for {method.name}. Use a Poisson likelihood, such as "
                 f"poisson_bb.{method.interval.name}."
             )
-    warning = (
+    warnings.append(
         f"{cause}, so the Gaussian likelihoods are skipped. Low counts can spoil asymptotic "
         "intervals whatever the verdict: measure the coverage with a campaign."
     )
-    return [method for method in methods if not method.fitter.likelihood.is_gaussian], [warning]
+    return [method for method in methods if not method.fitter.likelihood.is_gaussian], warnings
+
+
+def _prior_warnings(experiment: Experiments, requested: list[Method]) -> list[str]:
+    ensembles = {method.name: method.interval.ensemble for method in requested}
+    data_only = [name for name, one in ensembles.items() if one and not one.redraws_mc]
+    if not (data_only and experiment.model.prior_precision.any()):
+        return []
+    return [
+        f"The ensembles of {listing(data_only)} hold the auxiliary measurements fixed. With "
+        "priors, as here, such an interval can be several times too narrow or too wide. "
+        "bootstrap_fc redraws them."
+    ]

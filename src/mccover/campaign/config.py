@@ -46,6 +46,13 @@ def _distinct(values: tuple[Item, ...]) -> tuple[Item, ...]:
     return tuple(dict.fromkeys(values))
 
 
+def _not_empty(values: tuple[Item, ...]) -> tuple[Item, ...]:
+    """Pydantic's own check counts only valid items, and so would hide why one is not."""
+    if not values:
+        raise ValueError("the list is empty. Give at least one item.")
+    return values
+
+
 def _level(cl: float) -> float:
     if not 0 < cl < 1:
         raise ValueError(f"a confidence level lies between 0 and 1, as 0.95 does; got {cl:g}.")
@@ -74,9 +81,7 @@ Text = Annotated[str, Field(min_length=1), BeforeValidator(_text)]
 MethodName = Annotated[str, AfterValidator(lambda name: method_named(name).name)]
 # One value stands for a list of one.
 Several = Annotated[tuple[Item, ...], BeforeValidator(_as_list), AfterValidator(_distinct)]
-Some = Annotated[
-    tuple[Item, ...], Field(min_length=1), BeforeValidator(_as_list), AfterValidator(_distinct)
-]
+Some = Annotated[Several[Item], AfterValidator(_not_empty)]
 
 
 class _Section(BaseModel):
@@ -136,9 +141,9 @@ class Config(_Section):
         "poisson_bb.sandwich",
         "poisson_bb.score",
     )
-    models: Annotated[tuple[ModelEntry, ...], Field(min_length=1), BeforeValidator(_as_list)] = (
-        ModelEntry(),
-    )
+    models: Annotated[
+        tuple[ModelEntry, ...], BeforeValidator(_as_list), AfterValidator(_not_empty)
+    ] = (ModelEntry(),)
     jobs_per_stage: Annotated[int, Field(ge=1, le=10_000), BeforeValidator(_number)] = 1
     cluster: ClusterSettings = ClusterSettings()
 

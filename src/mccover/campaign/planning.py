@@ -17,7 +17,7 @@ from mccover.intervals.quantiles import require_resolvable
 from mccover.model.analysis import Analysis
 from mccover.model.linear import Model
 from mccover.model.toy import toy_model
-from mccover.model.truth import denoised, shifted_parameters
+from mccover.model.truth import denoised, shifted_parameters, truth_warnings
 
 MAX_GRID = 10_000
 
@@ -118,7 +118,7 @@ def _file_point(
         key=_key({"file": digest} | variant),
         labels={"file": values["file"], "poi": model.parameter_names[0]} | options | variant,
         size=_size(model),
-        notes=(*analysis.notices, *analysis.warnings),
+        notes=(*analysis.notices, *analysis.warnings, *truth_warnings(analysis)),
     )
     return point, model
 
@@ -127,9 +127,13 @@ def _read(
     path: Path, poi: str | None, asimov: bool, mc_ratio: float | None, patch: Path | None
 ) -> tuple[Analysis, str]:
     """An analysis, and a hash of all that went into it. The files' names are no part of that."""
-    from mccover.inputs.read import read_analysis  # slow to import, and most campaigns need none
+    # Slow to import, and most campaigns have no file.
+    from mccover.inputs.checks import UNUSED_MC_RATIO
+    from mccover.inputs.read import read_analysis
 
     analysis = read_analysis(path, poi=poi, asimov=asimov, mc_ratio=mc_ratio, patch=patch)
+    if UNUSED_MC_RATIO in analysis.notices:
+        raise InputError(f"{UNUSED_MC_RATIO} To try other amounts of MC, use mc_scale.")
     patch_name = str(patch).partition("#")[2]
     options = [analysis.model.parameter_names[0], asimov, mc_ratio, patch_name]
     digest = hashlib.sha256(json.dumps(options).encode())

@@ -53,8 +53,9 @@ def _table(rows: list[Row]) -> Table:
         width = f"{float(row['sigma_median']):#.3g}" if row["sigma_median"] else "none"
         cells[row["method"]][row["shift"]] = f"{_rounded(row['coverage'])} ({width})"
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for heading in ("method", *(f"shift {shift}" for shift in shifts)):
-        table.add_column(heading, overflow="fold")
+    table.add_column("method", no_wrap=True)
+    for shift in shifts:
+        table.add_column(f"shift {shift}", overflow="fold")
     for method, by_shift in cells.items():
         table.add_row(method, *(by_shift.get(shift, "") for shift in shifts))
     return table

@@ -102,6 +102,9 @@ class Run:
             print_results(self.plan, self.folders)
         self._held.close()
 
+    def abort(self) -> None:
+        print("Finished work is kept. The same command resumes from it.", file=sys.stderr)
+
     @cached_property
     def _budgets(self) -> dict[str, Budget]:
         return budgets(self.plan, self.folders, from_scratch=True)

@@ -13,6 +13,7 @@ from mccover.model.linear import Model
 # Shapes that agree to about five digits are one shape, written twice with rounding.
 DEGENERATE_EIGENVALUE = 1e-11
 ONE_EVENT = 0.98  # the effective count of a single MC event whose error was rounded
+UNUSED_MC_RATIO = "mc_ratio is not used: every histogram has its own variances."
 
 
 def name_bins(model: Model, which: Flags) -> str:
@@ -83,14 +84,14 @@ def notices(draft: Draft, analysis: Analysis) -> Iterator[str]:
 
 def mc_ratio_notice(mc_ratio: float, without_variances: list[str]) -> str:
     if not without_variances:
-        return "mc_ratio is not used: every histogram has its own variances."
+        return UNUSED_MC_RATIO
     return f"The MC variance is taken as yield / {mc_ratio:g} for {listing(without_variances)}."
 
 
 def warnings(model: Model) -> Iterator[str]:
     """What may make the intervals unreliable."""
     if not model.variances.any():
-        yield "No process has an MC error, so nothing can be said about MC fluctuations."
+        yield "No process has an MC error, so all templates are taken as exact."
     yields, variances = model.templates[~model.signed], model.variances[~model.signed]
     total_variance = model.coefficients(model.nominal) ** 2 @ model.variances
     scarce = yields**2 < ONE_EVENT * variances

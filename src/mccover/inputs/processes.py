@@ -108,7 +108,8 @@ class _TemplateMaker:
             raise InputError(
                 f"{histogram.without_variances[0].place}: the MC variances are missing. Give "
                 "them (a _var or _err column in a table, Sumw2 in a weighted histogram), or give "
-                "the number of MC events for each expected event as mc_ratio (--mc-ratio)."
+                "the number of MC events for each expected event as mc_ratio (--mc-ratio). "
+                "If this is no process: a table's only other columns are `bin` and `data`."
             )
         bins = self._channels.bins(process.channels)
         slopes = dict.fromkeys(_norms(name, process), 1.0)

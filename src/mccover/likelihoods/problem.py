@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccover.arrays import Floats
+from mccover.arrays import Flags, Floats
 from mccover.compiled.jit import inlined, kernel, plain_int
 from mccover.compiled.lanes import (
     WIDTH,
+    Mask,
     absolute,
     aligned_zeros,
     every,
     lanes,
     load,
-    maximum,
     padded,
     store,
     total,
@@ -63,6 +63,7 @@ class Problem(NamedTuple):
     mixing: Floats
     nominal_coefficients: Floats
     prior_precision: Floats
+    signed: Flags
     event_weights: Floats
     gaussian_variances: Floats
     # The experiment.
@@ -104,6 +105,7 @@ def new_problem(likelihood: Likelihood, model: Model) -> tuple[Shape, Problem]:
         mixing=contiguous(model.mixing),
         nominal_coefficients=contiguous(model.coefficients(model.nominal)),
         prior_precision=contiguous(model.prior_precision),
+        signed=model.signed.copy(),
         event_weights=aligned_zeros(n_templates, n_bins),
         gaussian_variances=aligned_zeros(n_templates, n_bins),
         data=aligned_zeros(n_bins),
@@ -146,35 +148,54 @@ def load_experiment(shape: Shape, problem: Problem, batch: Batch, index: int) ->
 def derive_bins(shape: Shape, problem: Problem) -> None:
     """Bring the derived arrays in line with the templates and the data."""
     for i in range(0, len(problem.data), WIDTH):
-        content, nominal, nominal_variance = lanes(0.0), lanes(0.0), lanes(0.0)
+        if shape.family == Family.POISSON_BB:
+            _seed_empty_bins(shape, problem, i)
+        nominal, nominal_variance = lanes(0.0), lanes(0.0)
         for j in range(shape.n_templates):
             template, weight = load(problem.templates[j], i), load(problem.event_weights[j], i)
-            if shape.family == Family.POISSON_BB:
-                template = where(weight > 0.0, maximum(template, ZERO_COUNT * weight), template)
-                store(problem.templates[j], i, template)
             variance = template * weight + load(problem.gaussian_variances[j], i)
             store(problem.variances[j], i, variance)
-            content += absolute(template) + variance
             coefficient = problem.nominal_coefficients[j]
             nominal += coefficient * template
             nominal_variance += coefficient * coefficient * variance
 
+        kept = _has_mc(shape, problem, i)
         if problem.scales_total:
-            uncertain = nominal_variance > 0.0
-            relative = where(uncertain, nominal_variance / (nominal * nominal), 0.0)
+            relative = where(nominal_variance > 0.0, nominal_variance / (nominal * nominal), 0.0)
             # With no effective MC events the bin's factor is free, and the bin says nothing.
-            informative = relative < np.inf
-            store(problem.relative_variance, i, where(informative, relative, 0.0))
-            content = where(informative, content, 0.0)
+            kept &= relative < np.inf
+            store(problem.relative_variance, i, where(kept, relative, 0.0))
+        if not every(kept):
             for j in range(shape.n_templates):
-                store(
-                    problem.templates[j], i, where(informative, load(problem.templates[j], i), 0.0)
-                )
+                store(problem.templates[j], i, where(kept, load(problem.templates[j], i), 0.0))
 
-        void = where(content > 0.0, 0.0, 1.0)
+        void = where(kept, 0.0, 1.0)
         store(problem.void, i, void)
         store(problem.data, i, load(problem.data, i) * (1.0 - void))
         store(problem.extra_variance, i, void + nominal_variance if problem.adds_variance else void)
+
+
+@inlined
+def _has_mc(shape: Shape, problem: Problem, i: int) -> Mask:
+    """A shape variation alone does not fill a bin."""
+    content = lanes(0.0)
+    for j in range(shape.n_templates):
+        if not problem.signed[j]:
+            template = load(problem.templates[j], i)
+            content += absolute(template) + load(problem.gaussian_variances[j], i)
+    return content > 0.0
+
+
+@inlined
+def _seed_empty_bins(shape: Shape, problem: Problem, i: int) -> None:
+    """Let the yields float up from 0 in a bin where no process has an MC event.
+
+    Elsewhere a count of 0 stays exact, as it is in a user's file, which cannot give its weight.
+    """
+    filled = _has_mc(shape, problem, i)
+    for j in range(shape.n_templates):
+        seed = where(filled, 0.0, ZERO_COUNT * load(problem.event_weights[j], i))
+        store(problem.templates[j], i, load(problem.templates[j], i) + seed)
 
 
 @inlined

@@ -63,11 +63,17 @@ def post_fit_template(
         return template + variance * scaled_pull, variance
     if shape.family == Family.POISSON_BB:
         # A yield has either an event weight or a Gaussian variance, so one formula serves both.
-        weight, variance = load(problem.event_weights[j], i), load(problem.gaussian_variances[j], i)
+        weight, variance = _event_weight(problem, j, i), load(problem.gaussian_variances[j], i)
         scale = 1.0 / (1.0 - weight * scaled_pull)
         counted = template * scale
         return counted + variance * scaled_pull, weight * counted * scale + variance
     return template, lanes(0.0)
+
+
+@inlined
+def _event_weight(problem: Problem, j: int, i: int) -> Lanes:
+    """0 where the yield is Gaussian or exact, as one without any event is."""
+    return where(load(problem.templates[j], i) > 0.0, load(problem.event_weights[j], i), 0.0)
 
 
 @inlined
@@ -117,7 +123,7 @@ def _poisson_bb(shape: Shape, problem: Problem, c: Floats, i: int, y: Lanes, f: 
     fitted = y / (1.0 - z)
     stiffness, variance = fitted / (1.0 - z), fitted
     for j in range(shape.n_templates):
-        weight, gaussian = load(problem.event_weights[j], i), load(problem.gaussian_variances[j], i)
+        weight, gaussian = _event_weight(problem, j, i), load(problem.gaussian_variances[j], i)
         cz = c[j] * z
         counted = load(problem.templates[j], i) * log1p_ratio(weight * cz)
         half_value += c[j] * (counted - 0.5 * gaussian * cz)
@@ -134,7 +140,7 @@ def _solve_bin(shape: Shape, problem: Problem, c: Floats, i: int, y: Lanes, f: L
     """The root of ``φ′(z) = f(z) − y/(1 − z)``, which falls between a pole on either side."""
     largest, smallest = lanes(_NO_POLE), lanes(-1.0)
     for j in range(shape.n_templates):
-        rate = c[j] * load(problem.event_weights[j], i)
+        rate = c[j] * _event_weight(problem, j, i)
         largest, smallest = maximum(largest, rate), minimum(smallest, rate)
     left_pole, right_pole = -1.0 / largest, -1.0 / smallest
 

@@ -17,6 +17,7 @@ class Analysis:
     # (template, bin): the upper end of the bracket where the MC variance of shape variations is
     # not known. `model.variances` is the lower end. None where nothing is in doubt.
     variances_upper: Floats | None = None
+    states_mc_errors: bool = True  # False where the input is silent on them, and so has none
     notices: tuple[str, ...] = ()  # what was done to the input
     warnings: tuple[str, ...] = ()  # what may make the result unreliable
     sources: tuple[Path, ...] = ()  # every file that was read

@@ -7,6 +7,10 @@ import numpy as np
 
 from mccover.arrays import Flags, Floats
 
+# A yield of fewer effective MC events is what cancelling weights or a floor have left of 0, and
+# no count. Like a yield of 0, it gets a Gaussian constraint.
+_FEWEST_EVENTS = 0.01
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -43,15 +47,19 @@ class Model:
         """``1/s²`` for each parameter, 0 for a free one."""
         return self.prior_width**-2.0
 
+    @property
+    def positive_yields(self) -> Flags:
+        return (self.templates > 0) & ~self.signed[:, None]
+
     @cached_property
     def event_weights(self) -> Floats:
         """``V/ν`` where a yield is a scaled Poisson count; 0 where it is Gaussian or exact."""
-        counted = (self.templates > 0) & ~self.signed[:, None]
+        counted = self.positive_yields & (self.templates**2 >= _FEWEST_EVENTS * self.variances)
         return np.divide(self.variances, self.templates, out=np.zeros(counted.shape), where=counted)
 
     @cached_property
     def gaussian_variances(self) -> Floats:
-        """The variance of each signed or non-positive yield; 0 for the others."""
+        """The variance of each yield that is not a count; 0 for the others."""
         return np.where(self.event_weights > 0, 0.0, self.variances)
 
     def variances_of(self, templates: Floats) -> Floats:

@@ -1,13 +1,18 @@
 """The truth that toys are drawn from: shifted parameters and denoised templates."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from mccover.arrays import Floats
 from mccover.errors import InputError, listing
+from mccover.model.analysis import Analysis
+from mccover.model.experiments import Experiments
 from mccover.model.linear import Model
-from mccover.model.projection import project_asimov
+from mccover.model.projection import project, project_asimov
+
+_FAR_SIGMAS, _FAR_YIELD = 5, 0.1
 
 
 class OnlyNoiseError(InputError):
@@ -23,7 +28,9 @@ def shifted_parameters(model: Model, shift: float) -> Floats:
     parameters[0] += shift * sigma
 
     moved = f"Shift {shift:g} moves {model.parameter_names[0]} to {parameters[0]:.4g}"
-    remedy = f"Use a smaller shift; one unit of shift is {sigma:.4g}."
+    remedy = (
+        f"Give the config smaller `shifts`, or drop those of this sign; one unit is {sigma:.4g}."
+    )
     # A yield is a count of events; a signed template's coefficient may have either sign.
     flipped = (model.coefficients(parameters) < 0) & (model.coefficients(model.nominal) >= 0)
     if processes := [model.template_names[j] for j in np.flatnonzero(flipped & ~model.signed)]:
@@ -37,23 +44,44 @@ def shifted_parameters(model: Model, shift: float) -> Floats:
     return parameters
 
 
+def truth_warnings(analysis: Analysis) -> Iterator[str]:
+    """Toys are drawn at the nominal parameters, which the data may rule out."""
+    if analysis.data is None:
+        return
+    model = analysis.model
+    fit = project(Experiments.observed(model, analysis.data, analysis.aux))
+    moves = fit.parameters[0] - model.nominal
+    yield_changes = np.abs(moves * model.mixing[~model.signed]).max(axis=0)
+    far = (moves**2 > _FAR_SIGMAS**2 * np.diag(fit.covariance[0])) & (yield_changes > _FAR_YIELD)
+    fitted = [
+        f"{model.parameter_names[k]} = {fit.parameters[0, k]:.3g}" for k in np.flatnonzero(far)
+    ]
+    if fitted:
+        yield (
+            f"Toys are drawn at the nominal parameters, but the data prefer {listing(fitted)}. "
+            "Scale the templates to the data, so that the toys resemble your measurement."
+        )
+
+
 def denoised(model: Model) -> Model:
     """Remove from observed templates the excess shape that their noise adds along the POI."""
     fit = project_asimov(model, model.nominal)
     shape, shape_variance = fit.shape[0], fit.shape_variance[0]
     if fit.noise[0] == 0:
         return model
-    real_share = 1 - fit.noise[0] / np.sum(fit.weights[0] * shape**2)
-    if not real_share > 0:
+    if not fit.noise[0] < fit.curvature[0]:
         raise OnlyNoiseError(
             f"MC noise explains all of the shape that measures {model.parameter_names[0]}, so "
             "there is no denoised truth. Use `truth: observed`, which flatters the coverage, "
             "or more MC."
         )
+    # Where priors carry the measurement, all of the shape may be noise.
+    apparent = np.sum(fit.weights[0] * shape**2)
+    real_share = 1 - fit.noise[0] / apparent if apparent > fit.noise[0] else 0.0
     excess = (1 - np.sqrt(real_share)) * shape
     per_variance = np.divide(
         excess, shape_variance, out=np.zeros_like(shape), where=shape_variance > 0
     )
     templates = model.templates - fit.direction[0][:, None] * model.variances * per_variance
-    templates = np.where(model.event_weights > 0, np.maximum(templates, 0.0), templates)
+    templates = np.where(model.positive_yields, np.maximum(templates, 0.0), templates)
     return replace(model, templates=templates, variances=model.variances_of(templates))

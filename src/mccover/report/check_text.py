@@ -49,9 +49,10 @@ def print_assessment(assessment: Assessment) -> None:
 
 
 def _table(first: str, *numbers: str) -> Table:
-    table = Table(first, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    table.add_column(first, no_wrap=True)
     for header in numbers:
-        table.add_column(header, justify="right")
+        table.add_column(header, justify="right", overflow="fold")
     return table
 
 
@@ -92,7 +93,7 @@ def _diagnostics(assessment: Assessment) -> Table:
     table = _table("diagnostic", "value")
     table.add_column("meaning")
     for name, meaning in _DIAGNOSTICS.items():
-        if name == "noise_share_upper" and values[name] == values["noise_share"]:
+        if name == "noise_share_upper" and not values[name] > values["noise_share"]:
             continue
         value = values[name]
         scale = 0.01 if name == "rho" else value

@@ -14,6 +14,7 @@ from mccover.report.style import COLOURS, GREY, Plot, looks, titled_figure
 from mccover.report.wording import describe, level_text, shift_text
 
 _BAND = f"The line is the level, and the band lies {TOLERANCE:.0%} either side of it."
+BAND_NOTE = f"(grey: ±{TOLERANCE:.0%})"
 _PANELS_IN_A_ROW = 2
 _SPREAD = 0.6  # of a method's marks, in rows
 
@@ -82,5 +83,6 @@ def _panels(figure: Figure, cells: pd.DataFrame) -> Iterator[tuple[Axes, pd.Data
         axes.set_yticks(np.arange(len(methods)) + 0.5, minor=True)
         axes.tick_params("y", which="both", length=0, labelleft=place % _PANELS_IN_A_ROW == 0)
         axes.grid(axis="y", which="minor")
-        axes.set(ylim=(len(methods) - 0.5, -0.5), xlabel=f"coverage of {level_text(cl)} intervals")
+        axes.set_ylim(len(methods) - 0.5, -0.5)
+        axes.set_xlabel(f"coverage of {level_text(cl)} intervals {BAND_NOTE}")
         yield axes, at_level

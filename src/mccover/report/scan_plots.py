@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 
 from mccover.campaign.plan import Label
 from mccover.intervals.methods import METHODS
-from mccover.report.coverage_plots import mark_level
+from mccover.report.coverage_plots import BAND_NOTE, mark_level
 from mccover.report.findings import Findings
 from mccover.report.style import COLOURS, Plot, legend_beside, looks, titled_figure, wrapped
 from mccover.report.wording import describe, level_text, shift_text, value_text
@@ -67,13 +67,14 @@ def _scan_figure(scan: Scan, cells: pd.DataFrame, cl: float) -> Figure:
     for (left, right), methods in zip(panels, families, strict=True):
         mark_level(left, cl, upright=False)
         entries = []
-        for method, look in zip(methods, looks(), strict=False):
+        for rank, (method, look) in enumerate(zip(methods, looks(), strict=False)):
+            look |= {"markersize": 4 + 1.5 * rank, "fillstyle": "none"}  # Equal values nest.
             own = cells[cells["method"] == method]
             lowest = own.loc[own.groupby("x")["coverage"].idxmin()]
             left.errorbar(*(lowest[name] for name in ("x", "coverage", "coverage_error")), **look)
             widths = own[own["shift"] == central]
             entries.append((right.plot(widths["x"], widths["sigma_median"], **look)[0], method))
-        left.set_ylabel("lowest coverage")
+        left.set_ylabel(f"lowest coverage {BAND_NOTE}")
         right.set_ylabel(f"median σ at shift {shift_text(central)}")
         _scale_widths(right, cells[cells["method"].isin(methods)]["sigma_median"])
         legend_beside(right, entries)

@@ -34,6 +34,9 @@ def draw_templates(
         ]
         if drawn is not None:
             entries.append((Line2D([], [], color=GREY, linestyle="--"), "true yield"))
+        if drawn is None and not signed:
+            total = axes.plot(model.prediction(model.nominal), color=GREY, drawstyle="steps-mid")
+            entries.append((total[0], "sum, before the fit"))
         if data is not None and not signed:
             entries.append((axes.plot(data, ".", color="black", markersize=3)[0], "data"))
         title = f"{len(shown)} of {len(group)} templates" if len(shown) < len(group) else None

@@ -75,7 +75,11 @@ def _linearised(factory: HistFactory, base: Draft, poi: str) -> Analysis:
         )
         analysis = build(draft, poi)
         bending = bending_warnings(factory, point, analysis.model, base.bin_labels)
-        return replace(analysis, warnings=(*analysis.warnings, *bending))
+        return replace(
+            analysis,
+            states_mc_errors=bool(analysis.model.variances.any()),
+            warnings=(*analysis.warnings, *bending),
+        )
 
     initial = ["The workspace is linearised at the initial values of its parameters."]
     if base.data is None:
