@@ -23,7 +23,7 @@ EVERY_KIND = {"templates", "data", "diagnostics", "fits", "ensembles", "interval
 
 def test_the_life_of_a_campaign(tmp_path):
     study = Study(tmp_path / "a folder", **SMALL | {"toys": 1900})
-    output = study.run()
+    output = study.run(report=True)
     first = study.computed()
     assert kinds(first) == EVERY_KIND
     assert {work[1:] for work in first} == {(0, 1900)}
@@ -33,7 +33,7 @@ def test_the_life_of_a_campaign(tmp_path):
     assert "Dask dashboard: http://127.0.0.1:" in output
 
     before = study.chunks()
-    assert "Nothing to be done" in study.run()
+    assert "Nothing to be done" in study.run(report=True)
     assert study.chunks() == before
 
     # Everything grows at once: an old store gets only the new toys, a new one all of them.
