@@ -76,8 +76,10 @@ def main() -> None:
     toy = draw_experiments(model, model.nominal, 1, range(1))
     others = {"iminuit.cost.Template": (iminuit_ratio(toy), 50), "pyhf": (pyhf_ratio(toy), 1)}
 
-    lite = fit_toys(method_named("poisson_bblite.plr").fitter, toy, model.nominal)
-    print(f"t of one toy\n  {'poisson_bblite':24} {lite.t_true[0]:12.3f}")
+    print("t of one toy")
+    for name in ("poisson_bb", "poisson_bblite"):
+        fits = fit_toys(method_named(f"{name}.plr").fitter, toy, model.nominal)
+        print(f"  {name:24} {fits.t_true[0]:12.3f}")
     for name, (ratio, _) in others.items():
         print(f"  {name:24} {ratio(toy.data[0]):12.3f}")
 
