@@ -3,6 +3,7 @@
 python benchmarks/pipeline.py [--scale 0.05]
 """
 
+import math
 import os
 import subprocess
 import sys
@@ -45,16 +46,18 @@ def run(folder: Path, config: dict[str, Any], *flags: str) -> Usage:
 
 def cores(root: Path, toys: int) -> float:
     """Give the seconds that one ensemble task takes."""
-    config, seconds = ONE_ENSEMBLE | {"toys": toys}, {}
-    for count in (1, 2):
-        folder = root / f"cores-{count}"
+    config, seconds = ONE_ENSEMBLE | {"toys": toys}, {1: math.inf, 2: math.inf}
+    # The better of two turns each, since a shared machine has slow spells.
+    for turn, count in enumerate((1, 2, 1, 2)):
+        folder = root / f"cores-{turn}"
         run(folder, config, "--until", "fits")
-        seconds[count] = run(folder, config, f"--cores={count}", "--until", "ensembles").seconds
+        usage = run(folder, config, f"--cores={count}", "--until", "ensembles")
+        seconds[count] = min(seconds[count], usage.seconds)
     print(
         f"Ensembles of {toys:,} toys: {seconds[1]:.1f} s on 1 core, {seconds[2]:.1f} s on 2: "
         f"{seconds[1] / seconds[2]:.2f} times as fast (target: at least 1.8)"
     )
-    log = root / "cores-1" / "results" / "benchmark" / "logs" / "ensembles-0.log"
+    log = root / "cores-0" / "results" / "benchmark" / "logs" / "ensembles-0.log"
     return seconds[1] / len(log.read_text().splitlines())
 
 
@@ -102,7 +105,7 @@ def main(scale: float) -> None:
     with tempfile.TemporaryDirectory() as folder:
         root = Path(folder)
         run(root / "compile", ONE_ENSEMBLE | {"toys": 2}, "--until", "aggregate")
-        task_seconds = cores(root, round(80_000 * scale))
+        task_seconds = cores(root, round(120_000 * scale))
         toys(root, round(8_000 * scale))
         dry_run(root)
         scheduler(root, task_seconds)

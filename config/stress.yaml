@@ -25,7 +25,7 @@ models:
   - {file: examples/mass.yaml}
   - file: examples/crowded.csv
     truth: observed
-    mc_scale: [1, 0.1]
+    mc_scale: [1, 100, 10000]
     shifts: [0]
-    toys: 4000
+    toys: 1000
     methods: [gauss_bb.plr, gauss_bb.sandwich, gauss_bb.score]

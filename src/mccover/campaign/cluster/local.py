@@ -4,12 +4,16 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import dask
 import scipy.linalg  # noqa: F401  Loads the BLAS that numba calls, in time to be limited.
 from distributed import Client, LocalCluster
 from distributed.comm import inproc
 from threadpoolctl import threadpool_limits
 
 from mccover.campaign.cluster.access import DASHBOARD, LOOPBACK
+
+# Dask's sampling profiler and its clock would take several percent of a core from the tasks.
+_QUIET = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
 
 
 @contextmanager
@@ -19,6 +23,7 @@ def local_client(threads: int) -> Iterator[Client]:
     inproc.global_manager._ip = LOOPBACK
     with (
         threadpool_limits(1),
+        dask.config.set(_QUIET),
         LocalCluster(
             processes=False,
             n_workers=1,
