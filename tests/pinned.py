@@ -1,11 +1,9 @@
-"""The numbers that each algorithm version stands for, and the stored campaign of format 1.
+"""The numbers that each algorithm version stands for.
 
 `python tests/pinned.py` records the numbers after an algorithm version has been raised.
-With `--force` it records them in any case, and rewrites the stored campaign too.
 """
 
 import json
-import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -19,7 +17,6 @@ from mccover.campaign.results import open_results
 from mccover.campaign.storage.store import Store
 
 PINS = REPOSITORY / "tests" / "campaign" / "pinned_numbers.json"
-FIXTURE = REPOSITORY / "tests" / "campaign" / "format_1.zip"
 
 
 def measure(folder):
@@ -62,23 +59,14 @@ def _sums(columns):
     }
 
 
-def _write_fixture(folder):
-    config = {"toys": 4, "ensemble_toys": 20, "shifts": [0], "models": [{"n_bins": 4}]}
-    study = Study(folder, name="tiny", methods=["gauss_bb.profiled_fc"], **config)
-    study.run_here()
-    shutil.make_archive(FIXTURE.with_suffix(""), "zip", folder / "results")
-
-
-def main(force):
+def main():
     with tempfile.TemporaryDirectory() as folder:
-        measured = measure(Path(folder, "pins"))
-        if force:
-            _write_fixture(Path(folder, "fixture"))
-        elif moved := changed(json.loads(PINS.read_text()), measured):
-            sys.exit("Raise the algorithm version of:\n" + "\n".join(moved))
+        measured = measure(Path(folder))
+    if moved := changed(json.loads(PINS.read_text()), measured):
+        sys.exit("Raise the algorithm version of:\n" + "\n".join(moved))
     lines = (f"{json.dumps(store)}: {json.dumps(sums)}" for store, sums in measured.items())
     PINS.write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":
-    main(force=sys.argv[1:] == ["--force"])
+    main()

@@ -7,10 +7,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 from campaigns import REPOSITORY, Study
-from pinned import FIXTURE
 
 from mccover.campaign.results import open_results
 from mccover.errors import InputError
+
+FIXTURE = REPOSITORY / "tests" / "campaign" / "format_1.zip"
 
 
 @pytest.fixture
