@@ -1,6 +1,6 @@
 """templates → data → fits → ensembles → intervals → aggregate → report."""
 
-from mccover.campaign.run import Run
+from mccover.campaign.execution.run import Run
 
 campaign = Run(workflow)
 

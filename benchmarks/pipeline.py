@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import click
 import yaml
 
-from mccover.campaign.cluster.connect import completed, connect
-from mccover.campaign.cluster.settings import ClusterSettings
-from mccover.campaign.config import load_config
+from mccover.campaign.planning.config import load_config
+from mccover.cluster.connect import completed, connect
+from mccover.cluster.settings import ClusterSettings
 
 MCCOVER = Path(sys.executable).with_name("mccover")
 ONE_ENSEMBLE = {"ensemble_toys": 1000, "shifts": [0], "methods": ["gauss_bb.profiled_fc"]}

@@ -9,15 +9,15 @@ import pandas as pd
 import xarray as xr
 import yaml
 
-from mccover.campaign.aggregate import aggregate
-from mccover.campaign.compute import run_task
-from mccover.campaign.config import load_config
-from mccover.campaign.folders import Folders
-from mccover.campaign.planning import make_plan
-from mccover.campaign.products import STAGES, Setting, products
-from mccover.campaign.results import open_results
-from mccover.campaign.tasks import prepare_tasks
-from mccover.campaign.truth import save_truth
+from mccover.campaign.execution.compute import run_task
+from mccover.campaign.execution.tasks import prepare_tasks
+from mccover.campaign.planning.config import load_config
+from mccover.campaign.planning.from_config import make_plan
+from mccover.campaign.planning.products import STAGES, Setting, products
+from mccover.campaign.results.aggregate import aggregate
+from mccover.campaign.results.opening import open_results
+from mccover.campaign.results.truth import save_truth
+from mccover.campaign.storage.folders import Folders
 
 REPOSITORY = Path(__file__).parents[1]
 MCCOVER = Path(sys.executable).with_name("mccover")

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 from campaigns import REPOSITORY, TABLE, Study
 
-from mccover.campaign.config import load_config
-from mccover.campaign.plan import ALGORITHM_VERSIONS
-from mccover.campaign.results import open_results
+from mccover.campaign.planning.config import load_config
+from mccover.campaign.planning.plan import ALGORITHM_VERSIONS
+from mccover.campaign.results.opening import open_results
 from mccover.campaign.storage.store import Store
 
 PINS = REPOSITORY / "tests" / "campaign" / "pinned_numbers.json"

@@ -45,7 +45,7 @@ def scripts(tmp_path):
 def install(scripts, what):
     pip = [scripts / "python", "-m", "pip", "install", "--ignore-installed", *OFFLINE]
     call(*pip, what, cwd=scripts)
-    code = "from mccover.campaign.folders import workflow_root; print(workflow_root())"
+    code = "from mccover.campaign.storage.folders import workflow_root; print(workflow_root())"
     assert str(scripts.parent) in call(scripts / "python", "-c", code, cwd=scripts)
 
 
@@ -56,7 +56,7 @@ def test_from_a_wheel(source, scripts, tmp_path):
     # Without methods, since a new installation would compile every kernel again.
     call(scripts / "mccover", "run", "--config", "toys=20", "methods=[]", cwd=tmp_path)
     assert (tmp_path / "results" / "default" / "report.html").exists()
-    assert list(scripts.parent.glob("lib/*/site-packages/mccover/report/paper_tables.csv"))
+    assert list(scripts.parent.glob("lib/*/site-packages/mccover/report/campaign/paper_tables.csv"))
     diagnostics = pd.read_csv(tmp_path / "results" / "default" / "diagnostics.csv")
     assert diagnostics["poi"].tolist() == ["signal", "difference"]
     assert diagnostics["noise_share"].tolist() == pytest.approx([0.64, 0.64], abs=0.08)

@@ -4,8 +4,8 @@ import pytest
 import yaml
 from campaigns import REPOSITORY, Study
 
-from mccover.report.findings import Findings
-from mccover.report.published import compare_with_paper
+from mccover.report.campaign.findings import Findings
+from mccover.report.campaign.published import compare_with_paper
 
 PAPER = yaml.safe_load((REPOSITORY / "config" / "paper.yaml").read_text())
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mccover.assessment.assess import check
-    from mccover.campaign.results import open_results
+    from mccover.campaign.results.opening import open_results
     from mccover.diagnostics.subsample import extrapolate
     from mccover.errors import InputError
     from mccover.inputs.in_memory import from_arrays, from_histograms
@@ -28,7 +28,7 @@ _MODULES = {
     "extrapolate": "diagnostics.subsample",
     "from_arrays": "inputs.in_memory",
     "from_histograms": "inputs.in_memory",
-    "open_results": "campaign.results",
+    "open_results": "campaign.results.opening",
     "read_analysis": "inputs.read",
 }
 

@@ -4,8 +4,8 @@ import pytest
 import yaml
 from campaigns import REPOSITORY, TABLE
 
-from mccover.campaign.config import Config, ModelEntry, load_config
-from mccover.campaign.planning import make_plan
+from mccover.campaign.planning.config import Config, ModelEntry, load_config
+from mccover.campaign.planning.from_config import make_plan
 from mccover.errors import InputError
 
 

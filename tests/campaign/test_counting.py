@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mccover.campaign.counting import count
+from mccover.campaign.results.counting import count
 from mccover.status import Status
 
 OK, RECOVERED, FAILED = Status.OK, Status.RECOVERED, Status.NOT_CONVERGED

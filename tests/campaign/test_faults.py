@@ -40,7 +40,7 @@ def freeze_amid_ensembles(study, run):
         time.sleep(0.01)
     os.killpg(run.pid, signal.SIGSTOP)
     children = psutil.Process(run.pid).children(recursive=True)
-    return [child for child in children if "mccover.campaign.job" in child.cmdline()][-1]
+    return [child for child in children if "mccover.campaign.execution.job" in child.cmdline()][-1]
 
 
 def test_a_run_survives_a_full_disk_a_killed_worker_and_kill_9(tmp_path):

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from campaigns import REPOSITORY, TABLE, Study, assert_same_results
 
-from mccover.campaign.printout import print_results
-from mccover.campaign.results import open_results
+from mccover.campaign.results.opening import open_results
+from mccover.campaign.results.printout import print_results
 from mccover.errors import InputError
 from mccover.model.toy import toy_model
 

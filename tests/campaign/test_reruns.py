@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 from campaigns import TABLE, Study, assert_same_results, kinds
 
-from mccover.campaign import costs, plan
-from mccover.campaign.results import open_results
+from mccover.campaign.planning import costs, plan
+from mccover.campaign.results.opening import open_results
 
 SMALL = {
     "toys": 30,

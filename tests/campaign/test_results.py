@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 from campaigns import REPOSITORY, Study
 
-from mccover.campaign.results import open_results
+from mccover.campaign.results.opening import open_results
 from mccover.errors import InputError
 
 FIXTURE = REPOSITORY / "tests" / "campaign" / "format_1.zip"

@@ -7,11 +7,11 @@ import sys
 import pandas as pd
 from campaigns import NO_REPORT, REPOSITORY, TABLE, Study
 
-from mccover.campaign.config import load_config
-from mccover.campaign.folders import Folders
-from mccover.campaign.planning import make_plan
-from mccover.campaign.products import products
-from mccover.campaign.tasks import share
+from mccover.campaign.execution.tasks import share
+from mccover.campaign.planning.config import load_config
+from mccover.campaign.planning.from_config import make_plan
+from mccover.campaign.planning.products import products
+from mccover.campaign.storage.folders import Folders
 
 
 def snakemake(*flags, status=0):
@@ -47,9 +47,9 @@ def test_a_campaign_that_cannot_fit_is_refused_with_the_figure(tmp_path):
 
 
 def test_the_snakefile_imports_nothing_heavy():
-    code = "import sys, mccover.campaign.run, mccover.campaign.job; print(*sys.modules)"
+    code = "import sys, mccover.campaign.execution.run, mccover.campaign.execution.job; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "mccover.campaign.planning" in loaded
+    assert "mccover.campaign.planning.from_config" in loaded
     assert not {"numba", "dask", "distributed", "xarray", "zarr", "pandas"} & set(loaded)
 
 

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 import uproot
 
-from mccover.inputs import csv_layout, limits, yaml_file
+from mccover.inputs import limits
 from mccover.inputs.read import read_analysis
+from mccover.inputs.table import layout
 from mccover.inputs.workspace import json_file
+from mccover.validation import yaml_file
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "inputs.md").read_text(encoding="utf-8")
 BLOCKS = dict(re.findall(r"```(\w+)\n(.*?)```", MANUAL, re.DOTALL))
@@ -42,7 +44,7 @@ def test_the_python():
         f"templates × parameters | {limits.MAX_ENTRIES:,} |",
         f"bins of a workspace | {limits.MAX_PYHF_ENTRIES:,} |",
         f"number | {limits.MAX_MAGNITUDE:g} |",
-        f"table or JSON file | {csv_layout.MAX_MEGABYTES} MB |",
+        f"table or JSON file | {layout.MAX_MEGABYTES} MB |",
         f"table or JSON file | {json_file.MAX_MEGABYTES} MB |",
         f"YAML file | {yaml_file.MAX_MEGABYTES} MB |",
     ],

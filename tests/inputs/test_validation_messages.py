@@ -2,7 +2,7 @@ import pytest
 from pydantic import BaseModel, PositiveInt
 
 from mccover.errors import InputError
-from mccover.inputs.validation_messages import validated
+from mccover.validation.messages import validated
 
 
 class Point(BaseModel, extra="forbid"):

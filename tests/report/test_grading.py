@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mccover.report.grading import Grade, grades, worst
+from mccover.report.campaign.grading import Grade, grades, worst
 
 
 @pytest.mark.parametrize("toys", [1, 50, 2000, 10_000])

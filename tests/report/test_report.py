@@ -10,7 +10,7 @@ import pytest
 import yaml
 from campaigns import MCCOVER, TABLE, Study
 
-from mccover.report.job import write_report
+from mccover.report.campaign.job import write_report
 
 NAME = "<b>&_%$x"
 FILE = r"_$\a{~#^é漢.csv"

@@ -20,8 +20,8 @@ def command(module):
 
 
 def job(wildcards):
-    return command("mccover.campaign.job")
+    return command("mccover.campaign.execution.job")
 
 
 def report_job(wildcards):
-    return command("mccover.report.job")
+    return command("mccover.report.campaign.job")

@@ -61,7 +61,7 @@ def check(
     analysis = read_analysis(file, poi=poi, asimov=asimov, mc_ratio=mc_ratio, patch=patch)
 
     from mccover.assessment import assess
-    from mccover.report.check_text import print_assessment
+    from mccover.report.check.text import print_assessment
 
     assessment = assess.check(
         analysis, cl=cl, methods=methods, ensemble_toys=ensemble_toys, seed=seed
@@ -71,7 +71,7 @@ def check(
     else:
         print_assessment(assessment)
     if plot is not None:
-        from mccover.report.check_plot import save_check_plot
+        from mccover.report.check.plot import save_check_plot
 
         save_check_plot(assessment, plot)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from mccover.campaign.folders import workflow_root
+from mccover.campaign.storage.folders import workflow_root
 from mccover.errors import InputError
 
 

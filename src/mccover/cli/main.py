@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from mccover.campaign.exits import plain_errors
+from mccover.campaign.execution.exits import plain_errors
 
 # Each is a module of this package that defines a command of the same name.
 _COMMANDS = ("check", "extrapolate", "init", "run", "status")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from mccover.campaign.folders import CONFIG_VARIABLE, workflow_root
+from mccover.campaign.storage.folders import CONFIG_VARIABLE, workflow_root
 from mccover.errors import InputError, listing
 
 # With one of these, Snakemake learns of the cores in another way.

@@ -8,10 +8,10 @@ from rich.console import Console
 from rich.filesize import decimal
 from rich.table import Table
 
-from mccover.campaign.budget import Budget, budgets, peak_memory
-from mccover.campaign.config import load_config
-from mccover.campaign.folders import RESULTS, Folders
-from mccover.campaign.planning import make_plan
+from mccover.campaign.planning.budget import Budget, budgets, peak_memory
+from mccover.campaign.planning.config import load_config
+from mccover.campaign.planning.from_config import make_plan
+from mccover.campaign.storage.folders import RESULTS, Folders
 
 
 @click.command()

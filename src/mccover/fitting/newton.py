@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mccover.arrays import Floats
+from mccover.compiled.elimination import Factors, factorise, new_factors, solve
 from mccover.compiled.jit import inlined, kernel
-from mccover.fitting.elimination import Factors, factorise, new_factors, solve
 from mccover.likelihoods.evaluate import Point, evaluate, new_point
 from mccover.likelihoods.problem import ANY_SHAPE, Problem, Shape, is_on_plateau
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mccover.arrays import Floats
+from mccover.compiled.elimination import factorise, fill_tangent, solve
 from mccover.compiled.jit import kernel, plain_int
-from mccover.fitting.elimination import factorise, fill_tangent, solve
 from mccover.fitting.newton import FIXED_POI, FREE_POI, Solver, minimise, new_solver
 from mccover.likelihoods.evaluate import evaluate
 from mccover.likelihoods.problem import Problem, Shape, copy, is_on_plateau, mc_variance

@@ -7,12 +7,12 @@ import numpy as np
 
 from mccover.arrays import Floats
 from mccover.errors import InputError
-from mccover.inputs.description import Description
-from mccover.inputs.histogram import Histogram, numbered
-from mccover.inputs.processes import analysis_of
-from mccover.inputs.uhi import from_uhi
-from mccover.inputs.validation_messages import validated
+from mccover.inputs.histograms.description import Description
+from mccover.inputs.histograms.histogram import Histogram, numbered
+from mccover.inputs.histograms.processes import analysis_of
+from mccover.inputs.histograms.uhi import from_uhi
 from mccover.model.analysis import Analysis
+from mccover.validation.messages import validated
 
 
 def from_arrays(

@@ -4,11 +4,11 @@ from os import PathLike, fspath
 from pathlib import Path
 
 from mccover.errors import InputError
-from mccover.inputs import csv_table
-from mccover.inputs.csv_analysis import read_csv
-from mccover.inputs.text_file import require_file
-from mccover.inputs.yaml_analysis import read_yaml
+from mccover.inputs.histograms.reader import read_yaml
+from mccover.inputs.table import columns
+from mccover.inputs.table.reader import read_csv
 from mccover.model.analysis import Analysis
+from mccover.validation.text_file import require_file
 
 
 def read_analysis(
@@ -42,7 +42,7 @@ def read_analysis(
         return read_workspace(path, poi, asimov, mc_ratio, None if patch is None else fspath(patch))
     if patch is not None:
         raise InputError(f"{path}: only a workspace (.json) can be patched. Leave the patch out.")
-    if suffix in csv_table.SUFFIXES:
+    if suffix in columns.SUFFIXES:
         return read_csv(path, poi, asimov, mc_ratio)
     if suffix in (".yaml", ".yml"):
         return read_yaml(path, poi, asimov, mc_ratio)

@@ -9,8 +9,8 @@ import pyhf
 from pydantic import BaseModel, RootModel
 
 from mccover.errors import InputError, listing, suggestion
-from mccover.inputs.text_file import read_text
-from mccover.inputs.validation_messages import validated
+from mccover.validation.messages import validated
+from mccover.validation.text_file import read_text
 
 MAX_MEGABYTES = 200
 MAX_COPIED_BYTES = 1_000_000  # a patch that copies a part into itself doubles it each time

@@ -11,7 +11,6 @@ from mccover.errors import InputError, listing
 from mccover.inputs.build import build, find_poi
 from mccover.inputs.checks import mc_ratio_notice
 from mccover.inputs.draft import Draft, Parameter
-from mccover.inputs.validation_messages import validated
 from mccover.inputs.workspace.bending import bending_warnings
 from mccover.inputs.workspace.best_fit import best_fit
 from mccover.inputs.workspace.histfactory import HistFactory, numpy_backend
@@ -19,6 +18,7 @@ from mccover.inputs.workspace.json_file import apply_patch, load_json
 from mccover.inputs.workspace.linearise import templates_at, without_bin_pulls
 from mccover.inputs.workspace.schema import BinErrors, Workspace
 from mccover.model.analysis import Analysis
+from mccover.validation.messages import validated
 
 ON_BOUND = 1e-6
 

@@ -1,0 +1,1 @@
+"""Running a plan: Snakemake's jobs and Dask's tasks."""

@@ -1,0 +1,127 @@
+"""A campaign as the Snakefile sees it. This module loads no numba, Dask or xarray."""
+
+import atexit
+import math
+import os
+import shutil
+import sys
+from collections.abc import Mapping
+from contextlib import ExitStack
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from mccover.campaign.execution.exits import plain_errors
+from mccover.campaign.planning.budget import Budget, budgets, peak_memory, require_room
+from mccover.campaign.planning.config import load_config
+from mccover.campaign.planning.from_config import make_plan
+from mccover.campaign.planning.plan import Plan
+from mccover.campaign.planning.products import STAGES, Setting
+from mccover.campaign.results.printout import print_results
+from mccover.campaign.results.truth import save_truth
+from mccover.campaign.storage.atomic import remove_folder, write_file
+from mccover.campaign.storage.folders import CONFIG_VARIABLE, RESULTS, Folders
+from mccover.campaign.storage.lock import locked
+from mccover.campaign.storage.manifest import is_current
+from mccover.cluster.executor import cancel_leftover_jobs
+from mccover.cluster.supervised import shared_cluster
+from mccover.model.linear import Model
+
+# A cluster job reads the Snakefile anew. It must follow its run's plan, even if the config has
+# changed since, and keep to the cores that were asked for, not those of its node.
+_PLAN_VARIABLE = "MCCOVER_PLAN"
+_THREADS_VARIABLE = "MCCOVER_THREADS"
+_TIME_MARGIN = 5
+_LEAST_MINUTES = 20
+
+
+class Run:
+    """The paths and resources of the rules, and what happens before and after them."""
+
+    def __init__(self, workflow: Any) -> None:
+        self._workflow = workflow
+        self._held = ExitStack()
+        self._truths: Mapping[str, Model] = {}
+        if not workflow.is_main_process and _PLAN_VARIABLE in os.environ:
+            self.plan = Plan.model_validate_json(Path(os.environ[_PLAN_VARIABLE]).read_bytes())
+        else:
+            files = [*filter(None, [os.getenv(CONFIG_VARIABLE)]), *workflow.overwrite_configfiles]
+            with plain_errors():
+                config = load_config(list(map(Path, files)), workflow.config_settings.config)
+                self.plan, self._truths = make_plan(config)
+        self.folders = Folders(RESULTS / self.plan.name)
+        self.plan_file = self.folders.plans / self.plan.digest() / "plan.json"
+        if workflow.is_main_process:
+            self._withdraw_outdated_manifests()
+
+    def manifest(self, stage: str, part: int | str = "{part}") -> Path:
+        return self.plan_file.with_name(f"{stage}-{part}.json")
+
+    def manifests(self, *stages: str) -> list[Path]:
+        """Of all jobs of these stages, or of all that compute toys."""
+        parts = range(self.plan.jobs_per_stage)
+        return [self.manifest(stage, part) for stage in stages or STAGES for part in parts]
+
+    def log(self, stage: str, part: int | str = "{part}") -> Path:
+        return self.folders.logs / f"{stage}-{part}.log"
+
+    def threads(self, _wildcards: object = None) -> int:
+        """All of --cores for a job with a local cluster; one for a job that only sends tasks."""
+        if not self._workflow.is_main_process:
+            return int(os.getenv(_THREADS_VARIABLE, "1"))
+        cores = self._workflow.resource_settings.cores or 1
+        return cores if self.plan.cluster.kind == "local" else 1
+
+    def memory_mb(self, _wildcards: object, threads: int) -> int:
+        return math.ceil(peak_memory(self.plan, threads) / 1e6)
+
+    def minutes(self, stage: str) -> int:
+        """A generous limit for one job of a stage, on one core."""
+        seconds = self._budgets[stage].seconds_left / self.plan.jobs_per_stage
+        return _LEAST_MINUTES + math.ceil(_TIME_MARGIN * seconds / 60)
+
+    def start(self) -> None:
+        """Take the lock, store the plan and the true models, and start a batch cluster."""
+        atexit.register(self._held.close)  # Snakemake calls no handler after some errors.
+        folders = self.folders
+        with plain_errors():
+            self._held.enter_context(locked(folders.results))
+            self._held.callback(cancel_leftover_jobs, self._workflow)
+            shutil.rmtree(folders.scratch, ignore_errors=True)
+            require_room(self.plan, folders, self.threads() if self._workflow.local_exec else None)
+            self._store_plan()
+            os.environ[_THREADS_VARIABLE] = str(self.threads())
+            self._held.enter_context(shared_cluster(self.plan.cluster, folders.campaign))
+        for note in dict.fromkeys(
+            f"{point.labels['file']}: {note}" for point in self.plan.points for note in point.notes
+        ):
+            print(note, file=sys.stderr)
+
+    def finish(self) -> None:
+        if self.manifest("aggregate", 0).exists():  # not so after --until
+            print_results(self.plan, self.folders)
+        self._held.close()
+
+    def abort(self) -> None:
+        print("Finished work is kept. The same command resumes from it.", file=sys.stderr)
+
+    @cached_property
+    def _budgets(self) -> dict[str, Budget]:
+        return budgets(self.plan, self.folders, from_scratch=True)
+
+    def _withdraw_outdated_manifests(self) -> None:
+        """Snakemake then reruns their jobs, which verify each chunk and recompute the bad ones."""
+        for manifest in (*self.manifests(), self.manifest("aggregate", 0)):
+            if manifest.exists() and not is_current(manifest, self.folders.results):
+                manifest.unlink(missing_ok=True)
+
+    def _store_plan(self) -> None:
+        folders = self.folders
+        for folder in folders.plans.glob("*"):
+            if folder != self.plan_file.parent:
+                remove_folder(folder, folders.scratch)
+        self.plan_file.parent.mkdir(parents=True, exist_ok=True)
+        write_file(self.plan_file, self.plan.model_dump_json().encode(), folders.scratch)
+        os.environ[_PLAN_VARIABLE] = str(self.plan_file.absolute())
+        for point in self.plan.points:
+            save_truth(Setting.of(self.plan, folders, point), self._truths[point.key])

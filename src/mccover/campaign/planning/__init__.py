@@ -1,0 +1,1 @@
+"""From a config to the products that a campaign needs, and their cost."""

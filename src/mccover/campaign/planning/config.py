@@ -1,0 +1,177 @@
+"""A campaign's config. docs/configuration.md describes each key."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from mccover.campaign.storage.folders import STORE, workflow_root
+from mccover.cluster.settings import ClusterSettings
+from mccover.errors import InputError
+from mccover.inputs.limits import MAX_BINS
+from mccover.intervals.methods import method_named
+from mccover.validation.messages import validated
+from mccover.validation.yaml_file import load_yaml
+
+MAX_TOYS = 10**9  # a toy's number is one 32-bit word of the random counter
+TOY_KEYS = ("n_events", "epsilon", "n_bins", "mc_ratio", "poi")
+FILE_KEYS = ("file", "poi", "mc_ratio", "patch", "asimov", "mc_scale", "truth")
+
+Item = TypeVar("Item")
+
+
+def _number(value: object) -> object:
+    """Snakemake's --config gives some numbers as text."""
+    if isinstance(value, bool):
+        raise ValueError(f"expected a number; got {str(value).lower()}.")
+    if isinstance(value, str):
+        try:
+            return int(value) if value.isdecimal() else float(value)
+        except ValueError:
+            raise ValueError(f"expected a number, such as 0.5 or 2e6; got {value!r}.") from None
+    return value
+
+
+def _text(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list | tuple | None) else [value]
+
+
+def _distinct(values: tuple[Item, ...]) -> tuple[Item, ...]:
+    return tuple(dict.fromkeys(values))
+
+
+def _not_empty(values: tuple[Item, ...]) -> tuple[Item, ...]:
+    """Pydantic's own check counts only valid items, and so would hide why one is not."""
+    if not values:
+        raise ValueError("the list is empty. Give at least one item.")
+    return values
+
+
+def _level(cl: float) -> float:
+    if not 0 < cl < 1:
+        raise ValueError(f"a confidence level lies between 0 and 1, as 0.95 does; got {cl:g}.")
+    return cl
+
+
+def _folder_name(name: str) -> str:
+    if not re.fullmatch(r"\w([\w .+-]{0,98}\w)?", name) or name.lower() == STORE:
+        raise ValueError(
+            f"{name!r} cannot name a folder of results. Use letters and digits, with spaces and "
+            f"_ . + - between them, and not the word {STORE!r}."
+        )
+    return name
+
+
+Number = Annotated[
+    float,
+    Field(allow_inf_nan=False),
+    BeforeValidator(_number),
+    AfterValidator(lambda number: number + 0.0),  # turns −0 into 0
+]
+Positive = Annotated[float, Field(gt=0, le=1e15), BeforeValidator(_number)]
+Count = Annotated[int, Field(ge=1, le=MAX_TOYS), BeforeValidator(_number)]
+Bins = Annotated[int, Field(ge=2, le=MAX_BINS), BeforeValidator(_number)]
+Text = Annotated[str, Field(min_length=1), BeforeValidator(_text)]
+MethodName = Annotated[str, AfterValidator(lambda name: method_named(name).name)]
+# One value stands for a list of one.
+Several = Annotated[tuple[Item, ...], BeforeValidator(_as_list), AfterValidator(_distinct)]
+Some = Annotated[Several[Item], AfterValidator(_not_empty)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Ratios(_Section):
+    """Unequal MC ratios of the toy model."""
+
+    signal: Positive
+    background: Positive
+
+
+class ModelEntry(_Section):
+    """One item of `models`: a grid of toy models, or of variants of a file."""
+
+    n_events: Some[Positive] = (2e6,)
+    epsilon: Some[Number] = (0.03,)
+    n_bins: Some[Bins] = (200,)
+    mc_ratio: Some[Positive | Ratios] | None = None
+    poi: Some[Text] | None = None
+
+    file: Some[Text] | None = None
+    patch: Some[Text] | None = None
+    asimov: Some[bool] = (False,)
+    mc_scale: Some[Positive] = (1.0,)
+    truth: Some[Literal["denoised", "observed"]] = ("denoised",)
+
+    toys: Count | None = None
+    shifts: Some[Number] | None = None
+    methods: Several[MethodName] | None = None
+
+    @model_validator(mode="after")
+    def _refuse_mixed_kinds(self) -> Self:
+        own, other = (FILE_KEYS, TOY_KEYS) if self.file else (TOY_KEYS, FILE_KEYS)
+        for key in other:
+            if key in self.model_fields_set and key not in own:
+                kind = "the toy model, not to a file" if self.file else "a model with a `file`"
+                raise ValueError(f"{key!r} applies to {kind}. Remove it.")
+        if self.file and any(isinstance(ratio, Ratios) for ratio in self.mc_ratio or ()):
+            raise ValueError("the mc_ratio of a file is one number, for yields with no variance.")
+        return self
+
+
+class Config(_Section):
+    """The whole file."""
+
+    name: Annotated[Text, AfterValidator(_folder_name)]
+    seed: Annotated[int, Field(ge=0, lt=2**64), BeforeValidator(_number)] = 1
+    toys: Count = 2000
+    ensemble_toys: Count = 500
+    cl: Some[Annotated[Number, AfterValidator(_level)]] = (0.6827,)
+    shifts: Some[Number] = (0.0, 5.0, -5.0)
+    methods: Several[MethodName] = (
+        "poisson_bblite.hessian",
+        "poisson_bb.plr",
+        "poisson_bb.sandwich",
+        "poisson_bb.score",
+    )
+    models: Annotated[
+        tuple[ModelEntry, ...], BeforeValidator(_as_list), AfterValidator(_not_empty)
+    ] = (ModelEntry(),)
+    jobs_per_stage: Annotated[int, Field(ge=1, le=10_000), BeforeValidator(_number)] = 1
+    cluster: ClusterSettings = ClusterSettings()
+
+    def written_out(self) -> dict[str, Any]:
+        """A config that gives the same numbers, whatever the defaults of the top-level keys."""
+        models = [entry.model_dump(mode="json", exclude_unset=True) for entry in self.models]
+        return self.model_dump(mode="json", exclude={"cluster"}) | {"models": models}
+
+
+class ConfigFile(NamedTuple):
+    """A config, and the file that its models' paths are relative to."""
+
+    config: Config
+    path: Path
+
+
+def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> ConfigFile:
+    """Read the files, or the default where there is none. A later key replaces an earlier one."""
+    files = files or [workflow_root() / "config" / "config.yaml"]
+    merged: dict[str, Any] = {"name": files[0].stem}
+    home = files[0]
+    for file in files:
+        content = load_yaml(file)
+        if not isinstance(content, dict):
+            raise InputError(
+                f"{file}: a config holds `key: value` pairs. `mccover init` writes an example."
+            )
+        merged |= content
+        home = file if "models" in content else home
+    source = " with ".join([*map(str, files), *(["--config"] if overrides else [])])
+    return ConfigFile(validated(Config, merged | dict(overrides or {}), source), home)

@@ -1,0 +1,87 @@
+"""Rough costs of a toy, to size blocks, share out jobs and estimate. No result uses them."""
+
+from mccover.campaign.planning.plan import Size
+from mccover.campaign.planning.products import Product
+from mccover.fitting.fitter import Fitter
+from mccover.intervals.methods import Construction
+from mccover.likelihoods.table import Family
+
+# Each divides those before it, so that a task's toys lie within one chunk of its inputs.
+BLOCK_SIZES = (2000, 1000, 500, 100, 50, 10, 5, 1)
+_BLOCK_SECONDS = 10.0
+_BLOCK_NUMBERS = 2_000_000
+_COPIES_AT_WORK = 12  # of a block's numbers, at the peak of a task
+_PROCESS_BYTES = 600_000_000  # Python, Dask and the compiler
+
+# Seconds on one core, for the paper's model of 200 bins.
+_DRAW = 1e-5
+_DIAGNOSE = 3e-4
+_FIT = 1.5e-5
+_EDGES = 4e-5
+_INNER_TOY = 2e-6
+_MINUIT = 5e-4
+_SLOWER = {Family.POISSON_TOTAL: 2.0, Family.POISSON_BB: 6.0}
+_NO_SEARCH = (Construction.HESSIAN, Construction.SANDWICH, Construction.HEURISTIC)
+
+
+def seconds_per_toy(product: Product) -> float:
+    recipe, size = product.recipe, product.setting.size
+    if recipe.fitter is None:
+        if recipe.kind == "diagnostics":
+            return _DIAGNOSE * _relative_work(size)
+        return _DRAW * _stored_numbers(product) / 400
+    if recipe.method is not None:
+        if recipe.method.interval.construction in _NO_SEARCH:
+            return _FIT * _relative_work(size)
+        return _fitting(_EDGES, recipe.fitter, size)
+    if recipe.ensemble is not None:
+        draws = 2.0 if recipe.ensemble.redraws_mc or recipe.ensemble.redraws_nuisances else 1.0
+        return product.setting.ensemble_toys * draws * _fitting(_INNER_TOY, recipe.fitter, size)
+    return _fitting(_FIT, recipe.fitter, size)
+
+
+def bytes_per_toy(product: Product) -> int:
+    """On disk, before compression."""
+    return 8 * _stored_numbers(product) + 1
+
+
+def block_size(product: Product) -> int:
+    """The toys in each block of a new store."""
+    most = min(
+        _BLOCK_SECONDS / seconds_per_toy(product),
+        _BLOCK_NUMBERS / _working_numbers(product.setting.size),
+    )
+    return next((size for size in BLOCK_SIZES if size <= most), 1)
+
+
+def memory_bytes(size: Size, ensemble_toys: int, threads: int) -> int:
+    """The peak of a process that works on a model with this many threads."""
+    numbers = max(_BLOCK_NUMBERS, _working_numbers(size), ensemble_toys)
+    return _PROCESS_BYTES + threads * _COPIES_AT_WORK * 8 * numbers
+
+
+def _fitting(seconds: float, fitter: Fitter, size: Size) -> float:
+    newton = seconds * _SLOWER.get(fitter.likelihood.family, 1.0) * _relative_work(size)
+    return newton + fitter.minuit * _MINUIT * max(1.0, _relative_work(size)) * size.parameters / 2
+
+
+def _relative_work(size: Size) -> float:
+    """Of one pass over the bins, with its Hessian."""
+    templates, bins, parameters = size
+    return (100 + bins * (templates + (templates + parameters) * parameters / 4)) / 900
+
+
+def _working_numbers(size: Size) -> int:
+    return (size.templates + size.parameters) * size.bins + size.parameters**2
+
+
+def _stored_numbers(product: Product) -> int:
+    templates, bins, parameters = product.setting.size
+    return {
+        "templates": templates * bins,
+        "data": bins + parameters,
+        "diagnostics": 18,
+        "fits": 5 + 2 * parameters,
+        "ensembles": 24,
+        "intervals": 3,
+    }[product.recipe.kind]

@@ -1,0 +1,109 @@
+"""A validated config, with its grids written out: all that a job needs to know."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from functools import cache
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel, ConfigDict
+
+from mccover.cluster.settings import ClusterSettings
+
+# Raise a version whenever its numbers change: stored ones, and all that follow from them, are then
+# computed anew. tests/campaign/test_pinned_numbers.py fails until that is done.
+ALGORITHM_VERSIONS = {
+    "truth": 1,
+    "templates": 1,
+    "data": 1,
+    "diagnostics": 1,
+    "fits": 1,
+    "ensembles": 1,
+    "intervals": 1,
+    "aggregate": 1,
+}
+_PACKAGES = ("mccover", "numpy", "scipy", "numba", "iminuit", "pyhf", "distributed", "snakemake")
+_LABELS = (
+    *("n_events", "epsilon", "n_bins", "mc_ratio", "mc_ratio_signal", "mc_ratio_background"),
+    *("poi", "file", "patch", "asimov", "mc_scale", "truth"),
+)
+
+Label = float | int | bool | str
+
+
+class Size(NamedTuple):
+    """The dimensions of a model."""
+
+    templates: int
+    bins: int
+    parameters: int
+
+
+class Request(NamedTuple):
+    """Each of these methods at each of these shifts."""
+
+    toys: int
+    shifts: tuple[float, ...]
+    methods: tuple[str, ...]
+
+
+class Point(BaseModel):
+    """One model of a campaign."""
+
+    key: str  # names its folder of stores and its random streams
+    labels: dict[str, Label]  # its columns in the tables
+    size: Size
+    notes: tuple[str, ...] = ()  # what the reader of its file had to say
+    requests: tuple[Request, ...] = ()
+
+    @property
+    def title(self) -> str:
+        return ", ".join(f"{name} {spelled(value)}" for name, value in self.labels.items())
+
+    @property
+    def toys(self) -> int:
+        return max(request.toys for request in self.requests)
+
+    def cells(self) -> Iterator[tuple[str, float, int]]:
+        """The method, shift and number of toys of each result that is asked for."""
+        yield from dict.fromkeys(
+            (method, shift, request.toys)
+            for request in self.requests
+            for method in request.methods
+            for shift in request.shifts
+        )
+
+
+class Plan(BaseModel):
+    """A campaign."""
+
+    model_config = ConfigDict(frozen=True)
+
+    name: str
+    seed: int
+    ensemble_toys: int
+    cl: tuple[float, ...]
+    points: tuple[Point, ...]
+    jobs_per_stage: int
+    cluster: ClusterSettings = ClusterSettings()
+    algorithm_versions: dict[str, int]
+    config: dict[str, Any]
+
+    def digest(self) -> str:
+        return hashlib.sha256(self.model_dump_json().encode()).hexdigest()[:12]
+
+
+def spelled(value: Label) -> str:
+    """The shortest text that gives the value back: one spelling for 2e6 and 2000000."""
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    return {package: version(package) for package in _PACKAGES}
+
+
+def label_names(points: Iterable[Point]) -> list[str]:
+    """The labels that any of the points has, in the order of the tables' columns."""
+    used = {name for point in points for name in point.labels}
+    return [name for name in _LABELS if name in used]

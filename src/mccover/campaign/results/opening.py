@@ -1,0 +1,121 @@
+"""Opening a finished campaign."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
+from dask.delayed import delayed
+from numpy.typing import NDArray
+
+from mccover.campaign.storage.folders import Folders
+from mccover.campaign.planning.plan import Plan, Point
+from mccover.campaign.planning.products import Recipe, Setting
+from mccover.campaign.storage.store import STATUS, Columns, Store, blocks
+from mccover.campaign.results.summary import read_summary
+from mccover.campaign.results.truth import load_truth
+from mccover.errors import InputError, listing
+from mccover.intervals.methods import METHODS
+from mccover.model.truth import shifted_parameters
+
+_OF_FITS = {"estimate": np.nan, "sigma": np.nan, "t_true": np.nan, "left_out": 0}
+_OF_INTERVALS = {"lower": np.nan, "upper": np.nan, "critical": np.nan, STATUS: np.uint8(0)}
+
+
+def open_results(
+    folder: str | PathLike[str], point: int | None = None, shift: float | None = None
+) -> xr.Dataset:
+    """Open a campaign's summary, or the toys of one of its points. docs/results.md has examples.
+
+    Select a method by ``.sel({"method": name})``: xarray has a ``method`` keyword of its own.
+
+    Args:
+        folder: The campaign's folder, such as ``results/default``.
+        point: The number of a point, as in the ``point`` column of coverage.csv. Without it, the
+            result is the summary: coverage over (point, method, shift, cl), and the mean
+            diagnostics over point.
+        shift: The shift of the toys; 0 unless given.
+
+    Raises:
+        InputError: There is no such result, or a stored chunk is missing or damaged.
+    """
+    folders = Folders(Path(folder).resolve())
+    summary = read_summary(folders)
+    plan = Plan.model_validate_json(summary.attrs.pop("plan"))
+    if point is None:
+        if shift is not None:
+            raise InputError("Give a point with the shift, or use .sel(shift=...) on the summary.")
+        return summary
+    if point not in range(len(plan.points)):
+        raise InputError(f"{folder}: the points are 0 to {len(plan.points) - 1}; got {point!r}.")
+    toys = _toys(plan, folders, plan.points[int(point)], float(shift or 0.0))
+    return toys.assign_attrs(summary.attrs, notes=summary.attrs["notes"][int(point)])
+
+
+def _toys(plan: Plan, folders: Folders, point: Point, shift: float) -> xr.Dataset:
+    counts = {method: toys for method, at, toys in point.cells() if at == shift}
+    if not counts and shift != 0:
+        shifts = [f"{at:g}" for at in dict.fromkeys([0.0, *(at for _, at, _ in point.cells())])]
+        raise InputError(f"This point has no shift {shift:g}. Its shifts: {listing(shifts, 30)}.")
+    setting = Setting.of(plan, folders, point, shift)
+    toys = range(point.toys if shift == 0 else max(counts.values()))
+    model = load_truth(setting)
+    variables: dict[str, Any] = _of_methods(setting, counts, plan.cl, len(toys)) | {
+        "true_value": shifted_parameters(model, shift)[0],
+        "true_templates": (("template", "bin"), model.templates),
+        "true_variances": (("template", "bin"), model.variances),
+        "templates": _lazy(setting.store(Recipe("templates")), "templates", toys),
+        "data": _lazy(setting.store(Recipe("data")), "data", toys),
+    }
+    if shift == 0:
+        diagnostics = setting.store(Recipe("diagnostics")).read(toys)
+        variables |= {name: ("toy", rows) for name, rows in diagnostics.items() if name != STATUS}
+    coordinates = {
+        "toy": np.arange(len(toys)),
+        "method": np.array(list(counts), dtype=object),
+        "cl": list(plan.cl),
+        "template": np.array(model.template_names, dtype=object),
+        "bin": np.array(model.bin_labels, dtype=object),
+        "shift": shift,
+    }
+    return xr.Dataset(variables, coordinates | point.labels)
+
+
+def _of_methods(
+    setting: Setting, counts: dict[str, int], levels: tuple[float, ...], length: int
+) -> dict[str, Any]:
+    """A method with fewer toys than the others has status 0 for the rest."""
+    fits = {name: np.full((len(counts), length), blank) for name, blank in _OF_FITS.items()}
+    shape = len(counts), len(levels), length
+    intervals = {name: np.full(shape, blank) for name, blank in _OF_INTERVALS.items()}
+    for row, (name, toys) in enumerate(counts.items()):
+        method = METHODS[name]
+        _fill(fits, (row,), setting.store(Recipe("fits", method.fitter)), toys)
+        for column, cl in enumerate(levels):
+            _fill(intervals, (row, column), setting.store(Recipe.of_intervals(method, cl)), toys)
+    return {name: (("method", "toy"), values) for name, values in fits.items()} | {
+        name: (("method", "cl", "toy"), values) for name, values in intervals.items()
+    }
+
+
+def _fill(variables: Columns, place: tuple[int, ...], store: Store, toys: int) -> None:
+    for name, rows in store.read(range(toys), *variables).items():
+        variables[name][place][:toys] = rows
+
+
+def _lazy(store: Store, name: str, toys: range) -> tuple[tuple[str, ...], Any]:
+    """A large variable, each block of which is read and checked when it is used."""
+    array = store.arrays[name]
+
+    def read(rows: range) -> NDArray[Any]:
+        return store.read(rows, name)[name]
+
+    parts = [
+        dask.array.from_delayed(
+            delayed(read)(rows), (len(rows), *array.chunk_shape[1:]), array.dtype
+        )
+        for rows in blocks(toys, store.block)
+    ]
+    return array.dimensions, dask.array.concatenate(parts)

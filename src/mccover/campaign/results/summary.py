@@ -1,0 +1,103 @@
+"""A campaign's tables as one labelled dataset, and its store, coverage.zarr."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import Crc32cCodec
+
+from mccover.campaign.results.counting import Counts
+from mccover.campaign.storage.folders import Folders
+from mccover.campaign.planning.plan import Plan, label_names, package_versions
+from mccover.campaign.storage.atomic import drafted, remove_folder
+from mccover.campaign.storage.store import FORMAT_VERSION
+from mccover.campaign.storage.zarr_array import DamagedStoreError
+from mccover.errors import InputError
+
+Row = dict[str, Any]
+
+_AXES = ("point", "method", "shift", "cl")
+COVERAGE_COLUMNS = (*_AXES[1:], *Counts._fields)
+
+
+def build_summary(plan: Plan, coverage: Sequence[Row], diagnostics: Sequence[Row]) -> xr.Dataset:
+    """A cell that the campaign does not ask for has 0 toys, and NaN for each measurement."""
+    axes: dict[str, list[Any]] = {
+        "point": list(range(len(plan.points))),
+        "method": list(dict.fromkeys(row["method"] for row in coverage)),
+        "shift": list(dict.fromkeys(row["shift"] for row in coverage)),
+        "cl": list(plan.cl),
+    }
+    places = {axis: {label: at for at, label in enumerate(axes[axis])} for axis in _AXES}
+    cells = tuple([places[axis][row[axis]] for row in coverage] for axis in _AXES)
+    variables: dict[str, Any] = {}
+    for name, kind in Counts.__annotations__.items():
+        values = np.full([len(axes[axis]) for axis in _AXES], 0 if kind is int else np.nan)
+        values[cells] = [row[name] for row in coverage]
+        variables[name] = _AXES, values
+    measures = [name for name in diagnostics[0] if name not in ("point", "toys")]
+    variables |= {name: ("point", [row[name] for row in diagnostics]) for name in measures}
+    labels = {name: ("point", _labels(plan, name)) for name in label_names(plan.points)}
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "config": plan.config,
+        "algorithm_versions": plan.algorithm_versions,
+        "package_versions": package_versions(),
+        "notes": [list(point.notes) for point in plan.points],
+        "plan": plan.model_dump_json(exclude={"cluster"}),
+    }
+    coordinates = axes | labels | {"method": np.array(axes["method"], dtype=object)}
+    return xr.Dataset(variables, coordinates, attributes)
+
+
+def write_summary(summary: xr.Dataset, folders: Folders) -> None:
+    encoding = {name: {"compressors": [Crc32cCodec()]} for name in summary.variables}
+    attributes = {"variables": list(summary.variables)}
+    with drafted(folders.scratch) as draft:
+        summary.assign_attrs(attributes).to_zarr(
+            draft, encoding=encoding, consolidated=False, write_empty_chunks=True
+        )
+        remove_folder(folders.summary, folders.scratch)
+        draft.rename(folders.summary)
+
+
+def read_summary(folders: Folders) -> xr.Dataset:
+    path = folders.summary
+    if not path.is_dir():
+        raise InputError(
+            f"{folders.campaign}: there is no {path.name} here. Give the folder of a finished "
+            "campaign, such as results/default."
+        )
+    try:
+        group = zarr.open_group(path, mode="r")
+        found = group.attrs["format_version"]
+        if found == FORMAT_VERSION:
+            _require_all_chunks(group)
+            summary: xr.Dataset = xr.open_zarr(path, consolidated=False, chunks=None).load()
+            names = summary.attrs.pop("variables")
+            return summary[[name for name in names if name in summary.data_vars]]
+    except (FileNotFoundError, KeyError, ValueError) as error:
+        raise DamagedStoreError(path, f"this store is damaged ({error})") from None
+    raise InputError(
+        f"{path}: the store has format {found}, and this mccover reads format {FORMAT_VERSION}. "
+        "Use the version that wrote it, or run the campaign again."
+    )
+
+
+def _require_all_chunks(group: Any) -> None:
+    """Zarr would read a missing chunk as fill values."""
+    for name in group.attrs["variables"]:
+        if group[name].size and group[name].nchunks_initialized < group[name].nchunks:
+            raise FileNotFoundError(f"a chunk of {name} is missing")
+
+
+def _labels(plan: Plan, name: str) -> NDArray[Any]:
+    """Where a point lacks the label, it is empty text, False or NaN."""
+    given = [point.labels.get(name) for point in plan.points]
+    kind = next(type(value) for value in given if value is not None)
+    blank = kind() if kind in (str, bool) else np.nan
+    values = [blank if value is None else value for value in given]
+    return np.array(values, dtype=object if kind is str else None)

@@ -1,0 +1,67 @@
+"""Where a campaign's files lie."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+RESULTS = Path("results")
+STORE = "store"
+# `mccover run` names the config here, since Snakemake's own reader fails on some valid files.
+CONFIG_VARIABLE = "MCCOVER_CONFIG"
+
+
+def workflow_root() -> Path:
+    """The folder of the Snakefile and the configs: inside an installed package, or the checkout."""
+    package = Path(__file__).parents[2]
+    return package / "bundled" if (package / "bundled").is_dir() else package.parents[1]
+
+
+@dataclass(frozen=True)
+class Folders:
+    """The paths around `campaign`, which is results/<name>."""
+
+    campaign: Path
+
+    @property
+    def results(self) -> Path:
+        return self.campaign.parent
+
+    @property
+    def stores(self) -> Path:
+        return self.results / STORE
+
+    @property
+    def scratch(self) -> Path:
+        return self.stores / ".unfinished"
+
+    @property
+    def plans(self) -> Path:
+        """Holds a folder named after the plan's hash, with the plan and its jobs' manifests."""
+        return self.campaign / "plan"
+
+    @property
+    def logs(self) -> Path:
+        return self.campaign / "logs"
+
+    @property
+    def coverage(self) -> Path:
+        return self.campaign / "coverage.csv"
+
+    @property
+    def diagnostics(self) -> Path:
+        return self.campaign / "diagnostics.csv"
+
+    @property
+    def summary(self) -> Path:
+        return self.campaign / "coverage.zarr"
+
+    @property
+    def report(self) -> Path:
+        return self.campaign / "report.html"
+
+    @property
+    def tables(self) -> Path:
+        return self.campaign / "tables.tex"
+
+    @property
+    def figures(self) -> Path:
+        return self.campaign / "figures"

@@ -1,0 +1,86 @@
+"""dask-jobqueue's jobs, extended to keep what the batch system says about them."""
+
+# mypy: allow-untyped-calls
+
+import asyncio
+import getpass
+import re
+from pathlib import Path
+from typing import Any, ClassVar
+
+from dask_jobqueue.core import Job
+from dask_jobqueue.htcondor import HTCondorJob
+from dask_jobqueue.pbs import PBSJob
+from dask_jobqueue.slurm import SLURMJob
+from distributed.deploy.spec import ProcessInterface
+
+from mccover.cluster.rendezvous import tail
+
+# A thousand commands at once would swamp the batch system, and use up our open files.
+_COMMAND_SLOTS = asyncio.Semaphore(8)
+
+
+class WorkerJob(Job):
+    """A batch job that runs one Dask worker."""
+
+    # Prints a line for each of the user's unfinished jobs, starting with the job's id.
+    queue_command: ClassVar[str]
+    refusal: str | None = None
+
+    async def start(self) -> None:
+        """Submit the job. Dask would only log a refusal, and submit again every second."""
+        try:
+            await super().start()
+        except (OSError, RuntimeError, ValueError) as error:
+            # dask-jobqueue's message ends with the command's standard error.
+            reason = str(error).rpartition("stderr:\n")[2].strip() or str(error)
+            command = str(self.submit_command).strip()
+            self.refusal = f"Submitting a job with {command} failed:\n{reason}"
+            await ProcessInterface.start(self)
+
+    async def close(self) -> None:
+        """Cancel the job."""
+        await super().close()
+        await ProcessInterface.close(self)
+
+    @classmethod
+    async def queue(cls) -> dict[str, str]:
+        """The batch system's line about each unfinished job, by job id."""
+        command = [word.format(user=getpass.getuser()) for word in cls.queue_command.split()]
+        lines = (await cls._call(command)).splitlines()
+        ids = (re.match(cls.job_id_regexp, line) for line in lines)
+        return {match["job_id"]: match.string for match in ids if match}
+
+    def last_words(self, logs: Path) -> str:
+        """Why a job that is not in the queue gave no worker."""
+        if self.refusal:
+            return self.refusal
+        own = re.compile(rf"(^|-){re.escape(str(self.job_id))}\.")
+        written = [log for log in logs.iterdir() if own.search(log.name) and log.stat().st_size]
+        endings = [f"{log} ends with:\n{tail(log)}" for log in sorted(written)]
+        summary = f"Job {self.job_id} ended before its worker joined the scheduler."
+        return "\n".join([summary, *(endings or [f"It left no message in {logs}."])])
+
+    @staticmethod
+    async def _call(cmd: list[str], **options: Any) -> str:
+        async with _COMMAND_SLOTS:
+            return str(await Job._call(cmd, **options))
+
+
+class SlurmWorkerJob(WorkerJob, SLURMJob):
+    queue_command = "squeue --noheader --all --user={user} --format=%i:%T:%r"
+
+
+class HTCondorWorkerJob(WorkerJob, HTCondorJob):
+    queue_command = "condor_q {user} -af:j JobStatus HoldReason"
+
+
+class PBSWorkerJob(WorkerJob, PBSJob):
+    queue_command = "qstat -u {user}"
+
+
+JOB_OF_KIND: dict[str, type[WorkerJob]] = {
+    "slurm": SlurmWorkerJob,
+    "htcondor": HTCondorWorkerJob,
+    "pbs": PBSWorkerJob,
+}

@@ -1,0 +1,1 @@
+"""Analyses described by their histograms: in a YAML file, or in Python."""

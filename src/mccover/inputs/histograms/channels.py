@@ -1,0 +1,79 @@
+"""Loading the histograms of a description, channel by channel, onto one axis of bins."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mccover.arrays import Floats, Ints
+from mccover.errors import InputError, suggestion
+from mccover.inputs.histograms.histogram import Histogram
+
+NO_CHANNEL = ""  # the name of the only channel of an analysis that lists none
+
+# Takes a source, the path of keys at which the description gives it, and a channel.
+Loader = Callable[[Any, str, str], Histogram]
+
+
+class Joined(NamedTuple):
+    """One histogram for each of some channels."""
+
+    parts: list[Histogram]
+
+    @property
+    def values(self) -> Floats:
+        return np.concatenate([part.values for part in self.parts])
+
+    def non_negative(self, what: str) -> Floats:
+        return np.concatenate([part.non_negative(what) for part in self.parts])
+
+    def variances_or(self, mc_ratio: float | None) -> Floats | None:
+        known = [v for part in self.parts if (v := part.variances_or(mc_ratio)) is not None]
+        return np.concatenate(known) if len(known) == len(self.parts) else None
+
+    @property
+    def without_variances(self) -> list[Histogram]:
+        return [part for part in self.parts if part.variances is None]
+
+
+class Channels:
+    """The first histogram of a channel sets its binning, and all others must share it."""
+
+    def __init__(self, origin: str, names: Sequence[str], loader: Loader) -> None:
+        self.names = list(names)
+        self.with_flow: list[str] = []  # the keys of histograms with entries beyond their axes
+        self._origin = origin
+        self._loader = loader
+        self._first: dict[str, Histogram] = {}
+
+    def load(self, source: Any, key: str, names: Sequence[str] | None = None) -> Joined:
+        """Load `source` in the named channels, or in all."""
+        for name in names or ():
+            if name not in self.names:
+                listed = self.names != [NO_CHANNEL]
+                hint = suggestion(name, self.names) if listed else "The analysis has no channels."
+                raise InputError(f"{self._origin}, {key}: unknown channel {name!r}. {hint}")
+        parts = {name: self._loader(source, key, name) for name in self._ordered(names)}
+        for name, part in parts.items():
+            part.require_binning_of(self._first.setdefault(name, part))
+        if any(part.has_flow for part in parts.values()):
+            self.with_flow.append(key)
+        return Joined(list(parts.values()))
+
+    def bin_labels(self) -> list[str]:
+        """The labels of all bins, once every process has been loaded."""
+        if unused := [name for name in self.names if name not in self._first]:
+            raise InputError(
+                f"{self._origin}: the channel {unused[0]!r} has no process. Add one, or remove it."
+            )
+        return [
+            f"{name} {label}".strip() for name in self.names for label in self._first[name].labels
+        ]
+
+    def bins(self, names: Sequence[str] | None) -> Ints:
+        """Where the named channels lie among all bins."""
+        sizes = [len(self._first[name].values) for name in self.names]
+        return np.flatnonzero(np.repeat(np.isin(self.names, self._ordered(names)), sizes))
+
+    def _ordered(self, names: Sequence[str] | None) -> list[str]:
+        return [name for name in self.names if names is None or name in names]

@@ -1,0 +1,81 @@
+"""An analysis YAML: a description whose histograms lie in a ROOT file or a table."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from mccover.errors import InputError
+from mccover.inputs.histograms.channels import NO_CHANNEL
+from mccover.inputs.histograms.description import Description
+from mccover.inputs.histograms.histogram import Histogram
+from mccover.inputs.histograms.processes import analysis_of
+from mccover.inputs.table import columns
+from mccover.model.analysis import Analysis
+from mccover.validation.messages import validated
+from mccover.validation.yaml_file import load_yaml
+
+PLACEHOLDER = "$CHANNEL"
+
+
+class AnalysisFile(Description[str]):
+    """The keys of an analysis YAML."""
+
+    file: str
+    channels: list[str] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _channels_differ(self) -> Self:
+        if len(set(self.channels)) < len(self.channels):
+            raise ValueError("a name is repeated under channels. List each channel once.")
+        return self
+
+    @property
+    def channel_names(self) -> list[str]:
+        return self.channels or [NO_CHANNEL]
+
+
+def read_yaml(path: Path, poi: str | None, asimov: bool, mc_ratio: float | None) -> Analysis:
+    content = load_yaml(path)
+    if isinstance(content, dict) and "models" in content:
+        raise InputError(f"{path}: this is a campaign, not an analysis. Give it to `mccover run`.")
+    spec = validated(AnalysisFile, content, path)
+    hidden = []
+    if asimov and spec.data is not None:
+        hidden = [spec.data.replace(PLACEHOLDER, channel) for channel in spec.channel_names]
+        spec.data = None
+    spec.mc_ratio = mc_ratio or spec.mc_ratio
+
+    file = path.parent / Path(spec.file.replace("\\", "/")).expanduser()
+    if file.suffix.lower() in columns.SUFFIXES:
+        table = columns.Table(file, hidden)
+        analysis = _analysis(spec, path, table.histogram, poi)
+        analysis = replace(analysis, notices=(*table.notices, *analysis.notices))
+    elif file.suffix.lower() == ".root":
+        from mccover.inputs.histograms.root_file import open_root  # uproot is slow to import
+
+        with open_root(file) as root:
+            analysis = _analysis(spec, path, root.histogram, poi)
+    else:
+        raise InputError(f"{path}, file: {spec.file!r} should end in .root, .csv, .tsv or .txt.")
+    return replace(analysis, sources=(path, file))
+
+
+def _analysis(
+    spec: AnalysisFile, path: Path, histogram: Callable[[str], Histogram], poi: str | None
+) -> Analysis:
+    first_channel: dict[str, str] = {}
+
+    def load(name: str, key: str, channel: str) -> Histogram:
+        if PLACEHOLDER in name and channel == NO_CHANNEL:
+            raise InputError(f"{path}, {key}: {PLACEHOLDER} needs a list of channels. Add one.")
+        if PLACEHOLDER not in name and first_channel.setdefault(key, channel) != channel:
+            raise InputError(
+                f"{path}, {key}: {name!r} would be counted in several channels. Put "
+                f"{PLACEHOLDER} in the name, or list the channels of the process."
+            )
+        return histogram(name.replace(PLACEHOLDER, channel))
+
+    return analysis_of(spec, str(path), load, spec.channel_names, poi)

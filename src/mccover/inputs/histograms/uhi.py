@@ -1,0 +1,74 @@
+"""Histograms that follow the UHI protocol: those of hist, boost-histogram and uproot."""
+
+from itertools import pairwise, product
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from mccover.arrays import Floats
+from mccover.errors import InputError
+from mccover.inputs.histograms.histogram import Axis, Histogram
+from mccover.inputs.limits import MAX_BINS, require_size
+
+
+def from_uhi(source: Any, place: str) -> Histogram:
+    """Flatten a histogram of any dimension, with the last axis running fastest."""
+    if not all(hasattr(source, name) for name in ("kind", "axes", "values", "variances")):
+        raise InputError(
+            f"{place}: a {type(source).__name__} is not a histogram. Give a TH1, TH2 or TH3, "
+            "or an object of hist or boost-histogram."
+        )
+    if source.kind != "COUNT":
+        raise InputError(f"{place}: a profile holds means, not yields. Give a histogram.")
+    require_size(place, "bins", prod(len(axis) for axis in source.axes), MAX_BINS)
+    axes = tuple(_axis(axis) for axis in source.axes)
+    values = np.array(source.values(), dtype=float).ravel()
+    with_flow = _values_with_flow(source)
+    return Histogram(
+        place=place,
+        labels=["×".join(parts) for parts in product(*map(_labels, axes))],
+        values=values,
+        variances=_variances(source, values, with_flow),
+        axes=axes,
+        has_flow=bool(np.count_nonzero(with_flow) > np.count_nonzero(values)),
+    )
+
+
+def _variances(source: Any, values: Floats, with_flow: Floats) -> Floats | None:
+    """The variances, unless they merely repeat the contents of a weighted histogram.
+
+    That is what the libraries return where the squared weights were never stored.
+    """
+    members = getattr(source, "all_members", {})  # of a ROOT object
+    if len(sumw2 := members.get("fSumw2", ())) == with_flow.size:
+        # uproot's `variances` would turn a negative number or a NaN into 0.
+        inner = (slice(1, -1),) * with_flow.ndim
+        stored = np.reshape(sumw2, with_flow.shape, order="F")[inner]
+    else:
+        weighted = "fEntries" in members and members["fEntries"] != with_flow.sum()
+        if weighted or (stored := source.variances()) is None:
+            return None
+    variances = np.array(stored, dtype=float).ravel()
+    could_be_counts = np.array_equal(values, np.abs(np.round(values)))
+    return variances if could_be_counts or not np.array_equal(variances, values) else None
+
+
+def _values_with_flow(source: Any) -> Floats:
+    try:
+        return np.asarray(source.values(flow=True), dtype=float)
+    except TypeError:  # the protocol does not demand this argument
+        return np.asarray(source.values(), dtype=float)
+
+
+def _axis(axis: Any) -> Axis:
+    if axis.traits.discrete:
+        return tuple(str(category) for category in axis)
+    edges = axis.edges() if callable(getattr(axis, "edges", None)) else None
+    return np.array([axis[0][0], *(high for _, high in axis)] if edges is None else edges, float)
+
+
+def _labels(axis: Axis) -> list[str]:
+    if isinstance(axis, tuple):
+        return list(axis)
+    return [f"[{low:.7g}, {high:.7g})" for low, high in pairwise(axis)]

@@ -1,0 +1,1 @@
+"""A campaign's report: tables, figures, HTML and LaTeX."""

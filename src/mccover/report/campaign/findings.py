@@ -1,0 +1,47 @@
+"""A finished campaign, in the form that the tables and figures read."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+import xarray as xr
+
+from mccover.campaign.planning.plan import Plan, label_names
+from mccover.campaign.results.counting import Counts
+from mccover.campaign.results.opening import open_results
+from mccover.campaign.storage.folders import Folders
+from mccover.report.campaign.grading import grades
+from mccover.report.campaign.published import compare_with_paper
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The results of `plan`, which lie in `folders`."""
+
+    plan: Plan
+    folders: Folders
+
+    @cached_property
+    def summary(self) -> xr.Dataset:
+        return open_results(self.folders.campaign)
+
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        """The rows of coverage.csv, each with its `grade`."""
+        order = ["point", "cl", "method", "shift"]
+        cells = self.summary[list(Counts._fields)].to_dataframe(order).reset_index()
+        cells = cells[cells["toys"] > 0]
+        columns = (cells[name].to_numpy(float) for name in ("coverage", "toys", "cl"))
+        return cells.assign(grade=grades(*columns))
+
+    @cached_property
+    def comparison(self) -> pd.DataFrame:
+        """The published values of the cells that have any."""
+        return compare_with_paper(self.cells, self.folders.campaign)
+
+    @cached_property
+    def labels(self) -> pd.DataFrame:
+        """A row for each point that has methods; NaN where it lacks a label."""
+        measured = self.cells["point"].unique()
+        rows = [self.plan.points[index].labels for index in measured]
+        return pd.DataFrame(rows, measured, label_names(self.plan.points), dtype=object)

@@ -1,0 +1,66 @@
+"""The paper's coverage tables, and how a campaign compares with them.
+
+paper_tables.csv holds the figures of C. A. Alexe, J. Bendavid, L. Bianchini and D. Bruschini,
+"Under-coverage in high-statistics counting experiments with finite MC samples".
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mccover.campaign.results.opening import open_results
+
+LEVEL = 0.6827
+TOYS = 10_000
+MOST_PULL = 3.5
+WIDTH_CUT = 0.5  # the paper's mean and median leave out larger half-widths
+
+_KEYS = ["n_events", "epsilon", "n_bins", "mc_ratio", "poi", "method", "shift"]
+_LAST_DIGIT = 0.001
+_WIDTH_TOLERANCE = 0.08
+_PLR_ALLOWANCE = 0.01  # the paper's plr rows lie a little above a recomputation
+
+
+def compare_with_paper(cells: pd.DataFrame, folder: Path) -> pd.DataFrame:
+    """Those of a campaign's cells that the paper has, under their index, with its values."""
+    if not set(_KEYS) <= set(cells.columns):
+        return pd.DataFrame()
+    tables = pd.read_csv(Path(__file__).with_name("paper_tables.csv")).set_index(_KEYS)
+    at_level = cells[(cells["cl"] - LEVEL).abs() < _LAST_DIGIT / 2]
+    both = at_level.join(tables.add_prefix("paper_"), on=_KEYS, how="inner")
+    if both.empty:
+        return pd.DataFrame()
+    both = both.join(_cut_widths(both, folder))
+
+    difference, error = both["coverage"] - both["paper_coverage"], _combined_error(both)
+    allowance = _PLR_ALLOWANCE * both["method"].str.endswith(".plr")
+    both["pull"] = difference / error
+    both["coverage_agrees"] = difference.abs() <= MOST_PULL * error + allowance
+    both["width_agrees"] = _is_near(both["cut_mean"], both["paper_sigma_mean"]) & _is_near(
+        both["cut_median"], both["paper_sigma_median"]
+    )
+    return both.drop(columns=cells.columns)
+
+
+def _combined_error(both: pd.DataFrame) -> pd.Series:
+    """From the pooled coverage and the paper's rounding, so that it is not 0 at a coverage of 0."""
+    toys = both["toys"]
+    pooled = (both["coverage"] * toys + both["paper_coverage"] * TOYS) / (toys + TOYS)
+    return np.sqrt(pooled * (1 - pooled) * (1 / toys + 1 / TOYS) + _LAST_DIGIT**2 / 12)
+
+
+def _is_near(width: pd.Series, published: pd.Series) -> pd.Series:
+    return (width - published).abs() <= _WIDTH_TOLERANCE * published + _LAST_DIGIT
+
+
+def _cut_widths(cells: pd.DataFrame, folder: Path) -> pd.DataFrame:
+    found = {}
+    for (point, shift), setting in cells.groupby(["point", "shift"]):
+        toys = open_results(folder, point, shift)
+        half_widths = (toys["upper"] - toys["lower"]) / 2
+        for cell in setting.itertuples():
+            widths = half_widths.sel({"method": cell.method, "cl": cell.cl}).to_pandas()
+            kept = widths[widths <= WIDTH_CUT]
+            found[cell.Index] = {"cut_mean": kept.mean(), "cut_median": kept.median()}
+    return pd.DataFrame.from_dict(found, orient="index")

@@ -1,0 +1,179 @@
+"""The report's tables, as plain text that HTML and LaTeX both set."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from mccover.diagnostics.verdict import NOISE_LIMIT
+from mccover.report.campaign.findings import Findings
+from mccover.report.campaign.grading import CERTAINTY, TOLERANCE, Grade, worst
+from mccover.report.campaign.published import MOST_PULL, WIDTH_CUT
+from mccover.report.campaign.wording import (
+    decimals,
+    describe,
+    level_text,
+    shift_text,
+    short_name,
+    significant,
+    usual_labels,
+)
+
+DIFFERS = "differs"
+GRID_KEY = (
+    f"A method covers if, at every shift, its coverage is within {TOLERANCE:.0%} of the level "
+    f"(relative). It is low or high if it misses that band at any shift, and undecided if the toys "
+    f"are too few to tell at {CERTAINTY:.0%} confidence. The number is the coverage at the "
+    "worst shift."
+)
+COVERAGE_KEY = (
+    "A coverage is the share of all toys whose interval holds the true value; a failed toy does "
+    "not cover. Those that are shown to be right are in bold. σ is the half-width: its median is "
+    "over all intervals, and its mean over the bounded ones. The bias is in the POI's units."
+)
+PAPER_KEY = (
+    "The paper is that of Alexe, Bendavid, Bianchini and Bruschini. A pull is the difference in "
+    "coverage over the combined standard error. The paper's mean and median σ leave out "
+    f"half-widths above {WIDTH_CUT}, as do those in the column 'cut σ'. A star marks a pull beyond "
+    f"{MOST_PULL} (plr may be 0.01 further off), or a width that is off by over 8% + 0.001."
+)
+DIAGNOSTICS_KEY = (
+    "Means over the toys at shift 0. noise_share is the part of the information on the POI that "
+    f"is MC noise; below {NOISE_LIMIT}, the usual intervals cover. It is split by the column that "
+    "the noise lies in. sigma_hessian ignores MC statistics; sigma_infinite_mc and sigma_subsample "
+    "estimate the error with exact templates. lite_ratio is sigma_mc over what the lite form "
+    "assumes."
+)
+_GRID_COLUMNS = 10
+_DIAGNOSTICS = (
+    *("noise_share", "noise_share_poi", "noise_share_nuisances", "rho", "sigma_hessian"),
+    *("sigma_infinite_mc", "sigma_subsample", "sigma_mc", "lite_ratio"),
+)
+
+
+class Cell(NamedTuple):
+    text: str
+    mark: str = ""  # a Grade, or DIFFERS
+
+
+class Table(NamedTuple):
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    wraps: bool = False  # its headings are long, and its columns all alike
+
+
+def summary_grids(findings: Findings) -> Iterator[Table]:
+    """Methods against points, for each level."""
+    points, indices = findings.plan.points, list(findings.labels.index)
+    usual = usual_labels([points[index] for index in indices])
+    setting = f" Unless a column says otherwise: {describe(usual)}." if usual else ""
+    for cl, cells in findings.cells.groupby("cl", sort=False):
+        verdicts = _worst_shifts(cells)
+        for start in range(0, len(indices), _GRID_COLUMNS):
+            shown = indices[start : start + _GRID_COLUMNS]
+            rows = [
+                [Cell(method), *(verdicts.get((method, index), Cell("")) for index in shown)]
+                for method in cells["method"].unique()
+                if any((method, index) in verdicts for index in shown)
+            ]
+            header = ["method", *(short_name(index, points[index], usual) for index in shown)]
+            yield Table(f"At a level of {level_text(cl)}.{setting}", header, rows, wraps=True)
+
+
+def _worst_shifts(cells: pd.DataFrame) -> dict[tuple[str, int], Cell]:
+    groups: dict[tuple[str, int], list[Any]] = {}
+    for cell in cells.itertuples():
+        groups.setdefault((cell.method, cell.point), []).append(cell)
+    verdicts = {}
+    for place, shifts in groups.items():
+        grade = worst(cell.grade for cell in shifts)
+        culprits = [cell for cell in shifts if cell.grade == grade]
+        furthest = max(culprits, key=lambda cell: abs(cell.coverage - cell.cl))
+        verdicts[place] = Cell(f"{grade} {decimals(furthest.coverage)}", grade)
+    return verdicts
+
+
+def coverage_tables(findings: Findings) -> dict[int, list[Table]]:
+    """For each point, a table for each level."""
+    tables: dict[int, list[Table]] = {}
+    published = {row.Index: row for row in findings.comparison.itertuples()}
+    for (index, cl), cells in findings.cells.groupby(["point", "cl"], sort=False):
+        header = ["method", "shift", "coverage", "mean σ", "median σ", "bias"]
+        header += ["toys", "failed", "unbounded"]
+        header += ["left out a bin"] * (leaves_out := bool(cells["left_out"].any()))
+        compared = any(place in published for place in cells.index)
+        header += ["paper", "pull", "paper σ", "cut σ"] * compared
+        rows, previous = [], None
+        for cell in cells.itertuples():
+            row = [Cell("" if cell.method == previous else cell.method), *_measured(cell)]
+            row += [Cell(str(cell.left_out))] * leaves_out
+            row += _published(published.get(cell.Index)) if compared else []
+            rows.append(row)
+            previous = cell.method
+        caption = (
+            f"Point {index}, at {level_text(cl)}: {describe(findings.plan.points[index].labels)}."
+        )
+        tables.setdefault(index, []).append(Table(caption, header, rows))
+    return tables
+
+
+def _measured(cell: Any) -> list[Cell]:
+    coverage = f"{decimals(cell.coverage)} ± {decimals(cell.coverage_error)}"
+    return [
+        Cell(shift_text(cell.shift)),
+        Cell(coverage, Grade.COVERS if cell.grade == Grade.COVERS else ""),
+        *(Cell(significant(value)) for value in (cell.sigma_mean, cell.sigma_median)),
+        Cell(decimals(cell.bias) if 0.01 < cell.sigma_median < 100 else significant(cell.bias)),
+        *(Cell(str(count)) for count in (cell.toys, cell.failed, cell.unbounded)),
+    ]
+
+
+def _published(row: Any) -> list[Cell]:
+    if row is None:
+        return [Cell("")] * 4
+    return [
+        Cell(decimals(row.paper_coverage)),
+        _starred(decimals(row.pull, 1), not row.coverage_agrees),
+        Cell(f"{decimals(row.paper_sigma_mean)}, {decimals(row.paper_sigma_median)}"),
+        _starred(f"{decimals(row.cut_mean)}, {decimals(row.cut_median)}", not row.width_agrees),
+    ]
+
+
+def _starred(text: str, differs: bool) -> Cell:
+    return Cell(f"* {text}", DIFFERS) if differs else Cell(text)
+
+
+def agreement(findings: Findings) -> str:
+    """One sentence on all cells that the paper has; empty where there is none."""
+    compared = findings.comparison
+    if compared.empty:
+        return ""
+    return (
+        f"The paper has {len(compared)} of this campaign's cells. The coverage agrees in "
+        f"{compared['coverage_agrees'].sum()} of them, and the widths in "
+        f"{compared['width_agrees'].sum()}. The pulls have a mean of "
+        f"{decimals(compared['pull'].mean(), 2)}, and the largest is "
+        f"{decimals(compared['pull'].abs().max(), 1)}."
+    )
+
+
+def diagnostics_table(findings: Findings) -> Table:
+    points = findings.plan.points
+    usual = usual_labels(points)
+    means = findings.summary[list(_DIAGNOSTICS)].to_dataframe()[list(_DIAGNOSTICS)]
+    rows = [
+        [
+            Cell(short_name(index, points[index], usual)),
+            *(Cell(_diagnostic(name, value)) for name, value in row.items()),
+        ]
+        for index, row in means.iterrows()
+    ]
+    caption = f"Unless a row says otherwise: {describe(usual)}." if usual else "Diagnostics."
+    return Table(caption, ["point", *_DIAGNOSTICS], rows, wraps=True)
+
+
+def _diagnostic(name: str, value: float) -> str:
+    if name.startswith("sigma"):
+        return significant(value)
+    return decimals(value, 4 if name == "rho" else 3)

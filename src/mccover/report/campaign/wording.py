@@ -1,0 +1,59 @@
+"""How the report writes numbers and names points."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from mccover.campaign.planning.plan import Label, Point, label_names, spelled
+
+
+def value_text(value: Label) -> str:
+    """Exact, and short: 2e6 for 2000000."""
+    plain = spelled(value)
+    if isinstance(value, float) and abs(value) >= 1e5 and float(f"{value:g}") == value:
+        mantissa, exponent = f"{value:e}".split("e")
+        return f"{float(mantissa):g}e{int(exponent)}"
+    return plain
+
+
+def describe(labels: Mapping[str, Label]) -> str:
+    return ", ".join(f"{name} {value_text(value)}" for name, value in labels.items())
+
+
+def level_text(cl: float) -> str:
+    return f"{100 * cl:.10g}%"
+
+
+def shift_text(shift: float) -> str:
+    return f"{shift:+g}".replace("-", "−") if shift else "0"
+
+
+def decimals(value: float, digits: int = 3) -> str:
+    return _finite(value, f"z.{digits}f")
+
+
+def significant(value: float) -> str:
+    return _finite(value, "#.3g").removesuffix(".")
+
+
+def _finite(value: float, form: str) -> str:
+    if math.isfinite(value):
+        return format(value, form).replace("-", "−")
+    return "none" if math.isnan(value) else "∞"
+
+
+def usual_labels(points: Sequence[Point]) -> dict[str, Label]:
+    """Each label that all points have, and over half of them agree on."""
+    usual = {}
+    for name in label_names(points):
+        counts = Counter(point.labels[name] for point in points if name in point.labels)
+        [(value, count)] = counts.most_common(1)
+        if counts.total() == len(points) < 2 * count:
+            usual[name] = value
+    return usual
+
+
+def short_name(index: int, point: Point, usual: Mapping[str, Label]) -> str:
+    """A point's number, and what sets it apart."""
+    own = {name: value for name, value in point.labels.items() if usual.get(name) != value}
+    return f"Point {index}: {describe(own)}" if own else f"Point {index}"

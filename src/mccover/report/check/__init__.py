@@ -1,0 +1,1 @@
+"""The text and the figure of `mccover check`."""

@@ -1,0 +1,44 @@
+"""The figure of `mccover check --plot`."""
+
+from pathlib import Path
+
+from matplotlib.axes import Axes
+
+from mccover.assessment.profiles import scan_profiles
+from mccover.assessment.result import Assessment
+from mccover.intervals.quantiles import gaussian_quantile
+from mccover.report.campaign.wording import level_text
+from mccover.report.style import COLOURS, GREY, legend_beside, styled, titled_figure, wrapped
+from mccover.report.template_plots import draw_templates, template_panels
+
+_LINES = (":", "-.", "--", "-")
+
+
+def save_check_plot(assessment: Assessment, path: Path) -> None:
+    """The templates with their MC errors, above the curves that the intervals are cut from."""
+    experiment = assessment.experiment
+    heights = 0.4 + 2.1 * template_panels(experiment.model), 3.2
+    with styled():
+        figure = titled_figure(f"{assessment.poi}: {assessment.verdict.value}", 8, sum(heights))
+        upper, lower = figure.subfigures(2, squeeze=False, height_ratios=heights)[:, 0]
+        data = None if assessment.asimov else experiment.data[0]
+        draw_templates(upper, experiment.model, data=data)
+        _draw_profiles(lower.subplots(), assessment)
+        figure.savefig(path)
+
+
+def _draw_profiles(axes: Axes, assessment: Assessment) -> None:
+    profiles, critical = scan_profiles(assessment), gaussian_quantile(assessment.cl) ** 2
+    entries = [
+        (axes.plot(profiles.poi, statistic, line, color=colour)[0], name)
+        for (name, statistic), line, colour in zip(
+            profiles.statistics.items(), _LINES, COLOURS, strict=False
+        )
+    ]
+    entries.append((axes.axhline(critical, color=GREY, linewidth=0.8), level_text(assessment.cl)))
+    legend_beside(axes, entries)
+    axes.set(xlabel=wrapped(assessment.poi, 60), ylabel="test statistic", ylim=(0, 3 * critical))
+    if not profiles.statistics:
+        axes.set_title("No interval is bounded.")
+    elif assessment.asimov:
+        axes.set_title("Asimov data hide the effect of MC noise: quote the printed widths.")

@@ -1,0 +1,1 @@
+"""Opening text and YAML files, and the messages for pydantic's errors."""
