@@ -4,10 +4,10 @@ python benchmarks/large_model.py
 """
 
 import resource
-import sys
 import time
 
 import numpy as np
+from memory import peak_bytes
 from threadpoolctl import threadpool_limits
 
 from mccover.diagnostics.measures import diagnose
@@ -63,8 +63,7 @@ def main() -> None:
         noise_share, half_width = assess(experiment, name)
         seconds = time.perf_counter() - started
         print(f"  {name:20} {seconds:5.1f} s   σ {half_width:.4f}, noise share {noise_share:.4f}")
-    unit = 1 if sys.platform == "darwin" else 1024
-    print(f"  peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9:.2f} GB")
+    print(f"  peak memory {peak_bytes(resource.getrusage(resource.RUSAGE_SELF)) / 1e9:.2f} GB")
 
 
 if __name__ == "__main__":

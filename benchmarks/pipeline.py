@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import click
 import yaml
+from memory import peak_bytes
 
 from mccover.campaign.planning.config import load_config
 from mccover.cluster.connect import completed, connect
@@ -40,8 +41,7 @@ def run(folder: Path, config: dict[str, Any], *flags: str) -> Usage:
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         sys.exit((folder / "output").read_text())
-    unit = 1 if sys.platform == "darwin" else 1024
-    return Usage(time.perf_counter() - started, usage.ru_maxrss * unit / 1e6)
+    return Usage(time.perf_counter() - started, peak_bytes(usage) / 1e6)
 
 
 def cores(root: Path, toys: int) -> float:

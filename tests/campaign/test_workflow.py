@@ -47,7 +47,7 @@ def test_a_campaign_that_cannot_fit_is_refused_with_the_figure(tmp_path):
 
 
 def test_the_snakefile_imports_nothing_heavy():
-    code = "import sys, mccover.campaign.execution.run, mccover.campaign.execution.job; print(*sys.modules)"
+    code = "import sys; from mccover.campaign.execution import job, run; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "mccover.campaign.planning.from_config" in loaded
     assert not {"numba", "dask", "distributed", "xarray", "zarr", "pandas"} & set(loaded)

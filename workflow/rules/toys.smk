@@ -2,105 +2,36 @@
 care, since it would delete an output folder before each rerun.
 """
 
+# In order: each waits for the one before it.
+TOY_STAGES = {
+    "templates": "Draw each toy's templates from MC samples of finite size.",
+    "data": "Draw each toy's data and auxiliary measurements, at each shift.",
+    "fits": "Fit each toy with each likelihood, and diagnose those at shift 0.",
+    "ensembles": "Draw and fit each toy's pseudo-experiments.",
+    "intervals": "Find each toy's interval, for each method and level.",
+}
 
-rule templates:
-    """Draw each toy's templates from MC samples of finite size."""
-    output:
-        manifest=campaign.manifest("templates"),
-    log:
-        campaign.log("templates"),
-    conda:
-        ENVIRONMENT
-    threads: campaign.threads
-    resources:
-        mem_mb=campaign.memory_mb,
-        runtime=campaign.minutes("templates"),
-    params:
-        job=job,
-        stage="templates",
-    shell:
-        JOB
+for earlier, stage in zip([None, *TOY_STAGES], TOY_STAGES):
 
-
-rule data:
-    """Draw each toy's data and auxiliary measurements, at each shift."""
-    input:
-        campaign.manifests("templates"),
-    output:
-        manifest=campaign.manifest("data"),
-    log:
-        campaign.log("data"),
-    conda:
-        ENVIRONMENT
-    threads: campaign.threads
-    resources:
-        mem_mb=campaign.memory_mb,
-        runtime=campaign.minutes("data"),
-    params:
-        job=job,
-        stage="data",
-    shell:
-        JOB
-
-
-rule fits:
-    """Fit each toy with each likelihood, and diagnose those at shift 0."""
-    input:
-        campaign.manifests("data"),
-    output:
-        manifest=campaign.manifest("fits"),
-    log:
-        campaign.log("fits"),
-    conda:
-        ENVIRONMENT
-    threads: campaign.threads
-    resources:
-        mem_mb=campaign.memory_mb,
-        runtime=campaign.minutes("fits"),
-    params:
-        job=job,
-        stage="fits",
-    shell:
-        JOB
-
-
-rule ensembles:
-    """Draw and fit each toy's pseudo-experiments."""
-    input:
-        campaign.manifests("fits"),
-    output:
-        manifest=campaign.manifest("ensembles"),
-    log:
-        campaign.log("ensembles"),
-    conda:
-        ENVIRONMENT
-    threads: campaign.threads
-    resources:
-        mem_mb=campaign.memory_mb,
-        runtime=campaign.minutes("ensembles"),
-    params:
-        job=job,
-        stage="ensembles",
-    shell:
-        JOB
-
-
-rule intervals:
-    """Find each toy's interval, for each method and level."""
-    input:
-        campaign.manifests("ensembles"),
-    output:
-        manifest=campaign.manifest("intervals"),
-    log:
-        campaign.log("intervals"),
-    conda:
-        ENVIRONMENT
-    threads: campaign.threads
-    resources:
-        mem_mb=campaign.memory_mb,
-        runtime=campaign.minutes("intervals"),
-    params:
-        job=job,
-        stage="intervals",
-    shell:
-        JOB
+    rule:
+        name:
+            stage
+        input:
+            campaign.manifests(earlier) if earlier else [],
+        output:
+            manifest=campaign.manifest(stage),
+        log:
+            campaign.log(stage),
+        conda:
+            ENVIRONMENT
+        threads: campaign.threads
+        resources:
+            mem_mb=campaign.memory_mb,
+            runtime=campaign.minutes(stage),
+        params:
+            job=job,
+            stage=stage,
+        message:
+            TOY_STAGES[stage]
+        shell:
+            JOB

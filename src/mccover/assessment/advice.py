@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from mccover.assessment.result import Interval
 from mccover.diagnostics.verdict import NOISE_LIMIT, Verdict
 from mccover.intervals.quantiles import gaussian_quantile
+from mccover.wording import level_text, rounded
 
 # In order of preference. The Poisson form equals the Gaussian one at high counts.
 _ROBUST = ("poisson_bb.score", "gauss_bb.score")
@@ -33,7 +34,7 @@ def advise(
 ) -> tuple[str, ...]:
     """A few paragraphs, the verdict first."""
     candidates = _USUAL if verdict is Verdict.SAFE else _ROBUST
-    found = [name for name, interval in intervals.items() if not math.isnan(interval.sigma)]
+    found = [name for name, interval in intervals.items() if not math.isnan(interval.half_width)]
     name = next((name for name in candidates if name in found), None)
     paragraphs = [_explain(poi, verdict, diagnostics)]
     if in_doubt:
@@ -46,13 +47,6 @@ def advise(
     if verdict is not Verdict.SAFE:
         paragraphs.append("A campaign on this analysis measures how well each interval covers.")
     return tuple(paragraphs)
-
-
-def rounded(value: float, scale: float) -> str:
-    """Write `value` to the third significant digit of `scale`."""
-    if not (1e-12 < scale < math.inf and math.isfinite(value)):
-        return f"{value:.4g}"
-    return f"{value:z.{max(0, 2 - math.floor(math.log10(scale)))}f}"
 
 
 def _explain(poi: str, verdict: Verdict, diagnostics: Mapping[str, float]) -> str:
@@ -89,7 +83,7 @@ def _compare(
     """By how much the common shortcuts fall short of the interval to quote."""
     sentences = []
     for shortcut, (subject, least_factor) in _SHORTCUTS.items():
-        factor = intervals[name].sigma / intervals[shortcut].sigma
+        factor = intervals[name].half_width / intervals[shortcut].half_width
         if least_factor < factor < math.inf:
             covered = math.erf(gaussian_quantile(cl) / factor / math.sqrt(2))
             sentence = f"{subject} ({shortcut}) is too small by a factor of {factor:.2f}"
@@ -100,8 +94,8 @@ def _compare(
 
 
 def _quote(poi: str, cl: float, name: str, interval: Interval) -> str:
-    estimate, scale = interval.estimate, interval.sigma
-    level = f"{100 * cl:g}% confidence ({name})"
+    estimate, scale = interval.estimate, interval.half_width
+    level = f"{level_text(cl)} confidence ({name})"
     if math.isinf(scale):
         if interval.expected:
             return f"Expect no bounded interval for {poi} at {level}. More MC is the remedy."

@@ -117,5 +117,5 @@ def _diagnostics(analysis: Analysis, experiment: Experiments, key: int) -> dict[
 
 
 def _failure_warnings(intervals: Mapping[str, Interval]) -> list[str]:
-    failed = [name for name, interval in intervals.items() if math.isnan(interval.sigma)]
+    failed = [name for name, interval in intervals.items() if math.isnan(interval.half_width)]
     return [f"No interval for {listing(failed)}: fits did not converge."] if failed else []

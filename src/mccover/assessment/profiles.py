@@ -9,7 +9,8 @@ from mccover.arrays import Floats
 from mccover.assessment.observed import careful_fit
 from mccover.assessment.result import Assessment
 from mccover.fitting.edges import Scan
-from mccover.intervals.methods import METHODS, Construction
+from mccover.fitting.statistics import STATISTICS
+from mccover.intervals.methods import METHODS
 from mccover.status import succeeded
 
 SHOWN = ("poisson.plr", "poisson_bblite.plr", "poisson_bb.plr", "poisson_bb.score")
@@ -25,7 +26,7 @@ class Profiles(NamedTuple):
 def scan_profiles(assessment: Assessment) -> Profiles:
     """Scan each statistic a little beyond the widest of the bounded intervals."""
     experiment, intervals = assessment.experiment, assessment.intervals
-    bounded = [intervals[name] for name in SHOWN if math.isfinite(intervals[name].sigma)]
+    bounded = [intervals[name] for name in SHOWN if math.isfinite(intervals[name].half_width)]
     if not bounded:
         return Profiles(np.empty(0), {})
     low = min(one.estimate + _MARGIN * (one.lower - one.estimate) for one in bounded)
@@ -36,10 +37,10 @@ def scan_profiles(assessment: Assessment) -> Profiles:
         fit = careful_fit(method.fitter, experiment)
         if not succeeded(fit.status)[0]:
             continue
-        uses_score = method.interval.construction is Construction.SCORE
+        statistic = STATISTICS[method.interval.statistic]
         statistics[name] = np.empty(_POINTS)
         above = poi >= fit.parameters[0, 0]
         for outwards in (np.flatnonzero(above), np.flatnonzero(~above)[::-1]):
-            scan = Scan(method.fitter.likelihood, experiment, fit, uses_score)
+            scan = Scan(method.fitter.likelihood, experiment, fit, statistic)
             statistics[name][outwards] = [scan.probe(value).level ** 2 for value in poi[outwards]]
     return Profiles(poi, statistics)

@@ -19,9 +19,10 @@ class Interval:
     toy_errors: tuple[float, float] | None = None  # of the edges of a Neyman belt
 
     @property
-    def sigma(self) -> float:
-        """The half-width."""
+    def half_width(self) -> float:
         return (self.upper - self.lower) / 2
+
+    sigma = half_width  # its name in the JSON output
 
 
 @dataclass(frozen=True, eq=False)

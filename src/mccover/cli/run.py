@@ -33,12 +33,11 @@ def run(cores: str | None, profiles: tuple[str, ...], arguments: tuple[str, ...]
     if arguments and not arguments[0].startswith("-"):
         environment[CONFIG_VARIABLE] = str(Path(arguments[0]).absolute())
         arguments = arguments[1:]
-    if not profiles and (default := environment.pop(_PROFILE_VARIABLE, None)):
+    default = environment.pop(_PROFILE_VARIABLE, None)
+    if default and not profiles:
         profiles = (default,)
     if profiles != ("none",):  # Snakemake's word for no profile
         arguments = (*(f"--profile={_find_profile(name)}" for name in profiles), *arguments)
-    else:
-        environment.pop(_PROFILE_VARIABLE, None)
     if cores is None and not any(flag.startswith(_RESOURCE_FLAGS) for flag in arguments):
         cores = "all"
     if cores is not None:

@@ -11,6 +11,7 @@ from mccover.fitting.fits import Fits
 from mccover.fitting.fitter import Fitter
 from mccover.fitting.minuit import MOST_PARAMETERS, MinuitFits
 from mccover.fitting.profile import Probe, Profile, new_profile, start_at, walk_to
+from mccover.fitting.statistics import Statistic, likelihood_ratio
 from mccover.likelihoods.problem import Batch, batch_of, contiguous, load_experiment, new_problem
 from mccover.likelihoods.table import Likelihood
 from mccover.model.experiments import Experiments
@@ -26,21 +27,25 @@ class Edges(NamedTuple):
 
 
 def find_edges(
-    fitter: Fitter, experiments: Experiments, fits: Fits, critical: Floats, uses_score: bool = False
+    fitter: Fitter,
+    experiments: Experiments,
+    fits: Fits,
+    critical: Floats,
+    statistic: Statistic = likelihood_ratio,
 ) -> Edges:
-    """Where the likelihood ratio, or the score statistic, first reaches each critical value."""
+    """Where the statistic first reaches each critical value."""
     likelihood = fitter.likelihood
     parameters, value, sigma = map(contiguous, (fits.parameters, fits.value, fits.sigma))
     edges, status = np.full((len(experiments), 2), np.nan), fits.status.copy()
     wanted = succeeded(status) & ~np.isnan(critical)
     if not fitter.minuit:
-        profile = new_profile(*new_problem(likelihood, experiments.model), uses_score)
+        profile = new_profile(*new_problem(likelihood, experiments.model), statistic)
         batch, rows = batch_of(likelihood, experiments), np.flatnonzero(wanted)
         _fill_edges(profile, batch, rows, parameters, value, sigma, contiguous(critical), edges)
 
     pending = np.flatnonzero(wanted & np.isnan(edges).any(axis=1))
     if pending.size and experiments.model.n_parameters <= MOST_PARAMETERS:
-        minuit = MinuitFits(likelihood, experiments, uses_score)
+        minuit = MinuitFits(likelihood, experiments, statistic)
         for row in pending.tolist():
             minuit.select(row)
             found = minuit.edges(parameters[row], value[row], sigma[row], critical[row])
@@ -77,11 +82,15 @@ class Scan:
     """The profile of one fitted experiment, at any value of the POI."""
 
     def __init__(
-        self, likelihood: Likelihood, experiment: Experiments, fit: Fits, uses_score: bool = False
+        self,
+        likelihood: Likelihood,
+        experiment: Experiments,
+        fit: Fits,
+        statistic: Statistic = likelihood_ratio,
     ) -> None:
         shape, problem = new_problem(likelihood, experiment.model)
         load_experiment(shape, problem, batch_of(likelihood, experiment), 0)
-        self._profile = new_profile(shape, problem, uses_score)
+        self._profile = new_profile(shape, problem, statistic)
         start_at(self._profile, contiguous(fit.parameters[0]), fit.value[0])
         self.probe(fit.parameters[0, 0])
 

@@ -11,7 +11,8 @@ from mccover.compiled.jit import callback
 from mccover.errors import InputError
 from mccover.fitting.edge_search import find_edge
 from mccover.fitting.profile import Probe, measure, new_profile, start_at
-from mccover.likelihoods.evaluate import Point, evaluate
+from mccover.fitting.statistics import Statistic, likelihood_ratio
+from mccover.likelihoods.evaluate import Evaluation, evaluate
 from mccover.likelihoods.problem import (
     Problem,
     Shape,
@@ -32,7 +33,10 @@ class MinuitFits:
     """Fits to any one of a batch of experiments. `select` says which."""
 
     def __init__(
-        self, likelihood: Likelihood, experiments: Experiments, uses_score: bool = False
+        self,
+        likelihood: Likelihood,
+        experiments: Experiments,
+        statistic: Statistic = likelihood_ratio,
     ) -> None:
         if experiments.model.n_parameters > MOST_PARAMETERS:
             raise InputError(
@@ -41,7 +45,8 @@ class MinuitFits:
             )
         self._shape, self._problem = new_problem(likelihood, experiments.model)
         self._batch = batch_of(likelihood, experiments)
-        self._profile = new_profile(self._shape, self._problem, uses_score)
+        self._profile = new_profile(self._shape, self._problem, statistic)
+        self._statistic = statistic
         self._point = self._profile.solver.point
         self._origin = np.zeros(self._shape.n_parameters)
         self._axes = np.eye(self._shape.n_parameters)
@@ -78,7 +83,7 @@ class MinuitFits:
     def edges(self, best_fit: Floats, minimum: float, sigma: float, critical: float) -> list[float]:
         """Both edges: by MINOS where it finds them, otherwise by a search over MIGRAD fits."""
         found = [math.nan, math.nan]
-        if not self._profile.uses_score and 0 < critical < math.inf:
+        if self._statistic is likelihood_ratio and 0 < critical < math.inf:
             found = self._minos(best_fit, critical)
         for side, signed_sigma in enumerate((-sigma, sigma)):
             if math.isnan(found[side]):
@@ -129,13 +134,18 @@ class MinuitFits:
 
 
 @callback
-def _fill_information(shape: Shape, problem: Problem, point: Point) -> None:
+def _fill_information(shape: Shape, problem: Problem, point: Evaluation) -> None:
     evaluate(shape, problem, point, information=True)
 
 
 @callback
 def _value_along_axes(
-    shape: Shape, problem: Problem, point: Point, origin: Floats, axes: Floats, coordinates: Floats
+    shape: Shape,
+    problem: Problem,
+    point: Evaluation,
+    origin: Floats,
+    axes: Floats,
+    coordinates: Floats,
 ) -> float:
     for a in range(shape.n_parameters):
         point.parameters[a] = origin[a]

@@ -8,7 +8,7 @@ import numpy as np
 from mccover.arrays import Floats
 from mccover.compiled.elimination import Factors, factorise, new_factors, solve
 from mccover.compiled.jit import inlined, kernel
-from mccover.likelihoods.evaluate import Point, evaluate, new_point
+from mccover.likelihoods.evaluate import Evaluation, evaluate, new_evaluation
 from mccover.likelihoods.problem import ANY_SHAPE, Problem, Shape, is_on_plateau
 
 # A fit ends where the next step would lower −2 ln L by less than its tolerance. That gain is
@@ -25,7 +25,7 @@ FREE_POI, FIXED_POI = 0, 1  # the first parameter that a fit varies
 class Solver(NamedTuple):
     """The work space of a fit."""
 
-    point: Point
+    point: Evaluation
     factors: Factors
     step: Floats
     origin: Floats
@@ -33,7 +33,7 @@ class Solver(NamedTuple):
 
 def new_solver(shape: Shape, problem: Problem, specialisation: Shape = ANY_SHAPE) -> Solver:
     size = shape.n_parameters
-    point = new_point(shape, problem, specialisation)
+    point = new_evaluation(shape, problem, specialisation)
     return Solver(point, new_factors(size), np.zeros(size), np.zeros(size))
 
 

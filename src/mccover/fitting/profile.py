@@ -1,4 +1,4 @@
-"""A walk along the profile likelihood, measuring the likelihood ratio or the score statistic."""
+"""A walk along the profile likelihood, measuring a test statistic."""
 
 import math
 from typing import NamedTuple
@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mccover.arrays import Floats
-from mccover.compiled.elimination import factorise, fill_tangent, solve
+from mccover.compiled.elimination import fill_tangent
 from mccover.compiled.jit import kernel, plain_int
-from mccover.fitting.newton import FIXED_POI, FREE_POI, Solver, minimise, new_solver
+from mccover.compiled.pointers import address_of, call_at
+from mccover.fitting.newton import FIXED_POI, Solver, minimise, new_solver
+from mccover.fitting.statistics import Statistic
 from mccover.likelihoods.evaluate import evaluate
 from mccover.likelihoods.problem import Problem, Shape, copy, is_on_plateau, mc_variance
 
@@ -20,7 +22,7 @@ class Profile(NamedTuple):
     shape: Shape
     problem: Problem
     solver: Solver
-    uses_score: bool
+    statistic: int  # the address of its kernel
     minimum: Floats  # one element: −2 ln L at the best fit
     anchor: Floats  # the latest conditional fit
     tangent: Floats  # how the parameters follow the POI there
@@ -34,10 +36,11 @@ class Probe(NamedTuple):
     on_plateau: bool
 
 
-def new_profile(shape: Shape, problem: Problem, uses_score: bool) -> Profile:
+def new_profile(shape: Shape, problem: Problem, statistic: Statistic) -> Profile:
     size = shape.n_parameters
     solver = new_solver(shape, problem)
-    return Profile(shape, problem, solver, uses_score, np.zeros(1), np.zeros(size), np.zeros(size))
+    address = address_of(statistic, shape, problem, solver, 0.0)
+    return Profile(shape, problem, solver, address, np.zeros(1), np.zeros(size), np.zeros(size))
 
 
 @kernel
@@ -80,14 +83,7 @@ def measure(profile: Profile, value: float) -> Probe:
     """Describe the conditional fit at `solver.point`, where −2 ln L is `value`."""
     shape, problem, solver = profile.shape, profile.problem, profile.solver
     point, size = solver.point, shape.n_parameters
-    # The ratio is negative only by rounding, or where the best fit is a local minimum.
-    statistic = max(value - profile.minimum[0], 0.0)
-    if profile.uses_score:
-        # gᵀ I⁻¹ g equals g₀² [I⁻¹]₀₀ at a conditional fit, and is less sensitive to missing it.
-        evaluate(shape, problem, point, information=True)
-        statistic = math.nan
-        if factorise(point.curvature, size, FREE_POI, solver.factors):
-            statistic = solve(solver.factors, size, FREE_POI, point.gradient, solver.step)
+    statistic = call_at(profile.statistic, (shape, problem, solver, value - profile.minimum[0]))
 
     growth = 0.0
     for j in range(shape.n_templates):

@@ -1,7 +1,7 @@
 """From fits to intervals, for every row of the table of methods."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from mccover.arrays import Floats, Statuses
 from mccover.fitting.edges import Edges, find_edges
 from mccover.fitting.fits import Fits
 from mccover.fitting.fitter import Fitter
+from mccover.fitting.statistics import STATISTICS
 from mccover.fitting.toy_fits import ToyFits
 from mccover.intervals.ensembles import EnsembleSummary
 from mccover.intervals.methods import Construction, Method
@@ -66,9 +67,11 @@ def build_intervals(
             truth = true_parameters if method.interval.uses_true_sigma else None
             lite = fits[method.fitters[1]]
             edges = _symmetric(fit, z * heuristic_sigma(experiments, fit, lite, truth))
-        case construction:
-            uses_score = construction is Construction.SCORE
-            edges = find_edges(method.fitter, experiments, fit, critical, uses_score)
+        case Construction.ASYMPTOTIC | Construction.QUANTILE | Construction.BARTLETT:
+            statistic = STATISTICS[method.interval.statistic]
+            edges = find_edges(method.fitter, experiments, fit, critical, statistic)
+        case unknown:
+            assert_never(unknown)
 
     # Report the first step that failed, since it is the cause.
     status = edges.status

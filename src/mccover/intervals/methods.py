@@ -17,8 +17,7 @@ class Construction(Enum):
     HESSIAN = auto()
     SANDWICH = auto()
     HEURISTIC = auto()
-    SCORE = auto()
-    RATIO = auto()  # the likelihood ratio, below the χ² quantile
+    ASYMPTOTIC = auto()  # a test statistic, below the χ² quantile
     QUANTILE = auto()  # the same, below a quantile of an ensemble
     BARTLETT = auto()  # the same, below the χ² quantile times the mean of an ensemble
 
@@ -42,12 +41,13 @@ class Ensemble:
 
 
 @dataclass(frozen=True)
-class Interval:
+class IntervalKind:
     """One row of the table."""
 
     name: str
     construction: Construction
     ensemble: Ensemble | None = None
+    statistic: str = "ratio"  # a key of `fitting.statistics.STATISTICS`
     needs_full_bb: bool = True
     uses_true_sigma: bool = False  # where the truth is known; otherwise σ̄ is estimated
 
@@ -61,18 +61,18 @@ _BOOTSTRAP = Ensemble("bootstrap", Centre.CONDITIONAL_FIT, redraws_mc=True)
 INTERVALS = {
     interval.name: interval
     for interval in (
-        Interval("hessian", Construction.HESSIAN, needs_full_bb=False),
-        Interval("plr", Construction.RATIO, needs_full_bb=False),
-        Interval("simplified_fc", Construction.QUANTILE, _SIMPLIFIED),
-        Interval("profiled_fc", Construction.QUANTILE, _PROFILED),
-        Interval("bartlett", Construction.BARTLETT, _PROFILED),
-        Interval("cousins_highland", Construction.QUANTILE, _SMEARED),
-        Interval("fc_cheat", Construction.QUANTILE, _CHEAT),
-        Interval("bootstrap_fc", Construction.QUANTILE, _BOOTSTRAP),
-        Interval("heuristic", Construction.HEURISTIC, uses_true_sigma=True),
-        Interval("heuristic_estimated", Construction.HEURISTIC),
-        Interval("sandwich", Construction.SANDWICH),
-        Interval("score", Construction.SCORE),
+        IntervalKind("hessian", Construction.HESSIAN, needs_full_bb=False),
+        IntervalKind("plr", Construction.ASYMPTOTIC, needs_full_bb=False),
+        IntervalKind("simplified_fc", Construction.QUANTILE, _SIMPLIFIED),
+        IntervalKind("profiled_fc", Construction.QUANTILE, _PROFILED),
+        IntervalKind("bartlett", Construction.BARTLETT, _PROFILED),
+        IntervalKind("cousins_highland", Construction.QUANTILE, _SMEARED),
+        IntervalKind("fc_cheat", Construction.QUANTILE, _CHEAT),
+        IntervalKind("bootstrap_fc", Construction.QUANTILE, _BOOTSTRAP),
+        IntervalKind("heuristic", Construction.HEURISTIC, uses_true_sigma=True),
+        IntervalKind("heuristic_estimated", Construction.HEURISTIC),
+        IntervalKind("sandwich", Construction.SANDWICH),
+        IntervalKind("score", Construction.ASYMPTOTIC, statistic="score"),
     )
 }
 
@@ -82,7 +82,7 @@ class Method:
     """An interval built on a fit."""
 
     fitter: Fitter
-    interval: Interval
+    interval: IntervalKind
 
     @property
     def name(self) -> str:

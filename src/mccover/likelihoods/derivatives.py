@@ -6,7 +6,12 @@ import numpy as np
 
 from mccover.arrays import Floats
 from mccover.compiled.jit import kernel
-from mccover.likelihoods.evaluate import Point, evaluate, fill_post_fit_templates, new_point
+from mccover.likelihoods.evaluate import (
+    Evaluation,
+    evaluate,
+    fill_post_fit_templates,
+    new_evaluation,
+)
 from mccover.likelihoods.problem import (
     Batch,
     Problem,
@@ -45,13 +50,18 @@ def derivatives(
         templates=np.empty((count, *problem.templates.shape)),
     )
     batch = batch_of(likelihood, experiments)
-    _fill(shape, problem, new_point(shape, problem), batch, contiguous(parameters), found)
+    _fill(shape, problem, new_evaluation(shape, problem), batch, contiguous(parameters), found)
     return found._replace(templates=found.templates[:, :, : experiments.model.n_bins])
 
 
 @kernel
 def _fill(
-    shape: Shape, problem: Problem, point: Point, batch: Batch, parameters: Floats, out: Derivatives
+    shape: Shape,
+    problem: Problem,
+    point: Evaluation,
+    batch: Batch,
+    parameters: Floats,
+    out: Derivatives,
 ) -> None:
     for index in range(len(parameters)):
         load_experiment(shape, problem, batch, index)

@@ -16,7 +16,7 @@ from mccover.likelihoods.terms import bin_terms, post_fit_template
 SMALL = 8  # up to this many templates, sums are kept in registers; beyond, BLAS forms them
 
 
-class Point(NamedTuple):
+class Evaluation(NamedTuple):
     """Parameters, and what `evaluate` found there."""
 
     parameters: Floats
@@ -29,9 +29,9 @@ class Point(NamedTuple):
     evaluator: int  # the address of the kernel behind `evaluate`
 
 
-def new_point(shape: Shape, problem: Problem, specialisation: Shape = ANY_SHAPE) -> Point:
+def new_evaluation(shape: Shape, problem: Problem, specialisation: Shape = ANY_SHAPE) -> Evaluation:
     templates, parameters = shape.n_templates, shape.n_parameters
-    point = Point(
+    point = Evaluation(
         parameters=np.zeros(parameters),
         coefficients=np.zeros(templates),
         gradient=np.zeros(parameters),
@@ -45,16 +45,16 @@ def new_point(shape: Shape, problem: Problem, specialisation: Shape = ANY_SHAPE)
 
 
 @inlined
-def evaluate(shape: Shape, problem: Problem, point: Point, information: bool = False) -> float:
+def evaluate(shape: Shape, problem: Problem, point: Evaluation, information: bool = False) -> float:
     """−2 ln L at `point.parameters`. The curvature is the Hessian, or else the information."""
     return call_at(point.evaluator, (shape, problem, point, np.bool_(information)))
 
 
 @cache
-def _evaluator(specialisation: Shape) -> Callable[[Shape, Problem, Point, bool], float]:
+def _evaluator(specialisation: Shape) -> Callable[[Shape, Problem, Evaluation, bool], float]:
     family, n_templates, n_parameters = specialisation
 
-    def evaluator(shape: Shape, problem: Problem, point: Point, information: bool) -> float:
+    def evaluator(shape: Shape, problem: Problem, point: Evaluation, information: bool) -> float:
         constant = constant_shape(shape, family, n_templates, n_parameters)
         return _evaluate(constant, problem, point, information)
 
@@ -62,7 +62,7 @@ def _evaluator(specialisation: Shape) -> Callable[[Shape, Problem, Point, bool],
 
 
 @inlined
-def _evaluate(shape: Shape, problem: Problem, point: Point, information: bool) -> float:
+def _evaluate(shape: Shape, problem: Problem, point: Evaluation, information: bool) -> float:
     _set_coefficients(shape, problem, point)
     if shape.n_templates <= SMALL:
         value = _sum_in_registers(shape, problem, point, information)
@@ -80,7 +80,7 @@ def _evaluate(shape: Shape, problem: Problem, point: Point, information: bool) -
 
 
 @inlined
-def _set_coefficients(shape: Shape, problem: Problem, point: Point) -> None:
+def _set_coefficients(shape: Shape, problem: Problem, point: Evaluation) -> None:
     for j in range(shape.n_templates):
         coefficient = problem.offset[j]
         for a in range(shape.n_parameters):
@@ -101,7 +101,9 @@ def _template_terms(
 
 
 @inlined
-def _sum_in_registers(shape: Shape, problem: Problem, point: Point, information: bool) -> float:
+def _sum_in_registers(
+    shape: Shape, problem: Problem, point: Evaluation, information: bool
+) -> float:
     count, c = shape.n_templates, point.coefficients
     value, descent, slopes, curvature = lanes(0.0), registers(), registers(), registers()
     for j in range(count):
@@ -134,7 +136,7 @@ def _sum_in_registers(shape: Shape, problem: Problem, point: Point, information:
 
 
 @inlined
-def _mix_curvature(shape: Shape, mixing: Floats, point: Point) -> None:
+def _mix_curvature(shape: Shape, mixing: Floats, point: Evaluation) -> None:
     """From coefficients to parameters: ``Mᵀ H M``."""
     for a in range(shape.n_parameters):
         for b in range(shape.n_parameters):
@@ -148,7 +150,7 @@ def _mix_curvature(shape: Shape, mixing: Floats, point: Point) -> None:
 
 
 @allocating_kernel
-def _sum_with_blas(shape: Shape, problem: Problem, point: Point, information: bool) -> float:
+def _sum_with_blas(shape: Shape, problem: Problem, point: Evaluation, information: bool) -> float:
     n_bins, c, mixing = len(problem.data), point.coefficients, problem.mixing
     pulls, weights = np.empty(n_bins), np.empty(n_bins)
     value = _fill_bins(shape, problem, c, information, pulls, weights)

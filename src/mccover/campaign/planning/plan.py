@@ -1,7 +1,7 @@
 """A validated config, with its grids written out: all that a job needs to know."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from importlib.metadata import version
 from typing import Any, NamedTuple
@@ -58,7 +58,7 @@ class Point(BaseModel):
 
     @property
     def title(self) -> str:
-        return ", ".join(f"{name} {spelled(value)}" for name, value in self.labels.items())
+        return describe(self.labels)
 
     @property
     def toys(self) -> int:
@@ -96,6 +96,19 @@ class Plan(BaseModel):
 def spelled(value: Label) -> str:
     """The shortest text that gives the value back: one spelling for 2e6 and 2000000."""
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def value_text(value: Label) -> str:
+    """Exact, and short: 2e6 for 2000000."""
+    plain = spelled(value)
+    if isinstance(value, float) and abs(value) >= 1e5 and float(f"{value:g}") == value:
+        mantissa, exponent = f"{value:e}".split("e")
+        return f"{float(mantissa):g}e{int(exponent)}"
+    return plain
+
+
+def describe(labels: Mapping[str, Label]) -> str:
+    return ", ".join(f"{name} {value_text(value)}" for name, value in labels.items())
 
 
 @cache

@@ -49,7 +49,7 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
 
 
-class Shape(Section, Generic[Source]):
+class Variation(Section, Generic[Source]):
     """The histograms of a process with one parameter moved."""
 
     up: Source
@@ -69,7 +69,7 @@ class Process(Section, Generic[Source]):
 
     nominal: Source
     norm: Norms = {OWN_NAME: inf}
-    shapes: dict[str, Shape[Source]] = {}
+    shapes: dict[str, Variation[Source]] = {}
     channels: Annotated[list[str], Field(min_length=1)] | None = None
 
     @model_validator(mode="before")

@@ -13,7 +13,7 @@ from mccover.inputs.build import build, find_poi
 from mccover.inputs.checks import mc_ratio_notice
 from mccover.inputs.draft import Draft, Parameter, Template
 from mccover.inputs.histograms.channels import NO_CHANNEL, Channels, Joined, Loader
-from mccover.inputs.histograms.description import Description, Process, Shape, ShapeParameter
+from mccover.inputs.histograms.description import Description, Process, ShapeParameter, Variation
 from mccover.inputs.limits import require_model_size
 from mccover.inputs.variations import difference_bracket
 from mccover.model.analysis import Analysis
@@ -125,7 +125,7 @@ class _TemplateMaker:
         if self._channels.with_flow:
             yield f"Underflow and overflow are left out of {listing(self._channels.with_flow, 4)}."
 
-    def _variation(self, nominal: Template, parameter: str, shape: Shape[Any]) -> Template:
+    def _variation(self, nominal: Template, parameter: str, shape: Variation[Any]) -> Template:
         """The template that a shape parameter multiplies."""
         name = f"{nominal.name}:{parameter}"
         slope = 1 / self._description.parameters.get(parameter, ShapeParameter()).step

@@ -132,7 +132,7 @@ class Observation(_Named):
     data: list[NotNegative]
 
 
-class Setting(_Named):
+class ParameterSetting(_Named):
     """What a measurement says about a parameter."""
 
     inits: list[Number] | None = None
@@ -149,7 +149,7 @@ class Setting(_Named):
         return self
 
 
-def _require_lumi_setting(setting: Setting) -> None:
+def _require_lumi_setting(setting: ParameterSetting) -> None:
     needed = setting.inits, setting.auxdata, setting.sigmas, setting.bounds or [[]]
     if any(values is None or len(values) != 1 for values in needed):
         raise ValueError(
@@ -160,7 +160,7 @@ def _require_lumi_setting(setting: Setting) -> None:
 
 class _Config(_Part):
     poi: str
-    parameters: list[Setting]
+    parameters: list[ParameterSetting]
 
 
 class Measurement(_Named):
@@ -174,7 +174,7 @@ class Workspace(_Part):
     version: Literal["1.0.0"]
 
     @property
-    def settings(self) -> dict[str, Setting]:
+    def settings(self) -> dict[str, ParameterSetting]:
         """Those of the first measurement, which is the one that pyhf uses by default."""
         return {setting.name: setting for setting in self.measurements[0].config.parameters}
 
@@ -201,7 +201,7 @@ class Workspace(_Part):
             for modifier in (m for sample in channel.samples for m in sample.modifiers):
                 name = modifier.name
                 if modifier.type == "lumi":
-                    _require_lumi_setting(self.settings.get(name, Setting(name=name)))
+                    _require_lumi_setting(self.settings.get(name, ParameterSetting(name=name)))
                 elif modifier.type == "shapefactor":
                     count = factor_bins.setdefault(name, channel.n_bins)
                     _require_bins(

@@ -9,7 +9,6 @@ from mccover.report.campaign.findings import Findings
 from mccover.report.campaign.scan_plots import scan_plots
 from mccover.report.campaign.tables import Table
 from mccover.report.campaign.toy_plots import fits_plot, templates_plot, two_bin_plot
-from mccover.report.campaign.wording import describe
 from mccover.report.style import Plot
 
 MOST_DRAWN_POINTS = 12
@@ -55,7 +54,7 @@ def gather(findings: Findings, save: Callable[[Plot], Image]) -> Contents:
     drawn = sorted(range(len(points)), key=lambda index: index not in coverage)[:MOST_DRAWN_POINTS]
     sections = [
         PointSection(
-            f"Point {index}: {describe(point.labels)}",
+            f"Point {index}: {point.title}",
             point.notes,
             list(map(save, _point_plots(findings, index))) if index in drawn else [],
             coverage.get(index, []),

@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 
 from mccover.report.campaign.findings import Findings
 from mccover.report.campaign.grading import TOLERANCE
-from mccover.report.campaign.wording import describe, level_text, shift_text
+from mccover.report.campaign.wording import shift_text
 from mccover.report.style import COLOURS, GREY, Plot, looks, titled_figure
+from mccover.wording import level_text
 
 _BAND = f"The line is the level, and the band lies {TOLERANCE:.0%} either side of it."
 BAND_NOTE = f"(grey: ±{TOLERANCE:.0%})"
@@ -21,7 +22,7 @@ _SPREAD = 0.6  # of a method's marks, in rows
 
 def point_coverage_plot(findings: Findings, index: int) -> Plot:
     cells = findings.cells[findings.cells["point"] == index]
-    title = f"Point {index}: {describe(findings.plan.points[index].labels)}"
+    title = f"Point {index}: {findings.plan.points[index].title}"
     shifts = sorted(cells["shift"].unique())
     figure = _figure(title, cells)
     for axes, at_level in _panels(figure, cells):

@@ -10,18 +10,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
-from mccover.campaign.planning.plan import Label
+from mccover.campaign.planning.plan import Label, describe, value_text
 from mccover.intervals.methods import METHODS
 from mccover.report.campaign.coverage_plots import BAND_NOTE, mark_level
 from mccover.report.campaign.findings import Findings
-from mccover.report.campaign.wording import describe, level_text, shift_text, value_text
+from mccover.report.campaign.wording import shift_text
 from mccover.report.style import COLOURS, Plot, legend_beside, looks, titled_figure, wrapped
+from mccover.wording import level_text
 
 MOST_SCANS = 3  # of one parameter; a grid has one for each value of the others
 _MOST_TICKS = 6
 
 
-class Scan(NamedTuple):
+class GridScan(NamedTuple):
     """Points that differ in one parameter alone."""
 
     parameter: str
@@ -48,16 +49,18 @@ def scan_plots(findings: Findings) -> Iterator[Plot]:
             yield Plot(f"scan_{parameter}_{number}", caption, _scan_figure(scan, shown, cl))
 
 
-def _scans(findings: Findings, parameter: str) -> list[Scan]:
-    scans: dict[tuple[Any, ...], Scan] = {}
+def _scans(findings: Findings, parameter: str) -> list[GridScan]:
+    scans: dict[tuple[Any, ...], GridScan] = {}
     for index in findings.labels.index:
         fixed = dict(findings.plan.points[index].labels)
         if (value := fixed.pop(parameter, None)) is not None:
-            scans.setdefault(tuple(fixed.items()), Scan(parameter, {}, fixed)).values[index] = value
+            scans.setdefault(tuple(fixed.items()), GridScan(parameter, {}, fixed)).values[index] = (
+                value
+            )
     return [scan for scan in scans.values() if len(scan.values) > 1]
 
 
-def _scan_figure(scan: Scan, cells: pd.DataFrame, cl: float) -> Figure:
+def _scan_figure(scan: GridScan, cells: pd.DataFrame, cl: float) -> Figure:
     families = list(_families(cells["method"].unique()))
     title = f"Along {scan.parameter}, at {level_text(cl)}: {describe(scan.fixed)}"
     figure = titled_figure(title, 9.5, 0.3 + 2.3 * len(families))
@@ -97,7 +100,7 @@ def _families(methods: Any) -> Iterator[list[str]]:
             yield part.tolist()
 
 
-def _place_values(bottom_row: Any, scan: Scan) -> dict[int, float]:
+def _place_values(bottom_row: Any, scan: GridScan) -> dict[int, float]:
     """Set the x axes up, and give each point's place on them."""
     values = list(scan.values.values())
     numeric = not isinstance(values[0], str | bool)

@@ -5,19 +5,19 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from mccover.campaign.planning.plan import describe
 from mccover.diagnostics.verdict import NOISE_LIMIT
 from mccover.report.campaign.findings import Findings
 from mccover.report.campaign.grading import CERTAINTY, TOLERANCE, Grade, worst
 from mccover.report.campaign.published import MOST_PULL, WIDTH_CUT
 from mccover.report.campaign.wording import (
     decimals,
-    describe,
-    level_text,
     shift_text,
     short_name,
     significant,
     usual_labels,
 )
+from mccover.wording import level_text
 
 DIFFERS = "differs"
 GRID_KEY = (
@@ -111,9 +111,7 @@ def coverage_tables(findings: Findings) -> dict[int, list[Table]]:
             row += _published(published.get(cell.Index)) if compared else []
             rows.append(row)
             previous = cell.method
-        caption = (
-            f"Point {index}, at {level_text(cl)}: {describe(findings.plan.points[index].labels)}."
-        )
+        caption = f"Point {index}, at {level_text(cl)}: {findings.plan.points[index].title}."
         tables.setdefault(index, []).append(Table(caption, header, rows))
     return tables
 

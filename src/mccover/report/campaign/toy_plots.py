@@ -12,7 +12,7 @@ from mccover.diagnostics.two_bin import two_bin_bias
 from mccover.intervals.methods import METHODS
 from mccover.model.truth import shifted_parameters
 from mccover.report.campaign.findings import Findings
-from mccover.report.campaign.wording import describe, shift_text
+from mccover.report.campaign.wording import shift_text
 from mccover.report.style import COLOURS, GREY, Plot, titled_figure, wrapped
 from mccover.report.template_plots import draw_templates, template_panels
 from mccover.status import succeeded
@@ -28,7 +28,7 @@ def templates_plot(findings: Findings, index: int) -> Plot:
     model = load_truth(setting)
     drawn = setting.store(Recipe("templates")).read(range(1))["templates"][0]
     height = 0.4 + 2.2 * template_panels(model)
-    figure = titled_figure(f"Point {index}: {describe(point.labels)}", 9.5, height)
+    figure = titled_figure(f"Point {index}: {point.title}", 9.5, height)
     draw_templates(figure, model, drawn=drawn)
     caption = "The templates of the first toy, around the true yields that they are drawn from."
     return Plot(f"point{index}_templates", caption, figure)

@@ -4,24 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from mccover.campaign.planning.plan import Label, Point, label_names, spelled
-
-
-def value_text(value: Label) -> str:
-    """Exact, and short: 2e6 for 2000000."""
-    plain = spelled(value)
-    if isinstance(value, float) and abs(value) >= 1e5 and float(f"{value:g}") == value:
-        mantissa, exponent = f"{value:e}".split("e")
-        return f"{float(mantissa):g}e{int(exponent)}"
-    return plain
-
-
-def describe(labels: Mapping[str, Label]) -> str:
-    return ", ".join(f"{name} {value_text(value)}" for name, value in labels.items())
-
-
-def level_text(cl: float) -> str:
-    return f"{100 * cl:.10g}%"
+from mccover.campaign.planning.plan import Label, Point, describe, label_names
 
 
 def shift_text(shift: float) -> str:

@@ -6,9 +6,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from mccover.assessment.advice import rounded
 from mccover.assessment.result import Assessment, Interval
 from mccover.intervals.methods import METHODS
+from mccover.wording import level_text, rounded
 
 _COLUMNS = ("hessian", "plr", "heuristic", "sandwich", "score")
 _DIAGNOSTICS = {
@@ -29,7 +29,7 @@ def print_assessment(assessment: Assessment) -> None:
     console.width = max(80, min(console.width, 100))
     kind = "Asimov data" if assessment.asimov else "observed data"
     console.print(
-        f"Half-widths for {assessment.poi} at {100 * assessment.cl:g}% confidence, on {kind}\n",
+        f"Half-widths for {assessment.poi} at {level_text(assessment.cl)} confidence, on {kind}\n",
         style="bold",
     )
     console.print(_half_widths(assessment))
@@ -69,7 +69,7 @@ def _half_widths(assessment: Assessment) -> Table:
     for likelihood, row in rows.items():
         widths = (_half_width(row[column]) if column in row else "" for column in _COLUMNS)
         first = row["hessian"]
-        table.add_row(likelihood, _number(first.estimate, first.sigma), *widths)
+        table.add_row(likelihood, _number(first.estimate, first.half_width), *widths)
     return table
 
 
@@ -83,7 +83,7 @@ def _added(assessment: Assessment) -> Table:
                 interval.toy_errors or (math.nan,) * 2,
                 strict=True,
             )
-            edges = (_number(edge, interval.sigma, error) for edge, error in pairs)
+            edges = (_number(edge, interval.half_width, error) for edge, error in pairs)
             table.add_row(name, *edges, _half_width(interval))
     return table
 
@@ -107,7 +107,7 @@ def _diagnostics(assessment: Assessment) -> Table:
 
 
 def _half_width(interval: Interval) -> str:
-    return _number(interval.sigma, interval.sigma) + "*" * interval.expected
+    return _number(interval.half_width, interval.half_width) + "*" * interval.expected
 
 
 def _number(value: float, scale: float, error: float = math.nan) -> str:
