@@ -5,13 +5,13 @@ import numpy as np
 from iminuit import Minuit
 
 from mccover.arrays import Floats
-from mccover.model.linear import Model
+from mccover.model.linear import LinearModel
 
 
 class Baseline:
     """NumPy draws and two MIGRAD fits of `gauss_bb`, with a compiled cost and strategy 0."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: LinearModel) -> None:
         self._model = model
         self._data = np.empty(model.n_bins)
         self._minuit = Minuit(_compiled_cost(model, self._data), model.nominal)
@@ -31,7 +31,7 @@ class Baseline:
         return np.array([self.ratio(generator.poisson(expected), centre) for _ in range(size)])
 
 
-def _compiled_cost(model: Model, data: Floats) -> object:
+def _compiled_cost(model: LinearModel, data: Floats) -> object:
     """Minuit2 calls a `cfunc` directly. It takes only parameters, so data go in by address."""
     templates, variances = model.templates, model.variances
     offset, mixing = model.offset, model.mixing

@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 from mccover.fitting.fits import conditional_fits
 from mccover.intervals.ensembles import inner_ratios
 from mccover.intervals.methods import method_named
-from mccover.likelihoods.derivatives import derivatives
-from mccover.model.linear import Model
+from mccover.likelihoods.derivatives import post_fit_templates
+from mccover.model.linear import LinearModel
 from mccover.model.toy import toy_model
 from mccover.sampling.toys import draw_experiments
 
@@ -23,7 +23,7 @@ REPEATS = 7
 TOYS, INNER_TOYS, BASELINE_TOYS = 40, 1000, 400
 
 
-def five_templates() -> Model:
+def five_templates() -> LinearModel:
     """Five broad, overlapping bumps with free strengths, at the size of the nominal toy."""
     toy = toy_model()
     x = np.linspace(0, 1, toy.n_bins)
@@ -55,20 +55,21 @@ def timer(work: Callable[[], np.ndarray]) -> Callable[[], float]:
     return microseconds
 
 
-def hot_loop_timer(model: Model, name: str, toys: int = TOYS) -> Callable[[], float]:
+def hot_loop_timer(model: LinearModel, name: str, toys: int = TOYS) -> Callable[[], float]:
     method, experiments = method_named(name), draw_experiments(model, model.nominal, 1, range(toys))
     centres = conditional_fits(method.fitter, experiments, model.nominal).parameters
     recipe = (method.interval.ensemble, method.fitter, experiments, centres)
     return timer(lambda: inner_ratios(*recipe, 3, np.arange(toys), INNER_TOYS))
 
 
-def baseline_timer(model: Model) -> Callable[[], float]:
+def baseline_timer(model: LinearModel) -> Callable[[], float]:
     fitter, experiment = (
         method_named("gauss_bb.plr").fitter,
         draw_experiments(model, model.nominal, 1, range(1)),
     )
     centres = conditional_fits(fitter, experiment, model.nominal).parameters
-    post_fit = derivatives(fitter.likelihood, experiment, centres).templates[0]
+    coefficients = model.coefficients_at(centres, experiment.templates)
+    post_fit = post_fit_templates(fitter.likelihood, experiment, coefficients)[0]
     expected = model.coefficients(centres[0]) @ post_fit
     drawn = replace(model, templates=experiment.templates[0], variances=experiment.variances[0])
     baseline = Baseline(drawn)
@@ -81,7 +82,7 @@ def best_times(timers: dict[str, Callable[[], float]]) -> dict[str, float]:
     return {name: min(times[name] for times in rounds) for name in timers}
 
 
-def compare(title: str, model: Model, methods: list[str]) -> None:
+def compare(title: str, model: LinearModel, methods: list[str]) -> None:
     timers = {name: hot_loop_timer(model, name) for name in methods}
     times = best_times({"Minuit2 baseline": baseline_timer(model)} | timers)
     print(title)

@@ -15,19 +15,20 @@ from mccover.fitting.fits import best_fits
 from mccover.intervals.construct import build_intervals
 from mccover.intervals.methods import method_named
 from mccover.model.experiments import Experiments
-from mccover.model.linear import Model
+from mccover.model.linear import LinearModel
+from mccover.model.projection import project
 from mccover.sampling.toys import draw_experiments
 
 BINS, NUISANCES = 3000, 1000
 EVENTS_IN_A_BIN = 30_000.0
 
 
-def mass_like_model(n_bins: int, n_nuisances: int) -> Model:
+def mass_like_model(n_bins: int, n_nuisances: int) -> LinearModel:
     """One sample, and reweighted variations of it: a free one, the POI, and constrained ones."""
     nominal = np.full(n_bins, EVENTS_IN_A_BIN)
     relative = np.random.default_rng(1).normal(0, 1e-3, (1 + n_nuisances, n_bins))
     names = ("mass", *(f"nuisance{k}" for k in range(n_nuisances)))
-    return Model(
+    return LinearModel(
         templates=np.vstack([nominal, relative * nominal]),
         variances=np.vstack([nominal / 4, np.full(relative.shape, 0.01**2 * EVENTS_IN_A_BIN)]),
         signed=np.arange(1 + len(names)) > 0,
@@ -46,11 +47,11 @@ def assess(experiment: Experiments, name: str) -> tuple[float, float]:
     method = method_named(name)
     fits = {method.fitter: best_fits(method.fitter, experiment)}
     interval = build_intervals(method, 0.6827, experiment, fits)
-    noise_share = diagnose(experiment, 2, range(1))["noise_share"]
+    noise_share = diagnose(project(experiment), 2, range(1))["noise_share"]
     return noise_share[0], (interval.upper[0] - interval.lower[0]) / 2
 
 
-def toy_of(model: Model) -> Experiments:
+def toy_of(model: LinearModel) -> Experiments:
     return draw_experiments(model, model.nominal, 1, range(1))
 
 

@@ -18,6 +18,7 @@ from mccover.campaign.results.aggregate import aggregate
 from mccover.campaign.results.opening import open_results
 from mccover.campaign.results.truth import save_truth
 from mccover.campaign.storage.folders import Folders
+from mccover.campaign.storage.store import FORMAT_VERSION
 
 REPOSITORY = Path(__file__).parents[1]
 MCCOVER = Path(sys.executable).with_name("mccover")
@@ -51,7 +52,7 @@ class Study:
 
     @property
     def stores(self):
-        return self.folder / "results" / "store" / "v1"
+        return self.folder / "results" / "store" / f"v{FORMAT_VERSION}"
 
     @property
     def folders(self):
@@ -81,7 +82,7 @@ class Study:
     def computed(self):
         """The last run's work, from its logs: a set of (store, first toy, end)."""
         text = "".join(log.read_text() for log in self.results.glob("logs/*.log"))
-        found = re.findall(r"^computed toys (\d+):(\d+) of v1/(.*)\n", text, re.MULTILINE)
+        found = re.findall(r"^computed toys (\d+):(\d+) of v\d+/(.*)\n", text, re.MULTILINE)
         return {(store, int(start), int(stop)) for start, stop, store in found}
 
     def chunks(self):

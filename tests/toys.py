@@ -3,14 +3,24 @@
 import numpy as np
 
 from mccover.fitting.toy_fits import fit_toys
+from mccover.inputs.build import build
+from mccover.inputs.draft import Draft, Parameter
+from mccover.inputs.options import Options
+from mccover.inputs.variations import Variation, Varied, morph_templates
 from mccover.intervals.construct import toy_intervals
 from mccover.intervals.ensembles import run_ensembles
 from mccover.intervals.methods import method_named
-from mccover.model.linear import Model
+from mccover.likelihoods.table import LIKELIHOODS
+from mccover.model.constraints import Constraint
+from mccover.model.curves import bend, line, log_normal, normsys
+from mccover.model.linear import LinearModel
+from mccover.model.native import BinFactor, NativeDraft
+from mccover.model.samples import Exponents, Sample, Template
 from mccover.model.truth import shifted_parameters
 from mccover.sampling.toys import draw_experiments
 
 ONE_SIGMA = 0.6827
+FOR_ANY_MODEL = [name for name, one in LIKELIHOODS.items() if not one.is_native]
 
 
 def general_model(seed=0, events=2000.0, n_bins=13, n_shapes=1):
@@ -23,7 +33,7 @@ def general_model(seed=0, events=2000.0, n_bins=13, n_shapes=1):
     variances = np.abs(templates) * rng.uniform(0.2, 1.5, templates.shape)
     mixing = np.delete(np.eye(3 + n_shapes), 2, axis=1)
     shape_names = tuple(f"shape{k}" for k in range(n_shapes))
-    return Model(
+    return LinearModel(
         templates=templates,
         variances=variances,
         signed=np.arange(3 + n_shapes) >= 3,
@@ -35,6 +45,53 @@ def general_model(seed=0, events=2000.0, n_bins=13, n_shapes=1):
         parameter_names=("signal", "background", *shape_names),
         bin_labels=tuple(map(str, range(n_bins))),
     )
+
+
+def product_model(tier, seed=0, events=2000.0):
+    """Two channels. Tier 2 has factors and morphs; tier 3 exponents, floors and normalising too."""
+    rng, names = np.random.default_rng(seed), ("a", "b", "c")
+
+    def sample(process, bins, size, *factors, **options):
+        yields = size * events * rng.uniform(0.4, 1.6, len(bins))
+        nominal = Template(f"{bins.start}/{process}", yields, yields * rng.uniform(0.2, 1.5))
+        templates = [nominal]
+        for name, relation in (("a", "reweighted"), ("b", "independent")):
+            up, down = (yields * rng.normal(1, 0.05, len(bins)) for _ in range(2))
+            if options.get("clipped"):
+                up[0] = -3 * yields[0]
+            sides = (Varied(side, np.abs(side) / 50) for side in (up, down))
+            templates += morph_templates(nominal, Variation(name, *sides, relation=relation))
+        if options.pop("exponents", False):
+            curves = (*map(line, names), bend("c", step=0.5), line("held"))
+            options["exponents"] = Exponents.dense(curves, rng.normal(0, 0.04, (len(bins), 5)))
+        return Sample(process, bins, templates, list(factors), **options)
+
+    first, second, deep = range(7), range(7, 12), tier == 3
+    samples = [
+        sample("signal", first, 1, line("mu"), line("k"), normsys("a", 0.93, 1.1), exponents=deep),
+        sample(
+            "top", first, 2, line("k"), log_normal("c", 0.9, 1.05), clipped=deep, normalised=deep
+        ),
+        sample(
+            "top", second, 3, line("k"), line("k"), line("held"), exponents=deep, normalised=deep
+        ),
+        sample("rare", second, 0.01, line("n"), normsys("b", 1.1, 0.95), normalised=deep),
+    ]
+    parameters = {
+        "mu": Parameter(1.0, bounds=(0, 10)),
+        "k": Parameter(1.0),
+        "a": Parameter(0.0, Constraint.gaussian(0.0, 1.0)),
+        "b": Parameter(0.0, Constraint.gaussian(0.0, 1.0)),
+        "c": Parameter(0.0, Constraint(0.0, 0.8, 1.2)),
+        "n": Parameter(20.0, Constraint.poisson(20)),
+        "held": Parameter(0.9, fixed=True),
+    }
+    draft = Draft("test", list(map(str, range(12))), samples=samples, parameters=parameters)
+    factors = [BinFactor(i, {0: 1.0, 1: 0.5}, counted=False) for i in first]
+    factors += [BinFactor(i, {1: 0.5}, counted=True) for i in first]
+    factors += [BinFactor(i, {3: 1.0}, counted=True) for i in second]
+    draft.native = NativeDraft("a tool", factors, shifted={2: np.ones(len(second), dtype=bool)})
+    return build(draft, "mu", Options()).model
 
 
 def draw(model, count=1, key=1):

@@ -10,7 +10,7 @@ import numpy as np
 
 from mccover.arrays import Floats
 from mccover.inputs.in_memory import from_arrays
-from mccover.model.linear import Model
+from mccover.model.base import Model
 from mccover.model.toy import toy_model
 from mccover.sampling.streams import stream_key
 from mccover.sampling.toys import draw_observations, draw_templates

@@ -8,11 +8,13 @@ class InputError(ValueError):
     """Bad input. The message names the place, the cause and the remedy."""
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """Offer the choice nearest to a mistyped word, or all of them where none is near."""
+def suggestion(word: str, choices: Iterable[str], most: int = 1) -> str:
+    """Offer the choices nearest to a mistyped word, or all of them where none is near."""
     known = list(choices)
-    nearest = get_close_matches(word, known, n=1) or get_close_matches(word.lower(), known, n=1)
-    return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {listing(known, 30)}."
+    nearest = get_close_matches(word, known, most) or get_close_matches(word.lower(), known, most)
+    if not nearest:
+        return f"Choose from: {listing(known, 30)}."
+    return f"Did you mean {' or '.join(map(repr, nearest))}?"
 
 
 def listing(names: Sequence[str], most: int = 8) -> str:

@@ -61,11 +61,14 @@ def test_pure_noise_gives_unbounded_expected_widths():
     assert any("explains all" in warning for warning in result.warnings)
 
 
-@pytest.mark.parametrize(("samples", "verdict"), [(None, "unknown"), ("reweighted", "safe")])
-def test_unknown_variances_of_shape_variations_leave_the_verdict_open(samples, verdict):
+@pytest.mark.parametrize(
+    ("samples", "noise", "verdict"),
+    [(None, 5, "unknown"), ("reweighted", 5, "safe"), (None, 0, "safe")],
+)
+def test_unknown_variances_of_shape_variations_leave_the_verdict_open(samples, noise, verdict):
     x = np.linspace(-1, 1, 100)
     nominal = np.full(100, 1000.0)
-    up, down = nominal * (1 + 0.01 * x), nominal * (1 - 0.01 * x)
+    up, down = np.random.default_rng(1).normal([nominal + 10 * x, nominal - 10 * x], noise)
     slope = {"up": (up, up), "down": (down, down)} | ({"samples": samples} if samples else {})
     process = {"nominal": (nominal, nominal), "norm": "free", "shapes": {"slope": slope}}
     result = mccover.check(mccover.from_arrays({"all": process}, nominal, poi="slope"))

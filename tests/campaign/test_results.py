@@ -43,7 +43,7 @@ def test_format_1_reads_as_it_does_in_plain_xarray(stored):
     assert toys.attrs["config"]["seed"] == plain(stored, "fits,*").attrs["config"]["seed"] == 1
 
 
-def test_new_stores_have_the_layout_of_format_1(stored, tmp_path):
+def test_format_2_differs_from_format_1_in_the_templates_alone(stored, tmp_path):
     study = Study(tmp_path / "new", **open_results(stored).attrs["config"])
     study.run_here()
 
@@ -54,8 +54,11 @@ def test_new_stores_have_the_layout_of_format_1(stored, tmp_path):
             for file in files
         }
 
-    assert layout(study.stores) == layout(stored.parent / "store" / "v1")
-    assert layout(study.stores)
+    new, old = layout(study.stores), layout(stored.parent / "store" / "v1")
+    assert new.keys() == old.keys()
+    (changed,) = (name for name in new if new[name] != old[name])
+    assert "seed=1/templates" in changed
+    assert new[changed]["dimension_names"] == ["toy", "noisy_yield"]
 
 
 @pytest.mark.parametrize(
@@ -79,8 +82,8 @@ def test_a_changed_summary_is_refused(stored):
     with pytest.raises(InputError, match="checksum"):
         open_results(stored)
     metadata = stored / "coverage.zarr/zarr.json"
-    metadata.write_text(metadata.read_text().replace('"format_version": 1', '"format_version": 2'))
-    with pytest.raises(InputError, match="has format 2"):
+    metadata.write_text(metadata.read_text().replace('"format_version": 1', '"format_version": 3'))
+    with pytest.raises(InputError, match="has format 3"):
         open_results(stored)
 
 

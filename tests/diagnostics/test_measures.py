@@ -7,14 +7,14 @@ from toys import draw, general_model
 from mccover.diagnostics.measures import diagnose, summarise
 from mccover.fitting.fits import best_fits
 from mccover.intervals.methods import METHODS
-from mccover.model.projection import project_asimov
+from mccover.model.projection import project, project_asimov
 from mccover.model.toy import toy_model
 
 GAUSS = METHODS["gauss.hessian"].fitter
 
 
 def per_toy(model, count):
-    return diagnose(draw(model, count), 5, range(count))
+    return diagnose(project(draw(model, count)), 5, range(count))
 
 
 def test_the_nominal_toy_gives_the_papers_figures():
@@ -52,7 +52,7 @@ def test_rho_is_the_nuisances_impact_over_sigma():
     frozen = replace(toy.model, prior_width=np.array([np.inf, 1e-9, 1e-9]))
     total, alone = (best_fits(GAUSS, one).sigma[0] for one in (toy, replace(toy, model=frozen)))
     impact = np.sqrt(total**2 - alone**2)
-    assert diagnose(toy, 5, range(1))["rho"][0] == pytest.approx(impact / total)
+    assert diagnose(project(toy), 5, range(1))["rho"][0] == pytest.approx(impact / total)
 
 
 def test_sigma_mc_matches_finite_differences():
@@ -66,7 +66,7 @@ def test_sigma_mc_matches_finite_differences():
     )
     slopes = (up - down)[:, 0] / (2 * step)
     expected = np.sqrt(slopes**2 @ toy.variances.ravel())
-    assert diagnose(toy, 5, range(1))["sigma_mc"][0] == pytest.approx(expected, rel=1e-5)
+    assert diagnose(project(toy), 5, range(1))["sigma_mc"][0] == pytest.approx(expected, rel=1e-5)
 
 
 def test_emulated_thinning_matches_a_real_subsample():

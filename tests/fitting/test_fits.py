@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from toys import Study, draw, general_model
+from toys import FOR_ANY_MODEL, Study, draw, general_model
 
 from mccover.fitting import fits as fits_module
 from mccover.fitting.fits import best_fits, conditional_fits
@@ -24,7 +24,7 @@ STUDIES = {
 
 
 @pytest.mark.parametrize("make_study", STUDIES.values(), ids=STUDIES)
-@pytest.mark.parametrize("name", LIKELIHOODS)
+@pytest.mark.parametrize("name", FOR_ANY_MODEL)
 def test_newton_and_minuit_agree_to_a_hundredth_of_sigma(name, make_study):
     study = make_study()
     newton, minuit = (study.fits(Fitter(LIKELIHOODS[name], minuit)) for minuit in (False, True))

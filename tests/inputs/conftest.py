@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from mccover.errors import InputError
+from mccover.model.serialised import serialised
 
 ROOT = Path(__file__).parents[2]
 
@@ -41,12 +42,8 @@ def numbers():
     """All that the results of an analysis depend on, in a form that compares with ==."""
 
     def numbers(analysis):
-        model = analysis.model
-        arrays = (
-            *(model.templates, model.variances, model.signed, model.offset, model.mixing),
-            *(model.nominal, model.prior_width),
-            *(analysis.data, analysis.aux, analysis.variances_upper),
-        )
+        of_model = serialised(analysis.model).arrays.values()
+        arrays = *of_model, analysis.data, analysis.aux, analysis.variances_upper
         return [None if array is None else array.tolist() for array in arrays]
 
     return numbers

@@ -40,9 +40,8 @@ def test_the_python():
     "row",
     [
         f"| bins | {limits.MAX_BINS:,} |",
-        f"modifiers of a workspace | {limits.MAX_PARAMETERS:,} |",
-        f"templates × parameters | {limits.MAX_ENTRIES:,} |",
-        f"bins of a workspace | {limits.MAX_PYHF_ENTRIES:,} |",
+        f"| parameters | {limits.MAX_PARAMETERS:,} |",
+        f"parameters of a linear model | {limits.MAX_ENTRIES:,} |",
         f"number | {limits.MAX_MAGNITUDE:g} |",
         f"table or JSON file | {layout.MAX_MEGABYTES} MB |",
         f"table or JSON file | {json_file.MAX_MEGABYTES} MB |",

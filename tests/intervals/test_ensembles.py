@@ -6,7 +6,7 @@ from toys import draw, general_model
 from mccover.fitting.fits import best_fits, conditional_fits
 from mccover.intervals.ensembles import inner_ratios, pseudo_experiments, summarise_ratios
 from mccover.intervals.methods import METHODS
-from mccover.likelihoods.derivatives import derivatives
+from mccover.likelihoods.derivatives import post_fit_templates
 from mccover.model.toy import toy_model
 from mccover.status import Status
 
@@ -64,7 +64,7 @@ def test_what_each_ensemble_redraws(interval):
     model, size = toy_model(), 4000
     ensemble = Ensemble(f"gauss_bb.{interval}", model)
     toy, c, drawn = ensemble.toy, ensemble.centre[0], ensemble.drawn(size)
-    post_fit = derivatives(ensemble.fitter.likelihood, toy, ensemble.centre).templates[0]
+    post_fit = post_fit_templates(ensemble.fitter.likelihood, toy, c[None, :, None])[0]
     variance = c @ post_fit
     if interval == "cousins_highland":
         mc = c**2 @ toy.variances[0]

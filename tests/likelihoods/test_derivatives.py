@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from toys import draw, general_model
+from toys import FOR_ANY_MODEL, draw, general_model, product_model
 
 from mccover.likelihoods.derivatives import derivatives
 from mccover.likelihoods.table import LIKELIHOODS
@@ -19,7 +19,7 @@ def central_differences(likelihood, experiment, parameters, step):
 # One shape is summed in registers, and nine through BLAS.
 @pytest.mark.parametrize("n_shapes", [1, 9])
 @pytest.mark.parametrize("events", [20.0, 1e5])
-@pytest.mark.parametrize("name", LIKELIHOODS)
+@pytest.mark.parametrize("name", FOR_ANY_MODEL)
 def test_gradient_and_hessian_match_finite_differences(name, events, n_shapes):
     for seed in range(3):
         model = general_model(seed, events, n_shapes=n_shapes)
@@ -27,6 +27,24 @@ def test_gradient_and_hessian_match_finite_differences(name, events, n_shapes):
         at = model.nominal + np.random.default_rng(seed).normal(0, 0.1, model.n_parameters)
         found = derivatives(likelihood, experiment, at[None])
         gradient, hessian = central_differences(likelihood, experiment, at, 1e-5)
+        assert_allclose(found.gradient[0], gradient, atol=1e-6 * abs(gradient).max())
+        assert_allclose(found.hessian[0], hessian, atol=1e-6 * abs(hessian).max())
+
+
+@pytest.mark.parametrize("tier", [2, 3])
+@pytest.mark.parametrize("events", [50.0, 1e5])
+@pytest.mark.parametrize("name", LIKELIHOODS)
+def test_the_chain_rule_matches_finite_differences(name, events, tier):
+    for seed, (mu, a) in enumerate([(1.1, 0.6), (0.0, 0.4), (0.8, -1.4), (1.0, 1.3)]):
+        model = product_model(tier, seed, events)
+        experiment, likelihood = draw(model, key=seed), LIKELIHOODS[name]
+        at = model.nominal + np.random.default_rng(seed).normal(0, 0.1, model.n_parameters)
+        at[[0, 2]] = mu, a
+        if mu == 0:  # the floor would leave its bin without any yield
+            at[2] = 0.1
+        found = derivatives(likelihood, experiment, at[None])
+        gradient, hessian = central_differences(likelihood, experiment, at, 1e-6)
+        assert np.isfinite(found.value[0])
         assert_allclose(found.gradient[0], gradient, atol=1e-6 * abs(gradient).max())
         assert_allclose(found.hessian[0], hessian, atol=1e-6 * abs(hessian).max())
 
@@ -45,7 +63,7 @@ def test_information_is_the_variance_of_the_gradient(name):
     assert along(found.hessian) < 0.6 * variance
 
 
-@pytest.mark.parametrize("name", LIKELIHOODS)
+@pytest.mark.parametrize("name", FOR_ANY_MODEL)
 def test_no_digits_are_lost_at_high_counts(name):
     model = toy_model(n_events=2e12, mc_ratio=1e12)
     sigma = 1 / np.sqrt(2e12)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from iminuit import Minuit
 from scipy.special import xlogy
-from toys import draw, general_model
+from toys import FOR_ANY_MODEL, draw, general_model
 
 from mccover.likelihoods.derivatives import derivatives
 from mccover.likelihoods.table import LIKELIHOODS
@@ -74,7 +74,7 @@ def profiled(name, experiment):
 
 
 @pytest.mark.parametrize("events", [8.0, 3000.0])
-@pytest.mark.parametrize("name", [name for name in LIKELIHOODS if name != "exact_mc"])
+@pytest.mark.parametrize("name", [name for name in FOR_ANY_MODEL if name != "exact_mc"])
 def test_profiled_value_equals_an_explicit_fit(name, events):
     experiment = draw(general_model(events=events))
     assert profiled(name, experiment) == pytest.approx(explicit(name, experiment), abs=1e-4)

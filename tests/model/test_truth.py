@@ -6,7 +6,8 @@ from toys import Study, draw
 
 from mccover.errors import InputError
 from mccover.inputs.in_memory import from_arrays
-from mccover.model.projection import project_asimov
+from mccover.model.experiments import Experiments
+from mccover.model.projection import project, project_asimov
 from mccover.model.toy import toy_model
 from mccover.model.truth import OnlyNoiseError, denoised, shifted_parameters, truth_warnings
 
@@ -64,6 +65,7 @@ def test_priors_can_carry_a_measurement_whose_shape_is_all_noise():
 def test_data_far_from_the_nominal_truth_are_reported(scale, warnings):
     signal, background = np.array([1e4, 5e4, 1e4]), np.array([3e5, 2e5, 1e5])
     data = signal + scale * background
-    found = list(truth_warnings(from_arrays({"s": signal, "b": background}, data, mc_ratio=10)))
+    model = from_arrays({"s": signal, "b": background}, mc_ratio=10).model
+    found = list(truth_warnings(project(Experiments.observed(model, data))))
     assert len(found) == warnings
     assert all("prefer b = 2." in warning for warning in found)

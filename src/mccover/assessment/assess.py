@@ -8,17 +8,19 @@ from os import PathLike
 from mccover.assessment.advice import advise
 from mccover.assessment.doubts import doubts
 from mccover.assessment.expected import expected_values
+from mccover.assessment.native import bound_warnings, rival_warnings
 from mccover.assessment.observed import observed_intervals
 from mccover.assessment.result import Assessment, Interval
 from mccover.assessment.selection import applicable_methods, requested_methods
 from mccover.diagnostics.measures import diagnose
 from mccover.diagnostics.verdict import verdict_of
 from mccover.errors import InputError, listing
+from mccover.fitting.fitted import Fitted
 from mccover.inputs.read import read_analysis
 from mccover.intervals.quantiles import require_resolvable
 from mccover.model.analysis import Analysis
 from mccover.model.experiments import Experiments
-from mccover.model.projection import project
+from mccover.model.projection import Projection
 from mccover.sampling.streams import stream_key
 
 
@@ -54,17 +56,20 @@ def check(
     analysis = _analysis(analysis, poi, asimov)
     model, key = analysis.model, stream_key(seed, "check", "toys")
     notices = list(analysis.notices)
+    if analysis.tool:
+        notices.append(f"native is {analysis.tool}'s own likelihood, with the file's bounds.")
     if analysis.data is None:
         experiment = Experiments.asimov(model, model.nominal)
         notices.append("These are Asimov data: the prediction at the nominal parameters.")
     else:
         experiment = Experiments.observed(model, analysis.data, analysis.aux)
-    chosen, warnings = applicable_methods(experiment, requested)
-    diagnostics = _diagnostics(analysis, experiment, stream_key(seed, "check", "diagnostics"))
+    chosen, warnings = applicable_methods(experiment, requested, analysis.tool)
+    fits = Fitted(experiment)
+    diagnostics = _diagnostics(analysis, fits.projection, stream_key(seed, "check", "diagnostics"))
 
     from_toys = [m for m in chosen if analysis.data is None and m.fitter.likelihood.is_full_bb]
     direct = [method for method in chosen if method not in from_toys]
-    intervals = observed_intervals(direct, cl, experiment, key, ensemble_toys)
+    intervals = observed_intervals(direct, cl, fits, key, ensemble_toys)
     if from_toys:
         expected = expected_values(model, from_toys, cl, key, ensemble_toys)
         intervals |= expected.intervals
@@ -72,8 +77,9 @@ def check(
         notices += expected.notices
         warnings += expected.warnings
 
-    in_doubt = doubts(experiment)
-    warnings += in_doubt + _failure_warnings(intervals)
+    in_doubt = doubts(fits)
+    warnings += [*in_doubt, *bound_warnings(fits, analysis.tool)]
+    warnings += [*rival_warnings(fits, analysis.tool), *_failure_warnings(intervals)]
     name = model.parameter_names[0]
     verdict = verdict_of(diagnostics["noise_share"], diagnostics["noise_share_upper"])
     return Assessment(
@@ -87,6 +93,8 @@ def check(
         warnings=(*analysis.warnings, *warnings),
         advice=advise(name, cl, verdict, diagnostics, intervals, bool(in_doubt)),
         experiment=experiment,
+        fits=fits,
+        tool=analysis.tool,
     )
 
 
@@ -96,7 +104,7 @@ def _analysis(source: Analysis | str | PathLike[str], poi: str | None, asimov: b
     if poi not in (None, source.model.parameter_names[0]):
         raise InputError(f"Give poi={poi!r} to the function that makes the analysis, not to check.")
     if asimov and source.data is not None:
-        # A workspace is linearised at its best fit, so dropping the data now would not blind it.
+        # Its warnings may speak of the data, so dropping them now would not blind it.
         raise InputError(
             "This analysis was made with its data, and may depend on them. For a blind check, "
             "read it with asimov=True, or leave the data out."
@@ -104,15 +112,16 @@ def _analysis(source: Analysis | str | PathLike[str], poi: str | None, asimov: b
     return source
 
 
-def _diagnostics(analysis: Analysis, experiment: Experiments, key: int) -> dict[str, float]:
-    found = {name: float(value[0]) for name, value in diagnose(experiment, key, range(1)).items()}
+def _diagnostics(analysis: Analysis, fit: Projection, key: int) -> dict[str, float]:
+    found = {name: float(value[0]) for name, value in diagnose(fit, key, range(1)).items()}
     upper = found["noise_share"]
     if not analysis.states_mc_errors:
         upper = math.nan
     elif analysis.variances_upper is not None:
         noisier = replace(analysis.model, variances=analysis.variances_upper)
-        fit = project(replace(experiment, model=noisier))
-        upper = float(fit.noise[0] / fit.curvature[0])
+        fit = replace(fit, experiments=replace(fit.experiments, model=noisier))
+        # Variations that cancel can each hold more noise than their sum, but a share ends at 1.
+        upper = max(upper, min(float(fit.noise[0] / fit.curvature[0]), 1.0))
     return found | {"noise_share_upper": upper}
 
 

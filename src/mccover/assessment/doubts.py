@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from mccover.assessment.observed import careful_fit
 from mccover.errors import listing
+from mccover.fitting.fitted import Fitted
 from mccover.intervals.methods import METHODS
-from mccover.model.experiments import Experiments
 
 _NO_EVENTS = 1e-4  # a fitted yield below this lies on the limit f ≥ 0
 _BAD_FIT = 1e-6  # a p-value
@@ -16,14 +15,14 @@ _BAD_FIT = 1e-6  # a p-value
 _LOW_COUNT_EXCESS = 1.17
 
 
-def doubts(experiment: Experiments) -> list[str]:
+def doubts(fits: Fitted) -> list[str]:
     """A warning for each."""
-    return [*_bad_fit(experiment), *_on_boundary(experiment)]
+    return [*_bad_fit(fits), *_on_boundary(fits)]
 
 
-def _bad_fit(experiment: Experiments) -> Iterator[str]:
-    model = experiment.model
-    deviance = careful_fit(METHODS["poisson_bb.plr"].fitter, experiment).value[0]
+def _bad_fit(fits: Fitted) -> Iterator[str]:
+    model = fits.experiments.model
+    deviance = fits[METHODS["poisson_bb.plr"].fitter].value[0]
     freedom = model.n_bins - int(np.isinf(model.prior_width).sum())
     if freedom > 0 and special.chdtrc(freedom, deviance / _LOW_COUNT_EXCESS) < _BAD_FIT:
         yield (
@@ -33,11 +32,11 @@ def _bad_fit(experiment: Experiments) -> Iterator[str]:
         )
 
 
-def _on_boundary(experiment: Experiments) -> Iterator[str]:
-    model, empty = experiment.model, experiment.data[0] == 0
+def _on_boundary(fits: Fitted) -> Iterator[str]:
+    model, empty = fits.experiments.model, fits.experiments.data[0] == 0
     if not empty.any():
         return
-    fit = careful_fit(METHODS["poisson.hessian"].fitter, experiment)
+    fit = fits[METHODS["poisson.hessian"].fitter]
     on_limit = empty & (model.prediction(fit.parameters[0]) < _NO_EVENTS)
     if on_limit.any():
         bins = listing([model.bin_labels[i] for i in np.flatnonzero(on_limit)])

@@ -13,18 +13,18 @@ import numpy as np
 from mccover.arrays import Floats
 from mccover.assessment.result import Interval
 from mccover.diagnostics.measures import propagated_mc_error
+from mccover.fitting.fitted import Fitted
 from mccover.fitting.toy_fits import fit_toys
-from mccover.intervals.construct import toy_intervals
+from mccover.intervals.construct import build_intervals, toy_intervals
 from mccover.intervals.ensembles import run_ensembles
 from mccover.intervals.methods import Method
-from mccover.model.experiments import Experiments
-from mccover.model.linear import Model
-from mccover.model.projection import project
+from mccover.model.base import Model
 from mccover.model.truth import OnlyNoiseError, denoised
 from mccover.sampling.toys import draw_experiments
 
 _FEWEST_TOYS, _MOST_TOYS = 9, 1000
 _WORK = 8e6  # toys times yields times parameters that take about two seconds
+_CURVED = 5  # times the work, for more steps and the search for other minima
 _MOST_TOYS_WITH_ENSEMBLES = 100
 
 
@@ -46,18 +46,19 @@ def expected_values(
     except OnlyNoiseError:
         return _only_noise(model, methods)
 
-    count = int(_WORK / (model.templates.size * model.n_parameters))
+    work = model.templates.size * model.n_parameters * (1 if model.is_linear else _CURVED)
+    count = int(_WORK / work)
     count = min(max(count, _FEWEST_TOYS), _MOST_TOYS)
     toys = draw_experiments(truth, truth.nominal, key, range(count))
-    intervals, warnings = {}, []
+    fits, intervals, warnings = Fitted(toys), {}, []
     for method in methods:
-        half_widths = _half_widths(method, cl, toys, key + 1, ensemble_toys)
+        half_widths = _half_widths(method, cl, fits, key + 1, ensemble_toys)
         if failed := int(np.isnan(half_widths).sum()):
             warnings.append(f"{method.name} failed in {failed} of the {len(half_widths)} toys.")
         median = _median(half_widths)
         intervals[method.name] = Interval(poi, poi - median, poi + median, expected=True)
 
-    sigma_mc, lite_ratio = propagated_mc_error(project(toys))
+    sigma_mc, lite_ratio = propagated_mc_error(fits.projection)
     notice = (
         "Asimov data hide the effect of MC noise. The widths of gauss_bb and poisson_bb, sigma_mc "
         f"and lite_ratio are therefore expected values: medians over {count} toys from the "
@@ -67,16 +68,17 @@ def expected_values(
     return Expected(intervals, diagnostics, (notice,), tuple(warnings))
 
 
-def _half_widths(method: Method, cl: float, toys: Experiments, key: int, size: int) -> Floats:
+def _half_widths(method: Method, cl: float, fits: Fitted, key: int, size: int) -> Floats:
     """As in a campaign, an ensemble gives its critical value at the true POI alone."""
-    truth, ensemble, summary = toys.model.nominal, method.interval.ensemble, None
-    if ensemble is not None:
+    toys, ensemble, fitter = fits.experiments, method.interval.ensemble, method.fitter
+    truth = toys.model.nominal
+    if ensemble is None:
+        found = build_intervals(method, cl, toys, fits, true_parameters=truth)
+    else:
         toys = toys[:_MOST_TOYS_WITH_ENSEMBLES]
-    fits = {fitter: fit_toys(fitter, toys, truth) for fitter in method.fitters}
-    if ensemble is not None:
-        fitter, numbers = method.fitter, range(len(toys))
-        summary = run_ensembles(ensemble, fitter, toys, fits[fitter], truth, key, numbers, size)
-    found = toy_intervals(method, cl, toys, fits, summary, truth)
+        own, numbers = fit_toys(fitter, toys, truth), range(len(toys))
+        summary = run_ensembles(ensemble, fitter, toys, own, truth, key, numbers, size)
+        found = toy_intervals(method, cl, toys, {fitter: own}, summary, truth)
     return (found.upper - found.lower) / 2
 
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mccover.arrays import Floats
-from mccover.assessment.observed import careful_fit
 from mccover.assessment.result import Assessment
 from mccover.fitting.edges import Scan
 from mccover.fitting.statistics import STATISTICS
@@ -34,7 +33,7 @@ def scan_profiles(assessment: Assessment) -> Profiles:
     poi, statistics = np.linspace(low, high, _POINTS), {}
     for name in SHOWN:
         method = METHODS[name]
-        fit = careful_fit(method.fitter, experiment)
+        fit = assessment.fits[method.fitter]
         if not succeeded(fit.status)[0]:
             continue
         statistic = STATISTICS[method.interval.statistic]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mccover.diagnostics.verdict import Verdict
+from mccover.fitting.fitted import Fitted
 from mccover.model.experiments import Experiments
 
 
@@ -39,6 +40,8 @@ class Assessment:
     warnings: tuple[str, ...]  # what may make a number unreliable
     advice: tuple[str, ...]  # the verdict in words, and what to quote
     experiment: Experiments = field(repr=False)  # what was fitted
+    fits: Fitted = field(repr=False)
+    tool: str | None = None  # whose likelihood `native` is
 
     def as_dict(self) -> dict[str, Any]:
         """What ``mccover check --json`` prints. Unbounded and undefined values become None."""

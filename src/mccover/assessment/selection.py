@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from mccover.errors import InputError, listing
-from mccover.intervals.methods import METHODS, Construction, Method, method_named
+from mccover.intervals.methods import METHODS, Construction, Method, method_named, require_native
 from mccover.model.experiments import Experiments
 from mccover.model.projection import LOW_COUNT
 
@@ -34,10 +34,12 @@ def requested_methods(names: Iterable[str]) -> list[Method]:
 
 
 def applicable_methods(
-    experiment: Experiments, requested: list[Method]
+    experiment: Experiments, requested: list[Method], tool: str | None
 ) -> tuple[list[Method], list[str]]:
     """The standard methods and the requested ones, with a warning about low counts."""
-    methods = list(dict.fromkeys([*_STANDARD, *requested]))
+    require_native(requested, tool)
+    standard = [one for one in _STANDARD if tool or not one.fitter.likelihood.is_native]
+    methods = list(dict.fromkeys([*standard, *requested]))
     low = [experiment.model.bin_labels[i] for i in np.flatnonzero(experiment.data[0] < LOW_COUNT)]
     warnings = _prior_warnings(experiment, requested)
     if not low:

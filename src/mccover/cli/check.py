@@ -2,10 +2,12 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import click
 
 from mccover.errors import InputError
+from mccover.inputs.options import EFFECTS, RELATIONS
 
 _PLOT_FORMATS = (".png", ".pdf", ".svg")
 
@@ -30,6 +32,18 @@ _PLOT_FORMATS = (".png", ".pdf", ".svg")
     "--mc-ratio", type=float, help="MC events over expected ones, where no error is given."
 )
 @click.option("--patch", metavar="FILE[#NAME]", help="A signal patch to a workspace.")
+@click.option("--measurement", metavar="NAME", help="Of a workspace, in place of its first.")
+@click.option("--set", metavar="NAME=X", multiple=True, help="A parameter's nominal value.")
+@click.option("--fix", metavar="NAME[=X]", multiple=True, help="Fix a parameter, or a group.")
+@click.option("--range", metavar="NAME=LO,HI", multiple=True, help="A parameter's bounds.")
+@click.option(
+    "--variations",
+    type=click.Choice(RELATIONS),
+    help="How shape variations relate to the nominal sample, where the file does not say.",
+)
+@click.option(
+    "--effects", type=click.Choice(EFFECTS), help="How the effects in an analysis YAML combine."
+)
 @click.option(
     "--plot",
     type=click.Path(dir_okay=False, path_type=Path),
@@ -38,27 +52,25 @@ _PLOT_FORMATS = (".png", ".pdf", ".svg")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
 def check(
     file: Path,
-    poi: str | None,
-    asimov: bool,
     cl: float,
     methods: tuple[str, ...],
     ensemble_toys: int,
     seed: int,
-    mc_ratio: float | None,
-    patch: str | None,
     plot: Path | None,
     as_json: bool,
+    **options: Any,
 ) -> None:
     """Tell whether an analysis's error bar is right, and what to quote.
 
     FILE is a table (.csv), an analysis description (.yaml) or a HistFactory workspace (.json).
+    --set, --fix and --range may be repeated.
     """
     # Imported late, so that --help and a bad file are answered at once.
     from mccover.inputs.read import read_analysis
 
     if plot is not None:
         _require_drawable(plot)
-    analysis = read_analysis(file, poi=poi, asimov=asimov, mc_ratio=mc_ratio, patch=patch)
+    analysis = read_analysis(file, **options)
 
     from mccover.assessment import assess
     from mccover.report.check.text import print_assessment

@@ -10,12 +10,11 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TypeVar
 
-import mccover
 from mccover.cluster.rendezvous import ClusterError
 
 Result = TypeVar("Result")
 
-_PACKAGE = Path(mccover.__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 
 
 def with_same_code(call: Callable[[], Result]) -> Callable[[], Result]:

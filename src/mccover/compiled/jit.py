@@ -25,6 +25,7 @@ plain_int = cast(Callable[[int], int], np.int64)
 _COMPILED_SOURCES = (
     "status.py",
     "compiled/*.py",
+    "model/*.py",
     "sampling/*.py",
     "likelihoods/*.py",
     "fitting/*.py",

@@ -6,8 +6,8 @@ import numpy as np
 
 from mccover.arrays import Floats
 from mccover.diagnostics.subsample import FACTOR, extrapolated, lite_sigma, thinned_sigmas
-from mccover.model.experiments import Experiments
-from mccover.model.projection import Projection, project, sigma_of_curvature
+from mccover.model.projection import Projection, sigma_of_curvature
+from mccover.model.tangent import combined
 
 _MEASURED = (
     "sigma_hessian",
@@ -34,9 +34,8 @@ _DERIVED = (
 PER_TOY = _MEASURED + _DERIVED
 
 
-def diagnose(experiments: Experiments, key: int, toys: range) -> dict[str, Floats]:
+def diagnose(fit: Projection, key: int, toys: range) -> dict[str, Floats]:
     """Each name in PER_TOY, for each experiment; NaN where its templates are degenerate."""
-    fit = project(experiments)
     sigma_thinned, sigma_lite_thinned = thinned_sigmas(fit, key, toys)
     sigma_mc, lite_ratio = propagated_mc_error(fit)
     measured = {
@@ -71,11 +70,10 @@ def summarise(per_toy: Mapping[str, Floats]) -> dict[str, float]:
 
 def propagated_mc_error(fit: Projection) -> tuple[Floats, Floats]:
     """The error of the estimate from MC statistics, and its ratio to what the lite form assumes."""
-    by_template = fit.direction / fit.curvature[:, None]  # (M C)[:, 0]
+    by_template = fit.direction / fit.curvature[:, None, None]
     by_bin = fit.weights * fit.shape / fit.curvature[:, None]  # w (C J)[0]
     pulls = fit.weights * (fit.experiments.data - fit.prediction)
-    coefficients = fit.model.coefficients(fit.parameters)
-    slopes = by_template[:, :, None] * pulls[:, None] - coefficients[:, :, None] * by_bin[:, None]
+    slopes = by_template * pulls[:, None] - fit.coefficients * by_bin[:, None]
     sigma_mc = np.sqrt(np.sum(slopes**2 * fit.experiments.variances, axis=(1, 2)))
     assumed = np.sqrt(np.sum(by_bin**2 * fit.nominal_variance, axis=1))
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -84,13 +82,13 @@ def propagated_mc_error(fit: Projection) -> tuple[Floats, Floats]:
 
 def _noise_by_column(fit: Projection) -> dict[str, Floats]:
     """The paper's split of B. The cross term arises where both columns share a template."""
-    poi = fit.model.mixing[:, 0]
-    nuisances = fit.direction - poi
-    noise = np.matvec(fit.experiments.variances, fit.noise_weights) / fit.curvature[:, None]
+    poi = fit.tangent.change(np.eye(1, fit.model.n_parameters))
+    nuisances, variances = fit.direction - poi, fit.experiments.variances
+    products = {"poi": poi**2, "nuisances": nuisances**2, "cross": 2 * poi * nuisances}
+    weights = fit.noise_weights / fit.curvature[:, None]
     return {
-        "noise_share_poi": np.sum(poi**2 * noise, axis=1),
-        "noise_share_nuisances": np.sum(nuisances**2 * noise, axis=1),
-        "noise_share_cross": np.sum(2 * poi * nuisances * noise, axis=1),
+        f"noise_share_{name}": np.vecdot(combined(product, variances), weights)
+        for name, product in products.items()
     }
 
 

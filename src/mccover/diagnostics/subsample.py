@@ -78,7 +78,7 @@ def thinned_sigmas(fit: Projection, key: int, toys: range) -> tuple[Floats, Floa
         noise = widths * normals(key, toys, fit.model.templates.size, pair).reshape(widths.shape)
         for templates in (experiments.templates + noise, experiments.templates - noise):
             thinned = Experiments(fit.model, templates, experiments.data, experiments.aux)
-            refit = Projection(thinned, fit.weights)
+            refit = replace(fit, experiments=thinned)
             plain.append(refit.curvature)
             lite.append(lite_sigma(refit, FACTOR * fit.nominal_variance) ** -2)
     return np.mean(plain, axis=0) ** -0.5, np.mean(lite, axis=0) ** -0.5

@@ -34,17 +34,26 @@ def _compiled_probe(walker, poi):  # type: ignore[no-untyped-def]
 
 @register_jitable
 def find_edge(
-    walker: Walker, estimate: float, sigma: float, critical: float, tolerance: float = _TOLERANCE
+    walker: Walker,
+    estimate: float,
+    sigma: float,
+    critical: float,
+    limit: float,
+    tolerance: float = _TOLERANCE,
 ) -> float:
-    """The edge on the side that the sign of `sigma` gives: ±inf if none, NaN if a fit failed."""
-    unbounded, target = math.copysign(math.inf, sigma), math.sqrt(critical)
-    if target == 0 or target == math.inf:
-        return estimate if target == 0 else unbounded
+    """The edge on the side that the sign of `sigma` gives; NaN if a fit failed.
+
+    Where there is none, that is `limit`: the POI's bound on this side, or ±inf.
+    """
+    target = math.sqrt(critical)
+    if target == 0 or target == math.inf or estimate == limit:
+        return estimate if target == 0 else limit
     reach = _probe(walker, estimate).reach
     before, before_level, inner, inner_level = estimate, 0.0, estimate, 0.0
     step, least_growth = target * abs(sigma), 0.02
     for _ in range(_STEPS):
         outer = inner + math.copysign(min(step, _STRIDE * reach), sigma)
+        outer = min(outer, limit) if sigma > 0 else max(outer, limit)
         level, outer_reach, on_plateau = _probe(walker, outer)
         if math.isnan(level):
             break
@@ -55,8 +64,8 @@ def find_edge(
             if peak_level >= target:
                 return _refine(walker, before, before_level, peak, peak_level, target, tolerance)
         distance = abs(outer - estimate)
-        if (on_plateau and outer_reach > reach) or distance > _FAR * abs(sigma):
-            return unbounded
+        if outer == limit or (on_plateau and outer_reach > reach) or distance > _FAR * abs(sigma):
+            return limit
 
         before, before_level, inner, inner_level = inner, inner_level, outer, level
         reach = outer_reach

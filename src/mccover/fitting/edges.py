@@ -1,21 +1,34 @@
 """Interval edges and profile scans, for a batch of fitted experiments."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from mccover.arrays import Floats, Ints, Statuses
-from mccover.compiled.jit import kernel
+from mccover.arrays import Floats, Ints, Statuses, contiguous
+from mccover.compiled.jit import inlined, kernel
 from mccover.fitting.edge_search import find_edge
 from mccover.fitting.fits import Fits
 from mccover.fitting.fitter import Fitter
 from mccover.fitting.minuit import MOST_PARAMETERS, MinuitFits
 from mccover.fitting.profile import Probe, Profile, new_profile, start_at, walk_to
 from mccover.fitting.statistics import Statistic, likelihood_ratio
-from mccover.likelihoods.problem import Batch, batch_of, contiguous, load_experiment, new_problem
+from mccover.likelihoods.problem import Batch, batch_of, load_experiment
 from mccover.likelihoods.table import Likelihood
 from mccover.model.experiments import Experiments
 from mccover.status import Status, succeeded
+
+_SAME_LEVEL = 1e-3
+
+
+class _Goal(NamedTuple):
+    """Where each experiment's search starts, and where it ends."""
+
+    parameters: Floats
+    value: Floats
+    sigma: Floats
+    critical: Floats
+    limits: Floats  # of the POI, the same for all
 
 
 class Edges(NamedTuple):
@@ -39,9 +52,12 @@ def find_edges(
     edges, status = np.full((len(experiments), 2), np.nan), fits.status.copy()
     wanted = succeeded(status) & ~np.isnan(critical)
     if not fitter.minuit:
-        profile = new_profile(*new_problem(likelihood, experiments.model), statistic)
+        profile = new_profile(likelihood, experiments.model, statistic)
         batch, rows = batch_of(likelihood, experiments), np.flatnonzero(wanted)
-        _fill_edges(profile, batch, rows, parameters, value, sigma, contiguous(critical), edges)
+        goal = _Goal(
+            parameters, value, sigma, contiguous(critical), profile.solver.terrain.poi_limits
+        )
+        _fill_edges(profile, profile._replace(thorough=True), batch, rows, goal, edges)
 
     pending = np.flatnonzero(wanted & np.isnan(edges).any(axis=1))
     if pending.size and experiments.model.n_parameters <= MOST_PARAMETERS:
@@ -61,21 +77,26 @@ def find_edges(
 
 @kernel
 def _fill_edges(
-    profile: Profile,
-    batch: Batch,
-    rows: Ints,
-    parameters: Floats,
-    value: Floats,
-    sigma: Floats,
-    critical: Floats,
-    edges: Floats,
+    profile: Profile, thorough: Profile, batch: Batch, rows: Ints, goal: _Goal, edges: Floats
 ) -> None:
+    """Follow one minimum outwards. Search again, thoroughly, if another is lower at the edge."""
     for row in rows:
         load_experiment(profile.shape, profile.problem, batch, row)
+        best, critical = goal.parameters[row], goal.critical[row]
         for side in range(2):
-            start_at(profile, parameters[row], value[row])
-            signed_sigma = sigma[row] if side else -sigma[row]
-            edges[row, side] = find_edge(profile, parameters[row, 0], signed_sigma, critical[row])
+            signed_sigma, limit = goal.sigma[row] if side else -goal.sigma[row], goal.limits[side]
+            for walker in (profile, thorough):
+                start_at(walker, best, goal.value[row])
+                edge = edges[row, side] = find_edge(walker, best[0], signed_sigma, critical, limit)
+                if not len(profile.solver.terrain.folded) or edge == limit:
+                    break
+                if walker.thorough or (not math.isnan(edge) and _holds(thorough, edge, critical)):
+                    break
+
+
+@inlined
+def _holds(thorough: Profile, edge: float, critical: float) -> bool:
+    return abs(walk_to(thorough, edge).level ** 2 - critical) < _SAME_LEVEL * critical
 
 
 class Scan:
@@ -88,9 +109,9 @@ class Scan:
         fit: Fits,
         statistic: Statistic = likelihood_ratio,
     ) -> None:
-        shape, problem = new_problem(likelihood, experiment.model)
-        load_experiment(shape, problem, batch_of(likelihood, experiment), 0)
-        self._profile = new_profile(shape, problem, statistic)
+        self._profile = new_profile(likelihood, experiment.model, statistic)._replace(thorough=True)
+        batch = batch_of(likelihood, experiment)
+        load_experiment(self._profile.shape, self._profile.problem, batch, 0)
         start_at(self._profile, contiguous(fit.parameters[0]), fit.value[0])
         self.probe(fit.parameters[0, 0])
 

@@ -7,22 +7,24 @@ import numpy as np
 
 from mccover.arrays import Floats, Ints, Statuses, set_rows
 from mccover.compiled.jit import kernel
+from mccover.compiled.vectors import copy
 from mccover.fitting.fitter import Fitter
+from mccover.fitting.minima import DISTINCT, minimise_globally
 from mccover.fitting.minuit import MOST_PARAMETERS, MinuitFits
-from mccover.fitting.newton import FIXED_POI, FREE_POI, Solver, minimise, new_solver
+from mccover.fitting.newton import FIXED_POI, FREE_POI, Solver, new_solver, poi_error
+from mccover.fitting.terrain import terrain_of
 from mccover.likelihoods.problem import (
     Batch,
     Problem,
     Shape,
     batch_of,
-    copy,
     is_defined,
     load_experiment,
     new_problem,
 )
 from mccover.likelihoods.table import Likelihood
 from mccover.model.experiments import Experiments
-from mccover.model.projection import project_asimov
+from mccover.model.projection import project, project_asimov
 from mccover.status import Status, succeeded
 
 _RESTARTS = (0.0, 10.0, 100.0)  # distances from the nominal parameters, in exact-MC errors
@@ -39,10 +41,10 @@ class Fits(NamedTuple):
 
 
 def best_fits(fitter: Fitter, experiments: Experiments, start: Floats | None = None) -> Fits:
-    """Fit all parameters, from `start` or else from their nominal values."""
-    return _fit(
-        fitter, experiments, experiments.model.nominal if start is None else start, FREE_POI
-    )
+    """Fit all parameters, from `start`; or else as real data are, which may lie anywhere."""
+    if start is None:
+        return _fit(fitter, experiments, experiments.model.nominal, FREE_POI, starts_twice=True)
+    return _fit(fitter, experiments, start, FREE_POI)
 
 
 def conditional_fits(fitter: Fitter, experiments: Experiments, start: Floats) -> Fits:
@@ -50,17 +52,20 @@ def conditional_fits(fitter: Fitter, experiments: Experiments, start: Floats) ->
     return _fit(fitter, experiments, start, FIXED_POI)
 
 
-def _fit(fitter: Fitter, experiments: Experiments, start: Floats, first: int) -> Fits:
+def _fit(
+    fitter: Fitter, experiments: Experiments, start: Floats, first: int, starts_twice: bool = False
+) -> Fits:
     likelihood, size = fitter.likelihood, experiments.model.n_parameters
     starts = np.broadcast_to(start, (len(experiments), size))
     fits = _newton(likelihood, experiments, starts, first, runs=not fitter.minuit)
     if fitter.minuit:
         _retry_with_minuit(likelihood, experiments, starts, first, fits, Status.OK)
-    else:
-        if first == FREE_POI:
-            _retry_from_other_side(likelihood, experiments, starts, fits)
-        if size <= MOST_PARAMETERS:
-            _retry_with_minuit(likelihood, experiments, starts, first, fits, Status.RECOVERED)
+    elif first == FREE_POI:
+        _retry_from_other_side(likelihood, experiments, starts, fits)
+    if starts_twice:
+        _retry_from_linear_fit(fitter, experiments, fits)
+    if not fitter.minuit and size <= MOST_PARAMETERS:
+        _retry_with_minuit(likelihood, experiments, starts, first, fits, Status.RECOVERED)
     failed = ~succeeded(fits.status)
     fits.parameters[failed] = fits.value[failed] = np.nan
     fits.sigma[failed | (first == FIXED_POI)] = np.nan
@@ -81,7 +86,8 @@ def _newton(
         status=np.zeros(count, dtype=np.uint8),
     )
     batch = batch_of(likelihood, experiments)
-    _fill_fits(shape, problem, new_solver(shape, problem), batch, first, runs, fits)
+    solver = new_solver(shape, problem, terrain_of(likelihood, experiments.model))
+    _fill_fits(shape, problem, solver, batch, first, runs, fits)
     return fits
 
 
@@ -99,11 +105,13 @@ def _fill_fits(
         fits.status[index] = Status.NOT_CONVERGED.value
         if runs:
             copy(fits.parameters[index], solver.point.parameters)
-            fits.value[index] = minimise(shape, problem, solver, first)
+            fits.value[index] = minimise_globally(shape, problem, solver, first)
             copy(solver.point.parameters, fits.parameters[index])
             fits.sigma[index] = math.sqrt(solver.factors.inverse_pivots[0])
             if not math.isnan(fits.value[index]):
                 fits.status[index] = Status.OK.value
+                if len(solver.terrain.bounds) and first == FREE_POI:
+                    fits.sigma[index] = poi_error(shape, problem, solver)
 
 
 def _retry_from_other_side(
@@ -122,6 +130,23 @@ def _retry_from_other_side(
         again = _newton(likelihood, experiments[failed], restarts, FREE_POI)
         mended = succeeded(again.status)
         set_rows(fits, failed[mended], [column[mended] for column in again])
+
+
+def _retry_from_linear_fit(fitter: Fitter, experiments: Experiments, fits: Fits) -> None:
+    """Start again from the weighted linear fit, unless the minimum found must be the only one."""
+    is_convex = fitter.likelihood.is_convex and experiments.model.is_linear
+    rows = np.flatnonzero((fits.status == Status.NOT_CONVERGED) | (not is_convex))
+    if rows.size == 0:
+        return
+    starts = project(experiments[rows]).parameters
+    usable = np.isfinite(starts).all(axis=1)
+    rows, starts, chosen = rows[usable], starts[usable], experiments[rows[usable]]
+    again = _newton(fitter.likelihood, chosen, starts, FREE_POI, runs=not fitter.minuit)
+    if fitter.minuit:
+        _retry_with_minuit(fitter.likelihood, chosen, starts, FREE_POI, again, Status.OK)
+    lower = ~succeeded(fits.status[rows]) | (again.value < fits.value[rows] - DISTINCT)
+    better = succeeded(again.status) & lower
+    set_rows(fits, rows[better], [column[better] for column in again])
 
 
 def _retry_with_minuit(

@@ -10,17 +10,12 @@ from mccover.arrays import Floats
 from mccover.compiled.jit import callback
 from mccover.errors import InputError
 from mccover.fitting.edge_search import find_edge
+from mccover.fitting.newton import poi_error
 from mccover.fitting.profile import Probe, measure, new_profile, start_at
 from mccover.fitting.statistics import Statistic, likelihood_ratio
-from mccover.likelihoods.evaluate import Evaluation, evaluate
-from mccover.likelihoods.problem import (
-    Problem,
-    Shape,
-    batch_of,
-    is_on_plateau,
-    load_experiment,
-    new_problem,
-)
+from mccover.likelihoods.evaluate import evaluate, is_on_plateau
+from mccover.likelihoods.evaluation import Evaluation
+from mccover.likelihoods.problem import Problem, Shape, batch_of, load_experiment
 from mccover.likelihoods.table import Likelihood
 from mccover.model.experiments import Experiments
 
@@ -43,9 +38,10 @@ class MinuitFits:
                 f"@minuit takes at most {MOST_PARAMETERS} parameters, and this model has "
                 f"{experiments.model.n_parameters}. Leave @minuit out."
             )
-        self._shape, self._problem = new_problem(likelihood, experiments.model)
         self._batch = batch_of(likelihood, experiments)
-        self._profile = new_profile(self._shape, self._problem, statistic)
+        self._profile = new_profile(likelihood, experiments.model, statistic)
+        self._shape, self._problem = self._profile.shape, self._profile.problem
+        self._terrain = self._profile.solver.terrain
         self._statistic = statistic
         self._point = self._profile.solver.point
         self._origin = np.zeros(self._shape.n_parameters)
@@ -73,12 +69,15 @@ class MinuitFits:
             minuit.migrad()
             if not fix_poi:
                 minuit.hesse()
-            valid = minuit.valid and (fix_poi or minuit.accurate)
+            valid = minuit.valid and (fix_poi or minuit.accurate or len(self._terrain.bounds) > 0)
         value = self._cost(np.array(minuit.values))
-        ran_away = not fix_poi and is_on_plateau(self._problem, self._point.coefficients)
+        ran_away = not fix_poi and _is_on_plateau(self._shape, self._problem, self._point)
         if not valid or ran_away or value >= _INFEASIBLE:
             value = math.nan
-        return self._point.parameters.copy(), value, minuit.errors[0] * self._axes[0, 0]
+        error = minuit.errors[0] * self._axes[0, 0]
+        if len(self._terrain.bounds) and not fix_poi:  # HESSE's error is bent near a limit
+            error = poi_error(self._shape, self._problem, self._profile.solver)
+        return self._point.parameters.copy(), value, error
 
     def edges(self, best_fit: Floats, minimum: float, sigma: float, critical: float) -> list[float]:
         """Both edges: by MINOS where it finds them, otherwise by a search over MIGRAD fits."""
@@ -88,7 +87,8 @@ class MinuitFits:
         for side, signed_sigma in enumerate((-sigma, sigma)):
             if math.isnan(found[side]):
                 start_at(self._profile, best_fit, minimum)
-                found[side] = find_edge(self._probe, best_fit[0], signed_sigma, critical)
+                limit = self._terrain.poi_limits[side]
+                found[side] = find_edge(self._probe, best_fit[0], signed_sigma, critical, limit)
         return found
 
     def _minos(self, best_fit: Floats, critical: float) -> list[float]:
@@ -115,8 +115,10 @@ class MinuitFits:
         """Centre Minuit's coordinates on `start`, with axes that decorrelate the parameters.
 
         Correlations of 0.9999 are usual here, and spoil numerical derivatives. Only the first
-        axis moves the POI.
+        axis moves the POI. Bounds need axes along the parameters, so there they are only scaled.
         """
+        bounds = self._terrain.bounds
+        start = np.clip(start, *bounds.T) if len(bounds) else start
         self._origin[:] = self._point.parameters[:] = start
         _fill_information(self._shape, self._problem, self._point)
         try:
@@ -126,11 +128,20 @@ class MinuitFits:
         if not np.isfinite(self._axes).all():
             self._axes[:] = np.eye(len(start))
         minuit = self._minuit.reset()
+        if len(bounds):
+            scales = np.linalg.norm(self._axes, axis=1)
+            self._axes[:] = np.diag(scales)
+            minuit.limits = (bounds - start[:, None]) / scales[:, None]
         minuit.errordef, minuit.errors, minuit.fixed = Minuit.LEAST_SQUARES, 1.0, False
         return minuit
 
     def _cost(self, coordinates: Floats) -> float:
         return self._value(*self._arguments, coordinates)
+
+
+@callback
+def _is_on_plateau(shape: Shape, problem: Problem, point: Evaluation) -> bool:
+    return is_on_plateau(shape, problem, point)
 
 
 @callback

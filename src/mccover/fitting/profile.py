@@ -9,10 +9,15 @@ from mccover.arrays import Floats
 from mccover.compiled.elimination import fill_tangent
 from mccover.compiled.jit import kernel, plain_int
 from mccover.compiled.pointers import address_of, call_at
+from mccover.compiled.vectors import copy
+from mccover.fitting.minima import minimise_globally
 from mccover.fitting.newton import FIXED_POI, Solver, minimise, new_solver
 from mccover.fitting.statistics import Statistic
-from mccover.likelihoods.evaluate import evaluate
-from mccover.likelihoods.problem import Problem, Shape, copy, is_on_plateau, mc_variance
+from mccover.fitting.terrain import terrain_of
+from mccover.likelihoods.evaluate import evaluate, is_on_plateau, mc_variance
+from mccover.likelihoods.problem import Problem, Shape, new_problem
+from mccover.likelihoods.table import Likelihood
+from mccover.model.base import Model
 
 _ATTEMPTS = 200
 _SHORTEST_STEP = 1e-9  # of the way asked for
@@ -26,6 +31,7 @@ class Profile(NamedTuple):
     minimum: Floats  # one element: −2 ln L at the best fit
     anchor: Floats  # the latest conditional fit
     tangent: Floats  # how the parameters follow the POI there
+    thorough: bool = False  # whether each fit also looks for other minima
 
 
 class Probe(NamedTuple):
@@ -36,11 +42,12 @@ class Probe(NamedTuple):
     on_plateau: bool
 
 
-def new_profile(shape: Shape, problem: Problem, statistic: Statistic) -> Profile:
-    size = shape.n_parameters
-    solver = new_solver(shape, problem)
+def new_profile(likelihood: Likelihood, model: Model, statistic: Statistic) -> Profile:
+    shape, problem = new_problem(likelihood, model)
+    solver = new_solver(shape, problem, terrain_of(likelihood, model))
     address = address_of(statistic, shape, problem, solver, 0.0)
-    return Profile(shape, problem, solver, address, np.zeros(1), np.zeros(size), np.zeros(size))
+    anchor, tangent = np.zeros((2, shape.n_parameters))
+    return Profile(shape, problem, solver, address, np.zeros(1), anchor, tangent)
 
 
 @kernel
@@ -62,7 +69,10 @@ def walk_to(profile: Profile, poi: float) -> Probe:
         for a in range(shape.n_parameters):
             parameters[a] = profile.anchor[a] + profile.tangent[a] * (goal - profile.anchor[0])
         parameters[0] = goal
-        value = minimise(shape, profile.problem, solver, plain_int(FIXED_POI))
+        if profile.thorough:
+            value = minimise_globally(shape, profile.problem, solver, plain_int(FIXED_POI))
+        else:
+            value = minimise(shape, profile.problem, solver, plain_int(FIXED_POI))
         if not math.isnan(value):
             copy(parameters, profile.anchor)
             fill_tangent(solver.factors, shape.n_parameters, profile.tangent)
@@ -82,14 +92,8 @@ def walk_to(profile: Profile, poi: float) -> Probe:
 def measure(profile: Profile, value: float) -> Probe:
     """Describe the conditional fit at `solver.point`, where −2 ln L is `value`."""
     shape, problem, solver = profile.shape, profile.problem, profile.solver
-    point, size = solver.point, shape.n_parameters
+    point = solver.point
     statistic = call_at(profile.statistic, (shape, problem, solver, value - profile.minimum[0]))
-
-    growth = 0.0
-    for j in range(shape.n_templates):
-        slope = 0.0
-        for a in range(size):
-            slope += problem.mixing[j, a] * profile.tangent[a]
-        growth += slope * slope * problem.noise[j]
-    reach = math.sqrt((1.0 + mc_variance(problem, point.coefficients)) / growth)
-    return Probe(math.sqrt(statistic), reach, is_on_plateau(problem, point.coefficients))
+    variance = mc_variance(shape, problem, point, point.parameters[:0])
+    reach = math.sqrt((1.0 + variance) / mc_variance(shape, problem, point, profile.tangent))
+    return Probe(math.sqrt(statistic), reach, is_on_plateau(shape, problem, point))

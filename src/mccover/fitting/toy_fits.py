@@ -26,7 +26,7 @@ class ToyFits(NamedTuple):
 
 
 def fit_toys(fitter: Fitter, experiments: Experiments, true_parameters: Floats) -> ToyFits:
-    """The best fit starts from the nominal parameters, as it would on real data."""
+    """The best fit knows nothing of the truth, and is the one that `check` would make."""
     best = best_fits(fitter, experiments)
     conditional = conditional_fits(fitter, experiments, true_parameters)
     return ToyFits(

@@ -1,30 +1,37 @@
 """What makes a model unusable, and what its user should be told about it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from mccover.arrays import Flags
 from mccover.errors import InputError, listing
 from mccover.inputs.draft import Draft
-from mccover.model.analysis import Analysis
-from mccover.model.linear import Model
+from mccover.model.base import Model
+from mccover.model.tangent import combined
 
 # Shapes that agree to about five digits are one shape, written twice with rounding.
 DEGENERATE_EIGENVALUE = 1e-11
 ONE_EVENT = 0.98  # the effective count of a single MC event whose error was rounded
-UNUSED_MC_RATIO = "mc_ratio is not used: every histogram has its own variances."
+_GOLDEN = 0.618034  # its multiples have no pattern that two parameters could share
 
 
-def name_bins(model: Model, which: Flags) -> str:
-    return _bins([model.bin_labels[index] for index in np.flatnonzero(which)])
+def name_bins(labels: Sequence[str], which: Flags) -> str:
+    return _bins([labels[index] for index in np.flatnonzero(which).tolist()])
 
 
 def require_valid_prediction(model: Model, origin: str) -> None:
     """One process may be negative in a bin, but their sum is the mean of a count."""
-    if (negative := model.prediction(model.nominal) < 0).any():
+    expected = model.prediction(model.nominal)
+    if (huge := ~np.isfinite(expected)).any():
         raise InputError(
-            f"{origin}: the sum of all processes is negative in {name_bins(model, negative)}, "
+            f"{origin}: the nominal parameters make the yield of "
+            f"{name_bins(model.bin_labels, huge)} overflow. Check their values."
+        )
+    if (expected < 0).any():
+        bins = name_bins(model.bin_labels, expected < 0)
+        raise InputError(
+            f"{origin}: the sum of all processes is negative in {bins}, "
             "so it cannot be an expected count. Merge such a bin with a neighbour."
         )
 
@@ -33,7 +40,11 @@ def require_identifiable(model: Model, origin: str) -> None:
     """Name the free parameters that can be traded for each other with no change to any bin."""
     free = np.flatnonzero(np.isinf(model.prior_width))
     typical_error = np.sqrt(np.abs(model.templates[~model.signed]).sum(axis=0))
-    effects = model.mixing[:, free].T @ model.templates / typical_error
+    # Away from the nominal point, where a factor of 0 may hide what the others do.
+    offsets = 0.1 * (1 + _GOLDEN * np.arange(model.n_parameters) % 1)
+    point = model.nominal + offsets * np.minimum(model.prior_width, abs(model.nominal) + 1e-3)
+    templates = model.templates[None]
+    effects = model.tangent(point[None], templates).jacobian(templates)[0, free] / typical_error
     lengths = np.linalg.norm(effects, axis=1, keepdims=True)
     effects /= np.where(lengths > 0, lengths, 1.0)
     eigenvalues, directions = np.linalg.eigh(effects @ effects.T)
@@ -52,22 +63,20 @@ def require_identifiable(model: Model, origin: str) -> None:
     )
 
 
-def notices(draft: Draft, analysis: Analysis) -> Iterator[str]:
+def notices(draft: Draft, model: Model) -> Iterator[str]:
     """How unusual but valid contents are treated."""
-    model = analysis.model
-    kept = set(model.bin_labels)
     empty: list[str] = []
     exact: list[str] = []
     negative: list[str] = []
-    for template in (template for template in draft.templates if not template.signed):
+    for sample in draft.samples:
+        template = sample.templates[0]
         yields, certain = template.yields, template.variances == 0
         for found, which in (
             (empty, certain & (yields == 0)),
             (exact, certain & (yields != 0)),
             (negative, ~certain & (yields < 0)),
         ):
-            labels = [draft.bin_labels[index] for index in template.bins[which]]
-            if labels := [label for label in labels if label in kept]:
+            if labels := [draft.bin_labels[sample.bins[i]] for i in np.flatnonzero(which)]:
                 place = "all its bins" if which.all() else _bins(labels, most=4)
                 found.append(f"{template.name} ({place})")
     if empty:
@@ -76,33 +85,39 @@ def notices(draft: Draft, analysis: Analysis) -> Iterator[str]:
         yield f"Yields with no MC error are taken as exact: {listing(exact, 4)}."
     if negative:
         yield f"Negative yields are kept, under a Gaussian constraint: {listing(negative, 4)}."
-    if analysis.data is not None and (analysis.data != np.round(analysis.data)).any():
+    if draft.data is not None and (draft.data != np.round(draft.data)).any():
         yield "The data are not whole numbers. They are taken as Poisson counts all the same."
     if np.isfinite(width := model.prior_width[0]):
         yield f"The POI {model.parameter_names[0]} has a prior of width {width:g}."
 
 
-def mc_ratio_notice(mc_ratio: float, without_variances: list[str]) -> str:
-    if not without_variances:
-        return UNUSED_MC_RATIO
-    return f"The MC variance is taken as yield / {mc_ratio:g} for {listing(without_variances)}."
+def note_mc_ratio(draft: Draft, mc_ratio: float, without_variances: list[str]) -> None:
+    """Say to which histograms the option applied."""
+    draft.unused_mc_ratio = not without_variances
+    draft.notices.append(
+        f"The MC variance is taken as yield / {mc_ratio:g} for {listing(without_variances)}."
+        if without_variances
+        else "mc_ratio is not used: every histogram has its own variances."
+    )
 
 
-def warnings(model: Model) -> Iterator[str]:
+def warnings(draft: Draft, model: Model) -> Iterator[str]:
     """What may make the intervals unreliable."""
     if not model.variances.any():
         yield "No process has an MC error, so all templates are taken as exact."
-    yields, variances = model.templates[~model.signed], model.variances[~model.signed]
-    total_variance = model.coefficients(model.nominal) ** 2 @ model.variances
-    scarce = yields**2 < ONE_EVENT * variances
-    in_total = model.prediction(model.nominal) ** 2 < ONE_EVENT * total_variance
-    if (bins := scarce.any(axis=0) | in_total).any():
-        rows = np.flatnonzero(~model.signed)[scarce.any(axis=1)]
-        culprits = [model.template_names[row] for row in rows] or ["the sum of all processes"]
+    total_variance = combined(model.nominal_coefficients**2, model.variances)
+    bins, culprits = model.prediction(model.nominal) ** 2 < ONE_EVENT * total_variance, []
+    for sample in draft.samples:
+        template = sample.templates[0]
+        if (scarce := template.yields**2 < ONE_EVENT * template.variances).any():
+            bins[sample.bins] |= scarce
+            culprits.append(template.name)
+    if bins.any():
+        culprits = culprits or ["the sum of all processes"]
         yield (
             f"The effective MC count of {listing(culprits, 4)} is below 1 in "
-            f"{name_bins(model, bins)}: the error exceeds the yield, as where weights cancel. "
-            "Such an error is itself poorly known; merge these bins if they matter."
+            f"{name_bins(model.bin_labels, bins)}: the error exceeds the yield, as where weights "
+            "cancel. Such an error is itself poorly known; merge these bins if they matter."
         )
 
 

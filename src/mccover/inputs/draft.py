@@ -4,30 +4,22 @@ from dataclasses import dataclass, field
 from math import inf
 from pathlib import Path
 
-from mccover.arrays import Floats, Ints
+from mccover.arrays import Floats
+from mccover.model.constraints import Constraint
+from mccover.model.native import NativeDraft
+from mccover.model.samples import Sample
+
+UNBOUNDED = (-inf, inf)
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A parameter of the fit. It is free unless it has a prior of finite width."""
+    """A parameter of the fit."""
 
     nominal: float
-    prior_width: float = inf
-    aux: float | None = None  # the observed centre of the prior, where it is not `nominal`
-
-
-@dataclass(frozen=True, eq=False)
-class Template:
-    """Yields in some of the bins, and the coefficient that multiplies them."""
-
-    name: str
-    bins: Ints  # the bins that the arrays refer to; the template is 0 in all others
-    yields: Floats
-    variances: Floats
-    coefficient: float  # at the nominal parameters
-    slopes: dict[str, float]  # the derivative of the coefficient by each parameter it depends on
-    signed: bool = False
-    variances_upper: Floats | None = None  # where `variances` is only a lower bound
+    constraint: Constraint = field(default_factory=Constraint)
+    bounds: tuple[float, float] = UNBOUNDED
+    fixed: bool = False  # at its nominal value
 
 
 @dataclass(eq=False)
@@ -37,8 +29,12 @@ class Draft:
     origin: str  # how messages name the input
     bin_labels: list[str]
     data: Floats | None = None
-    templates: list[Template] = field(default_factory=list)
+    samples: list[Sample] = field(default_factory=list)
     parameters: dict[str, Parameter] = field(default_factory=dict)
+    # Names that stand for several parameters. The reader itself fixes those that stand for none.
+    groups: dict[str, list[str]] = field(default_factory=dict)
+    native: NativeDraft | None = None
+    unused_mc_ratio: bool = False
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     sources: list[Path] = field(default_factory=list)

@@ -22,6 +22,7 @@ def from_arrays(
     poi: str | None = None,
     parameters: Mapping[str, Any] | None = None,
     mc_ratio: float | None = None,
+    effects: str = "add",
 ) -> Analysis:
     """Make an analysis from one-dimensional arrays.
 
@@ -42,9 +43,10 @@ def from_arrays(
         )
 
     The POI is the first parameter unless `poi` names another. `parameters` gives the units of
-    shape parameters. docs/inputs.md describes every key.
+    shape parameters. With ``effects="multiply"``, norms multiply, and variations scale with their
+    process. docs/inputs.md describes every key.
     """
-    description = _describe("from_arrays", processes, data, poi, parameters, mc_ratio)
+    description = _describe("from_arrays", processes, data, poi, parameters, mc_ratio, effects)
     return analysis_of(description, "from_arrays", lambda source, key, _: _of_arrays(source, key))
 
 
@@ -55,17 +57,24 @@ def from_histograms(
     poi: str | None = None,
     parameters: Mapping[str, Any] | None = None,
     mc_ratio: float | None = None,
+    effects: str = "add",
 ) -> Analysis:
     """Make an analysis from histograms of hist, boost-histogram or uproot, of any dimension.
 
     The arguments are those of `from_arrays`, with a histogram object for each pair of arrays.
     """
-    description = _describe("from_histograms", processes, data, poi, parameters, mc_ratio)
+    description = _describe("from_histograms", processes, data, poi, parameters, mc_ratio, effects)
     return analysis_of(description, "from_histograms", lambda source, key, _: from_uhi(source, key))
 
 
 def _describe(
-    origin: str, processes: object, data: object, poi: object, parameters: object, mc_ratio: object
+    origin: str,
+    processes: object,
+    data: object,
+    poi: object,
+    parameters: object,
+    mc_ratio: object,
+    effects: object,
 ) -> Description[Any]:
     content = {
         "processes": processes,
@@ -73,6 +82,7 @@ def _describe(
         "poi": poi,
         "parameters": parameters or {},
         "mc_ratio": mc_ratio,
+        "effects": effects,
     }
     return validated(Description[Any], content, origin)
 

@@ -5,7 +5,6 @@ from mccover.errors import InputError
 MAX_BINS = 200_000
 MAX_PARAMETERS = 5_000
 MAX_ENTRIES = 50_000_000  # of one array: 400 MB
-MAX_PYHF_ENTRIES = 20_000_000  # pyhf holds several such arrays, and builds them as lists
 MAX_MAGNITUDE = 1e30  # of any number, so that squares and products stay finite
 
 
@@ -17,8 +16,11 @@ def require_size(origin: object, what: str, size: int, limit: int) -> None:
         )
 
 
-def require_model_size(origin: object, bins: int, templates: int, parameters: int) -> None:
+def require_model_size(
+    origin: object, bins: int, templates: int, parameters: int, is_linear: bool
+) -> None:
     require_size(origin, "bins", bins, MAX_BINS)
     require_size(origin, "parameters", parameters, MAX_PARAMETERS)
     require_size(origin, "templates × bins", templates * bins, MAX_ENTRIES)
-    require_size(origin, "templates × parameters", templates * parameters, MAX_ENTRIES)
+    if is_linear:
+        require_size(origin, "templates × parameters", templates * parameters, MAX_ENTRIES)

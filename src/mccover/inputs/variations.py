@@ -1,22 +1,116 @@
-"""The MC variance of a shape variation, which depends on how its samples are related."""
+"""The templates of a shape variation. Their MC variance depends on how its samples are related."""
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from mccover.arrays import Floats
+from mccover.arrays import Flags, Floats
+from mccover.model.curves import bend, line
+from mccover.model.samples import Template
+
+_UNLUCKY = 0.16  # `noise_ceiling` allows for a scatter that is one standard error low by chance
+_INDEPENDENT_DIFFERENCES = 18 / 35  # of second differences, which share their bins
 
 
-class Bracket(NamedTuple):
-    """The variance of the difference of two histograms."""
+class Varied(NamedTuple):
+    """A histogram with one parameter moved by a step."""
 
-    reweighted: Floats  # the least possible: the same events, with weights in a fixed ratio
-    independent: Floats
+    yields: Floats
+    variances: Floats | None = None
 
 
-def difference_bracket(one: Floats | None, other: Floats | None, nominal: Floats) -> Bracket:
-    """Bracket it from the two variances; the nominal one stands in for any that is unknown."""
-    if one is not None and other is not None:
-        return Bracket((np.sqrt(one) - np.sqrt(other)) ** 2, one + other)
-    first, second = (nominal if known is None else known for known in (one, other))
-    return Bracket(np.zeros_like(nominal), first + second)
+@dataclass(frozen=True)
+class Variation:
+    """What one parameter does to one sample."""
+
+    parameter: str
+    up: Varied
+    down: Varied | None = None  # without it, `up` is mirrored
+    origin: float = 0.0
+    step: float = 1.0
+    relation: str | None = None  # one of `options.RELATIONS`, where it is known
+    difference_variance: Floats | None = None  # of up less down, or less nominal, where it is known
+    acts: Flags | bool = True  # False in bins that it is known to leave alone
+
+
+def straight_template(nominal: Template, variation: Variation) -> Template:
+    """The part that is odd in the parameter. This may add a term to the nominal's weight."""
+    up, down = variation.up, variation.down
+    terms = {line(variation.parameter, variation.origin): 1 / variation.step}
+    other, steps = (Varied(nominal.yields, nominal.variances), 1) if down is None else (down, 2)
+    yields = (up.yields - other.yields) / steps
+    template = Template(f"{nominal.name}:{variation.parameter}", yields, 0 * yields, 0, terms, True)
+    if variation.difference_variance is not None:
+        return replace(template, variances=variation.difference_variance / steps**2)
+
+    of_up, of_other = (_variances(one, nominal) for one in (up, other))
+    if down is None and variation.relation == "independent":
+        # `up − nominal` would share the nominal's noise, and bias the parameter. The two
+        # histograms are independent, so each is a template: one rises as the other falls.
+        nominal.terms.update({curve: -size for curve, size in terms.items()})
+        return replace(template, yields=up.yields, variances=of_up)
+    known = up.variances is not None and other.variances is not None
+    least = known * (np.sqrt(of_up) - np.sqrt(of_other)) ** 2 / steps**2
+    return _with_noise(template, nominal, variation, least, (of_up + of_other) / steps**2)
+
+
+def morph_templates(nominal: Template, variation: Variation) -> list[Template]:
+    """The odd part, and the even one with which the morph passes through both up and down."""
+    up, down, straight = variation.up, variation.down, straight_template(nominal, variation)
+    if down is None:
+        return [straight]
+    curve = bend(variation.parameter, variation.origin, variation.step)
+    middle = (up.yields + down.yields) / 2
+    yields = middle - nominal.yields
+    even = Template(f"{straight.name}:even", yields, 0 * yields, 0.0, {curve: 1.0}, signed=True)
+    of_up, of_down = (_variances(one, nominal) for one in (up, down))
+    if variation.relation == "independent":  # as for a one-sided variation
+        nominal.terms[curve] = -1.0
+        even = replace(even, yields=middle, variances=(of_up + of_down) / 4)
+    elif variation.difference_variance is None:
+        known = up.variances is not None and down.variances is not None
+        least = known * ((np.sqrt(of_up) + np.sqrt(of_down)) / 2 - np.sqrt(nominal.variances)) ** 2
+        most = (of_up + of_down) / 4 + nominal.variances
+        even = _with_noise(even, nominal, variation, least, most)
+    return [straight, even] if even.yields.any() or even.variances.any() else [straight]
+
+
+def noise_ceiling(yields: Floats, variances: Floats, nominal: Floats) -> float:
+    """The largest share of these variances that the scatter of a variation leaves room for.
+
+    Real shape only adds to the scatter, both around 0 and from one bin to the next.
+    """
+    noisy = variances > 0
+    ceilings = [1.0, _ceiling(yields[noisy] ** 2 / variances[noisy], 1.0)]
+    noisy &= nominal > 0
+    ratios, spread = yields[noisy] / nominal[noisy], variances[noisy] / nominal[noisy] ** 2
+    if len(ratios) > 2:
+        squares = np.diff(ratios, 2) ** 2 / np.convolve(spread, [1, 4, 1], "valid")
+        ceilings.append(_ceiling(squares, _INDEPENDENT_DIFFERENCES))
+    return min(ceilings)
+
+
+def _ceiling(squares: Floats, independent_share: float) -> float:
+    """An upper limit on the mean of squared Gaussian numbers."""
+    if not len(squares):
+        return 1.0
+    freedom = max(independent_share * len(squares), 1.0)
+    return float(np.mean(squares) * freedom / special.chdtri(freedom, 1 - _UNLUCKY))
+
+
+def _variances(histogram: Varied, nominal: Template) -> Floats:
+    """The nominal ones stand in where they are unknown."""
+    return nominal.variances if histogram.variances is None else histogram.variances
+
+
+def _with_noise(
+    template: Template, nominal: Template, variation: Variation, least: Floats, most: Floats
+) -> Template:
+    """`least` holds for the same events with weights in a fixed ratio, `most` for other events."""
+    if variation.relation is not None:
+        return replace(template, variances=most if variation.relation == "independent" else least)
+    most = most * variation.acts
+    upper = most * noise_ceiling(template.yields, most, nominal.yields)
+    return replace(template, variances=least, variances_upper=np.maximum(upper, least))

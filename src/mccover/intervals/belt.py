@@ -51,7 +51,7 @@ class _Belt:
     def edge(self, side: int) -> BeltEdge:
         estimate = float(self._fit.parameters[0, 0])
         first_step = side * gaussian_quantile(self._cl) * self._fit.sigma[0]
-        position = find_edge(self._probe, estimate, first_step, 1.0, _TOLERANCE)
+        position = find_edge(self._probe, estimate, first_step, 1.0, side * math.inf, _TOLERANCE)
         if not math.isfinite(position):
             return BeltEdge(position, math.nan)
         step = _SLOPE_STEP * (position - estimate)

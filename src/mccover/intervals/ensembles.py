@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from mccover.arrays import Floats, Ints, Statuses, set_rows
 from mccover.fitting.fits import best_fits, conditional_fits
 from mccover.fitting.fitter import Fitter
+from mccover.fitting.terrain import terrain_of
 from mccover.fitting.toy_fits import ToyFits
 from mccover.intervals.hot_loop import fill_ratios
 from mccover.intervals.methods import Centre, Ensemble
@@ -80,7 +81,8 @@ def inner_ratios(
     ratios = np.full((len(experiments), size), np.nan)
     shape, problem, sampler = new_sampler(ensemble, likelihood, experiments, centres)
     if not fitter.minuit:
-        fill_ratios(shape, problem, sampler, key, toys, ratios)
+        terrain = terrain_of(likelihood, experiments.model)
+        fill_ratios(shape, problem, terrain, sampler, key, toys, ratios)
     drawable = np.isfinite(sampler.centres.loadings).all(axis=(1, 2))
     ratios[~drawable] = np.nan
 

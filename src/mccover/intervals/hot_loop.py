@@ -7,8 +7,9 @@ from functools import cache
 from mccover.arrays import Floats, Ints
 from mccover.compiled.jit import inlined, plain_int, variant
 from mccover.fitting.newton import FIXED_POI, FREE_POI, Solver, descend, new_solver
+from mccover.fitting.terrain import Terrain
 from mccover.intervals.pseudo_experiments import Sampler, begin_ensemble, draw
-from mccover.likelihoods.evaluate import SMALL, evaluate
+from mccover.likelihoods.evaluate import evaluate
 from mccover.likelihoods.problem import ANY_SHAPE, Problem, Shape, constant_shape, is_defined
 from mccover.sampling.streams import Place
 
@@ -21,11 +22,17 @@ UNDEFINED = math.inf  # marks a pseudo-experiment that no fitter can treat
 
 
 def fill_ratios(
-    shape: Shape, problem: Problem, sampler: Sampler, key: int, toys: Ints, ratios: Floats
+    shape: Shape,
+    problem: Problem,
+    terrain: Terrain,
+    sampler: Sampler,
+    key: int,
+    toys: Ints,
+    ratios: Floats,
 ) -> None:
     """Fill `ratios` (experiment, inner toy) with t, or NaN where a fit failed."""
-    specialisation = shape if shape.n_templates <= SMALL else ANY_SHAPE
-    solver = new_solver(shape, problem, specialisation)
+    specialisation = ANY_SHAPE if problem.work.kind else shape
+    solver = new_solver(shape, problem, terrain, specialisation)
     _hot_loop(specialisation)(shape, problem, sampler, solver, key, toys, ratios)
 
 

@@ -3,6 +3,7 @@
 This module loads no compiled code, so that a configuration is checked at once.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -102,6 +103,16 @@ class Method:
         ensemble = self.interval.ensemble
         cheats = ensemble is not None and ensemble.centre is Centre.TRUTH
         return cheats or self.fitter.likelihood.needs_truth
+
+
+def require_native(methods: Iterable[Method], tool: str | None) -> None:
+    """Refuse the native likelihood for an input that no tool owns."""
+    for method in methods:
+        if method.fitter.likelihood.is_native and tool is None:
+            raise InputError(
+                f"{method.name} is the likelihood of a file's own tool, and a table, a YAML file "
+                f"or the toy has none. Use poisson_bblite.{method.interval.name}, the usual form."
+            )
 
 
 METHODS = {

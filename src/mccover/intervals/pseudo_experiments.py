@@ -4,24 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccover.arrays import Floats, Ints
+from mccover.arrays import Floats, Ints, contiguous
 from mccover.compiled.jit import inlined, kernel, plain_int
 from mccover.compiled.lanes import WIDTH, aligned_zeros, load, padded, store
+from mccover.compiled.vectors import copy
 from mccover.intervals.methods import Centre, Ensemble
-from mccover.likelihoods.derivatives import derivatives
+from mccover.likelihoods.derivatives import derivatives, post_fit_templates
 from mccover.likelihoods.problem import (
     Batch,
     Problem,
     Shape,
     batch_of,
-    contiguous,
-    copy,
     derive_bins,
     load_experiment,
     new_problem,
 )
 from mccover.likelihoods.table import Likelihood
+from mccover.model.constraints import Constraints
 from mccover.model.experiments import Experiments
+from mccover.model.tangent import combined
 from mccover.sampling.poisson import Rates, empty_rates, fill_counts, set_rates
 from mccover.sampling.streams import Place, fill_normals, normal_buffer
 from mccover.sampling.toys import (
@@ -31,8 +32,8 @@ from mccover.sampling.toys import (
     NUISANCES,
     TEMPLATES,
     YieldSource,
-    aux_widths,
     centre_on,
+    fill_aux,
     fill_yields,
     yield_source,
 )
@@ -56,7 +57,7 @@ class Sampler(NamedTuple):
     redraws_mc: bool
     batch: Batch
     centres: Centres
-    aux_widths: Floats
+    constraints: Constraints
     means: Floats
     rates: Rates
     normals: Floats
@@ -75,7 +76,7 @@ def new_sampler(
         redraws_mc=ensemble.redraws_mc,
         batch=batch_of(likelihood, experiments),
         centres=_centres(ensemble, likelihood, experiments, parameters),
-        aux_widths=aux_widths(experiments.model),
+        constraints=experiments.model.constraints,
         means=aligned_zeros(n_bins),
         rates=empty_rates(n_bins),
         normals=normal_buffer(max(n_bins, shape.n_parameters)),
@@ -89,24 +90,24 @@ def _centres(
     ensemble: Ensemble, likelihood: Likelihood, experiments: Experiments, parameters: Floats
 ) -> Centres:
     model = experiments.model
-    coefficients = model.coefficients(parameters)
     loadings = np.zeros((len(experiments), 0, model.n_bins))
     spread = np.zeros(experiments.data.shape)
     if ensemble.centre is Centre.TRUTH:
         templates = experiments.with_exact_templates().templates
-        expected = np.vecmat(coefficients, templates)
+        expected = combined(model.coefficients_at(parameters, templates), templates)
     else:
-        fit = derivatives(likelihood, experiments, parameters)
-        templates = fit.templates
-        expected = np.vecmat(coefficients, templates)
+        coefficients = model.coefficients_at(parameters, experiments.templates)
+        templates = post_fit_templates(likelihood, experiments, coefficients)
+        expected = combined(coefficients, templates)
         if ensemble.redraws_nuisances:
             # A bin's own nuisances absorb part of any change, and leave it this share.
-            mc = np.vecmat(coefficients**2, experiments.variances)
+            mc = combined(coefficients**2, experiments.variances)
             data = experiments.data if likelihood.is_gaussian else expected
             share = np.divide(data, data + mc, out=np.zeros_like(mc), where=data + mc > 0)
             spread = np.sqrt(np.maximum(mc * share, 0.0))
-            slopes = (model.mixing.T[1:] @ templates) * share[:, None, :]
-            loadings = _inverse_root(fit.hessian[:, 1:, 1:]) @ slopes
+            jacobian = model.tangent(parameters, experiments.templates).jacobian(templates)
+            hessian = derivatives(likelihood, experiments, parameters).hessian
+            loadings = _inverse_root(hessian[:, 1:, 1:]) @ (jacobian[:, 1:] * share[:, None, :])
     return Centres(contiguous(parameters), *map(_pad_bins, (templates, expected, loadings, spread)))
 
 
@@ -154,9 +155,8 @@ def draw(shape: Shape, problem: Problem, sampler: Sampler, index: int, place: Pl
         fill_yields(sampler.template_source, _part(place, TEMPLATES), sampler.drawn_templates)
         derive_bins(shape, problem)
         fill_normals(_part(place, AUX), shape.n_parameters, sampler.normals)
-        for a in range(shape.n_parameters):
-            scatter = sampler.aux_widths[a] * sampler.normals[a]
-            problem.aux[a] = sampler.centres.parameters[index, a] + scatter
+        centre = sampler.centres.parameters[index]
+        fill_aux(sampler.constraints, centre, sampler.normals, problem.aux)
 
 
 @inlined

@@ -27,7 +27,7 @@ def heuristic_sigma(
 ) -> Floats:
     """``σ̄ √(1 + 1/k) σ(BB)/σ(lite)``. Without the truth, σ̄ and k come from each experiment."""
     if true_parameters is None:
-        projection = project(experiments)
+        projection = project(experiments, lite.parameters)
         exact = projection.sigma_infinite_mc
     else:
         projection = project_asimov(experiments.model, true_parameters)

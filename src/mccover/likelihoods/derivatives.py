@@ -4,25 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccover.arrays import Floats
+from mccover.arrays import Floats, contiguous
 from mccover.compiled.jit import kernel
-from mccover.likelihoods.evaluate import (
-    Evaluation,
-    evaluate,
-    fill_post_fit_templates,
-    new_evaluation,
-)
+from mccover.compiled.lanes import WIDTH, load, store
+from mccover.compiled.vectors import copy
+from mccover.likelihoods.evaluate import evaluate, new_evaluation
+from mccover.likelihoods.evaluation import Evaluation
 from mccover.likelihoods.problem import (
     Batch,
     Problem,
     Shape,
     batch_of,
-    contiguous,
-    copy,
     load_experiment,
     new_problem,
 )
 from mccover.likelihoods.table import Likelihood
+from mccover.likelihoods.terms import bin_terms, post_fit_template
 from mccover.model.experiments import Experiments
 
 
@@ -33,7 +30,6 @@ class Derivatives(NamedTuple):
     gradient: Floats
     hessian: Floats
     information: Floats  # the variance of the gradient
-    templates: Floats  # post-fit
 
 
 def derivatives(
@@ -47,11 +43,24 @@ def derivatives(
         gradient=np.empty((count, size)),
         hessian=np.empty((count, size, size)),
         information=np.empty((count, size, size)),
-        templates=np.empty((count, *problem.templates.shape)),
     )
     batch = batch_of(likelihood, experiments)
     _fill(shape, problem, new_evaluation(shape, problem), batch, contiguous(parameters), found)
-    return found._replace(templates=found.templates[:, :, : experiments.model.n_bins])
+    return found
+
+
+def post_fit_templates(
+    likelihood: Likelihood, experiments: Experiments, coefficients: Floats
+) -> Floats:
+    """θ of each experiment, at its own coefficients (experiment, template, bin)."""
+    shape, problem = new_problem(likelihood, experiments.model)
+    sheets, n_bins = (
+        np.zeros((len(experiments), *problem.templates.shape)),
+        experiments.model.n_bins,
+    )
+    sheets[:, :, :n_bins] = coefficients
+    _turn_into_templates(shape, problem, batch_of(likelihood, experiments), sheets)
+    return sheets[:, :, :n_bins]
 
 
 @kernel
@@ -72,4 +81,14 @@ def _fill(
             for a in range(shape.n_parameters):
                 copy(point.curvature[a], matrices[index, a])
         copy(point.gradient, out.gradient[index])
-        fill_post_fit_templates(shape, problem, point.coefficients, out.templates[index])
+
+
+@kernel
+def _turn_into_templates(shape: Shape, problem: Problem, batch: Batch, sheets: Floats) -> None:
+    for index in range(len(sheets)):
+        load_experiment(shape, problem, batch, index)
+        c = sheets[index]
+        for i in range(0, len(problem.data), WIDTH):
+            pull = bin_terms(shape, problem, c, i)[1]
+            for j in range(shape.n_templates):
+                store(c[j], i, post_fit_template(shape, problem, j, i, load(c[j], i) * pull)[0])

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccover.arrays import Flags, Floats
+from mccover.arrays import Flags, Floats, contiguous
+from mccover.compiled.boxes import EMPTY_BOX, Box, boxed
 from mccover.compiled.jit import inlined, kernel, plain_int
 from mccover.compiled.lanes import (
     WIDTH,
@@ -23,17 +24,19 @@ from mccover.compiled.lanes import (
     total,
     where,
 )
+from mccover.compiled.vectors import copy
 from mccover.likelihoods.table import Family, Likelihood
+from mccover.likelihoods.work import new_bin_fit, new_work
+from mccover.model.base import Model
 from mccover.model.experiments import Experiments
-from mccover.model.linear import Model
+from mccover.model.linear import LinearModel
 
 # The Poisson likelihoods read a count of zero as this many events. That turns the limits θ ≥ 0
 # and f ≥ 0 into smooth barriers, so Barlow and Beeston's rule for zero counts needs no code of
 # its own. It moves −2 ln L by about 1e-6 for each empty bin.
 ZERO_COUNT = 1e-7
 
-# Where the MC variance has grown by this factor, a Barlow-Beeston profile has reached its plateau.
-_PLATEAU = 1e6
+SMALL = 8  # a linear model of up to this many templates has a fused kernel
 
 
 class Shape(NamedTuple):
@@ -59,10 +62,11 @@ class Problem(NamedTuple):
     # The model and the likelihood.
     scales_total: bool
     adds_variance: bool
-    offset: Floats
+    work: Box  # what the general kernels need; empty where the fused one serves
+    offset: Floats  # this and the next two are for the fused kernel
     mixing: Floats
-    nominal_coefficients: Floats
     prior_precision: Floats
+    nominal_coefficients: Floats  # (template, bin)
     signed: Flags
     event_weights: Floats
     gaussian_variances: Floats
@@ -75,7 +79,9 @@ class Problem(NamedTuple):
     void: Floats  # 1 in a void bin, otherwise 0
     extra_variance: Floats  # joins the variance of the data in the Gaussian likelihoods
     relative_variance: Floats  # 1/m in the lite likelihoods, otherwise 0
-    noise: Floats  # for each template, the mean over bins of its variance over the data's
+    # The mean over bins of the MC variance over the data's: for each template, and last for the
+    # nominal prediction. It is 0 unless the templates float.
+    noise: Floats
 
 
 class Batch(NamedTuple):
@@ -86,11 +92,6 @@ class Batch(NamedTuple):
     aux: Floats
 
 
-def contiguous(values: Floats) -> Floats:
-    """The array itself where kernels can take it as it is; otherwise a copy that they can."""
-    return np.require(values, np.float64, ["C", "W"])
-
-
 def batch_of(likelihood: Likelihood, experiments: Experiments) -> Batch:
     seen = experiments.with_exact_templates() if likelihood.needs_truth else experiments
     return Batch(contiguous(seen.templates), contiguous(seen.data), contiguous(seen.aux))
@@ -98,12 +99,17 @@ def batch_of(likelihood: Likelihood, experiments: Experiments) -> Batch:
 
 def new_problem(likelihood: Likelihood, model: Model) -> tuple[Shape, Problem]:
     n_templates, n_bins = model.n_templates, padded(model.n_bins)
+    if isinstance(model, LinearModel) and n_templates <= SMALL:
+        work, offset, mixing = EMPTY_BOX, contiguous(model.offset), contiguous(model.mixing)
+    else:
+        work, offset, mixing = _boxed_work(likelihood, model), np.zeros(0), np.zeros((0, 0))
     problem = Problem(
         scales_total=likelihood.scales_total,
         adds_variance=likelihood.adds_variance,
-        offset=contiguous(model.offset),
-        mixing=contiguous(model.mixing),
-        nominal_coefficients=contiguous(model.coefficients(model.nominal)),
+        work=work,
+        offset=offset,
+        mixing=mixing,
+        nominal_coefficients=aligned_zeros(n_templates, n_bins),
         prior_precision=contiguous(model.prior_precision),
         signed=model.signed.copy(),
         event_weights=aligned_zeros(n_templates, n_bins),
@@ -115,18 +121,25 @@ def new_problem(likelihood: Likelihood, model: Model) -> tuple[Shape, Problem]:
         void=aligned_zeros(n_bins),
         extra_variance=aligned_zeros(n_bins),
         relative_variance=aligned_zeros(n_bins),
-        noise=np.zeros(n_templates),
+        noise=np.zeros(n_templates + 1),
     )
+    problem.nominal_coefficients[:, : model.n_bins] = model.nominal_coefficients
     problem.event_weights[:, : model.n_bins] = model.event_weights
     problem.gaussian_variances[:, : model.n_bins] = model.gaussian_variances
     return Shape(int(likelihood.family), n_templates, model.n_parameters), problem
 
 
+def _boxed_work(likelihood: Likelihood, model: Model) -> Box:
+    work = new_work(model)
+    if not likelihood.is_native:
+        return boxed((work,))
+    assert model.native is not None
+    return boxed((work, new_bin_fit(model.native, work)))
+
+
 @inlined
-def copy(source: Floats, target: Floats) -> None:
-    """Fill the start of `target`. Slice assignment would allocate."""
-    for i in range(len(source)):
-        target[i] = source[i]
+def floats_templates(shape: Shape) -> bool:
+    return shape.family == Family.GAUSS_BB or shape.family == Family.POISSON_BB
 
 
 @kernel
@@ -136,12 +149,17 @@ def load_experiment(shape: Shape, problem: Problem, batch: Batch, index: int) ->
     for j in range(shape.n_templates):
         copy(batch.templates[index, j], problem.templates[j])
     derive_bins(shape, problem)
-    if shape.family >= Family.GAUSS_BB:
+    if floats_templates(shape):
+        nominal = lanes(0.0)
         for j in range(shape.n_templates):
             ratio = lanes(0.0)
             for i in range(0, len(problem.data), WIDTH):
-                ratio += load(problem.variances[j], i) / (load(problem.data, i) + 1.0)
+                part = load(problem.variances[j], i) / (load(problem.data, i) + 1.0)
+                coefficient = load(problem.nominal_coefficients[j], i)
+                ratio += part
+                nominal += coefficient * coefficient * part
             problem.noise[j] = total(ratio) / batch.data.shape[1]
+        problem.noise[shape.n_templates] = total(nominal) / batch.data.shape[1]
 
 
 @kernel
@@ -155,7 +173,7 @@ def derive_bins(shape: Shape, problem: Problem) -> None:
             template, weight = load(problem.templates[j], i), load(problem.event_weights[j], i)
             variance = template * weight + load(problem.gaussian_variances[j], i)
             store(problem.variances[j], i, variance)
-            coefficient = problem.nominal_coefficients[j]
+            coefficient = load(problem.nominal_coefficients[j], i)
             nominal += coefficient * template
             nominal_variance += coefficient * coefficient * variance
 
@@ -201,25 +219,9 @@ def _seed_empty_bins(shape: Shape, problem: Problem, i: int) -> None:
 @inlined
 def is_defined(shape: Shape, problem: Problem) -> bool:
     """The Gaussian likelihoods take the data for their variance, so they need some in each bin."""
-    if shape.family == Family.POISSON_TOTAL or shape.family == Family.POISSON_BB:
+    if shape.family != Family.GAUSS_TOTAL and shape.family != Family.GAUSS_BB:
         return True
     filled = lanes(1.0) > 0.0
     for i in range(0, len(problem.data), WIDTH):
         filled &= load(problem.data, i) + load(problem.void, i) > 0.0
     return every(filled)
-
-
-@kernel
-def mc_variance(problem: Problem, coefficients: Floats) -> float:
-    """The MC variance of a typical bin under these coefficients, over that of its data."""
-    variance = 0.0
-    for j in range(len(coefficients)):
-        variance += coefficients[j] ** 2 * problem.noise[j]
-    return variance
-
-
-@kernel
-def is_on_plateau(problem: Problem, coefficients: Floats) -> bool:
-    """Whether the coefficients are so large that the data no longer matter."""
-    nominal = 1 + mc_variance(problem, problem.nominal_coefficients)
-    return mc_variance(problem, coefficients) > _PLATEAU * nominal

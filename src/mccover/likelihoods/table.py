@@ -11,6 +11,7 @@ class Family(IntEnum):
     POISSON_TOTAL = 1
     GAUSS_BB = 2  # each template floats in each bin
     POISSON_BB = 3
+    NATIVE = 4  # the per-bin parameters of the file's own tool
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,20 @@ class Likelihood:
     def is_full_bb(self) -> bool:
         return self.family in (Family.GAUSS_BB, Family.POISSON_BB)
 
+    @property
+    def is_native(self) -> bool:
+        return self.family is Family.NATIVE
+
+    @property
+    def is_convex(self) -> bool:
+        """In the coefficients, so that a linear model has one minimum."""
+        return not (self.is_full_bb or self.scales_total or self.is_native)
+
 
 LIKELIHOODS = {
     likelihood.name: likelihood
     for likelihood in (
+        Likelihood("native", Family.NATIVE),
         Likelihood("exact_mc", Family.GAUSS_TOTAL, needs_truth=True),
         Likelihood("gauss", Family.GAUSS_TOTAL),
         Likelihood("gauss_mcstat", Family.GAUSS_TOTAL, adds_variance=True),

@@ -12,11 +12,22 @@ Every function here treats WIDTH bins at once, starting at bin `i`.
 """
 
 import numpy as np
+from numba.extending import overload
 
 from mccover.arrays import Floats
 from mccover.compiled.elementary import log1p_ratio
 from mccover.compiled.jit import inlined
-from mccover.compiled.lanes import Lanes, absolute, every, lanes, load, maximum, minimum, where
+from mccover.compiled.lanes import (
+    WIDTH,
+    Lanes,
+    absolute,
+    every,
+    lanes,
+    load,
+    maximum,
+    minimum,
+    where,
+)
 from mccover.likelihoods.problem import ZERO_COUNT, Problem, Shape
 from mccover.likelihoods.table import Family
 
@@ -27,12 +38,22 @@ _ROOT_TOLERANCE = 1e-4  # of the last Newton step; the error left is its square
 _ROOT_ITERATIONS = 100
 
 
+def coefficient(c: Floats, j: int, i: int) -> Lanes:
+    """That of template `j`, where `c` has one for each template, or one for each of its bins."""
+    return c[j] if c.ndim == 1 else c[j, i : i + WIDTH]
+
+
+@overload(coefficient, jit_options={"forceinline": True})
+def _compiled_coefficient(c, j, i):  # type: ignore[no-untyped-def]
+    return (lambda c, j, i: c[j]) if c.ndim == 1 else (lambda c, j, i: load(c[j], i))
+
+
 @inlined
 def bin_terms(shape: Shape, problem: Problem, c: Floats, i: int) -> Terms:
     """The value, the pull, and the weights of the Hessian and of the information."""
-    prediction = c[0] * load(problem.templates[0], i)
+    prediction = coefficient(c, 0, i) * load(problem.templates[0], i)
     for j in range(1, shape.n_templates):
-        prediction += c[j] * load(problem.templates[j], i)
+        prediction += coefficient(c, j, i) * load(problem.templates[j], i)
     data = load(problem.data, i)
 
     if shape.family == Family.GAUSS_BB:
@@ -53,10 +74,22 @@ def bin_terms(shape: Shape, problem: Problem, c: Floats, i: int) -> Terms:
 
 
 @inlined
+def template_terms(
+    shape: Shape, problem: Problem, c: Floats, j: int, i: int, pull: Lanes, information: bool
+) -> tuple[Lanes, Lanes, Lanes]:
+    """For template `j`: minus its gradient, its slope d, and what its diagonal element loses."""
+    scaled_pull = coefficient(c, j, i) * pull
+    theta, stiffness = post_fit_template(shape, problem, j, i, scaled_pull)
+    if information:
+        return theta * pull, theta, lanes(0.0)
+    return theta * pull, theta + stiffness * scaled_pull, stiffness * (pull * pull)
+
+
+@inlined
 def post_fit_template(
     shape: Shape, problem: Problem, j: int, i: int, scaled_pull: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """θ and ṽ of template `j`, where `scaled_pull` is ``c[j] u``."""
+    """θ and ṽ of template `j`, where `scaled_pull` is ``c u``."""
     template = load(problem.templates[j], i)
     if shape.family == Family.GAUSS_BB:
         variance = load(problem.variances[j], i)
@@ -79,7 +112,8 @@ def _event_weight(problem: Problem, j: int, i: int) -> Lanes:
 @inlined
 def _add_mc_variance(shape: Shape, problem: Problem, c: Floats, i: int, variance: Lanes) -> Lanes:
     for j in range(shape.n_templates):
-        variance += c[j] * c[j] * load(problem.variances[j], i)
+        cj = coefficient(c, j, i)
+        variance += cj * cj * load(problem.variances[j], i)
     return variance
 
 
@@ -124,12 +158,13 @@ def _poisson_bb(shape: Shape, problem: Problem, c: Floats, i: int, y: Lanes, f: 
     stiffness, variance = fitted / (1.0 - z), fitted
     for j in range(shape.n_templates):
         weight, gaussian = _event_weight(problem, j, i), load(problem.gaussian_variances[j], i)
-        cz = c[j] * z
+        cj = coefficient(c, j, i)
+        cz = cj * z
         counted = load(problem.templates[j], i) * log1p_ratio(weight * cz)
-        half_value += c[j] * (counted - 0.5 * gaussian * cz)
+        half_value += cj * (counted - 0.5 * gaussian * cz)
         theta, template_stiffness = post_fit_template(shape, problem, j, i, 0.0 - cz)
-        stiffness += c[j] * c[j] * template_stiffness
-        variance += c[j] * c[j] * (weight * theta + gaussian)
+        stiffness += cj * cj * template_stiffness
+        variance += cj * cj * (weight * theta + gaussian)
     # z runs to its far limit where no choice of θ makes the prediction positive.
     value = where(z > -0.1 / _NO_POLE, 2.0 * z * half_value, np.inf)
     return value, 0.0 - z, 1.0 / stiffness, 1.0 / variance
@@ -140,7 +175,7 @@ def _solve_bin(shape: Shape, problem: Problem, c: Floats, i: int, y: Lanes, f: L
     """The root of ``φ′(z) = f(z) − y/(1 − z)``, which falls between a pole on either side."""
     largest, smallest = lanes(_NO_POLE), lanes(-1.0)
     for j in range(shape.n_templates):
-        rate = c[j] * _event_weight(problem, j, i)
+        rate = coefficient(c, j, i) * _event_weight(problem, j, i)
         largest, smallest = maximum(largest, rate), minimum(smallest, rate)
     left_pole, right_pole = -1.0 / largest, -1.0 / smallest
 
@@ -152,9 +187,10 @@ def _solve_bin(shape: Shape, problem: Problem, c: Floats, i: int, y: Lanes, f: L
         scale = 1.0 / (1.0 - z)
         slope, stiffness = load(problem.void, i) - y * scale, y * scale * scale
         for j in range(shape.n_templates):
-            theta, template_stiffness = post_fit_template(shape, problem, j, i, (-c[j]) * z)
-            slope += c[j] * theta
-            stiffness += c[j] * c[j] * template_stiffness
+            cj = coefficient(c, j, i)
+            theta, template_stiffness = post_fit_template(shape, problem, j, i, 0.0 - cj * z)
+            slope += cj * theta
+            stiffness += cj * cj * template_stiffness
         rising = slope > 0.0
         low, high = where(rising, z, low), where(rising, high, z)
 

@@ -1,1 +1,1 @@
-"""The linear template model, the paper's toy and the denoised truth."""
+"""The template model with its exact coefficients, the paper's toy and the denoised truth."""

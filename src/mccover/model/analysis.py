@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mccover.arrays import Floats
-from mccover.model.linear import Model
+from mccover.model.base import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +18,8 @@ class Analysis:
     # not known. `model.variances` is the lower end. None where nothing is in doubt.
     variances_upper: Floats | None = None
     states_mc_errors: bool = True  # False where the input is silent on them, and so has none
+    tool: str | None = None  # whose likelihood `native` is, where the input has one
+    unused_mc_ratio: bool = False  # one was given, and every yield has a variance of its own
     notices: tuple[str, ...] = ()  # what was done to the input
     warnings: tuple[str, ...] = ()  # what may make the result unreliable
     sources: tuple[Path, ...] = ()  # every file that was read

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mccover.arrays import Flags, Floats, Ints
-from mccover.model.linear import Model
+from mccover.model.base import Model
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,80 +1,72 @@
-"""The one model that the paper's toy and every user's analysis are instances of."""
+"""The model whose coefficients are linear in its parameters."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from mccover.arrays import Flags, Floats
+from mccover.arrays import Floats
+from mccover.model.base import Model, Part
+from mccover.model.curves import line
+from mccover.model.effects import Effects, effects_of
+from mccover.model.samples import Sample, Template
+from mccover.model.tangent import Tangent
 
-# A yield of fewer effective MC events is what cancelling weights or a floor have left of 0, and
-# no count. Like a yield of 0, it gets a Gaussian constraint.
-_FEWEST_EVENTS = 0.01
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LinearModel(Model):
+    """``c = offset + mixing @ p``, with Gaussian priors."""
 
-@dataclass(frozen=True, eq=False)
-class Model:
-    """A prediction ``f = cᵀ T`` with coefficients ``c = offset + mixing @ p``.
-
-    ``p[0]`` is the parameter of interest (POI).
-    """
-
-    templates: Floats  # (template, bin)
-    variances: Floats  # (template, bin): the MC variance of each yield
-    signed: Flags  # (template,): a difference of histograms, such as a shape variation
     offset: Floats  # (template,)
     mixing: Floats  # (template, parameter)
-    nominal: Floats  # (parameter,)
-    prior_width: Floats  # (parameter,): inf for a free parameter
-    template_names: tuple[str, ...]
-    parameter_names: tuple[str, ...]
-    bin_labels: tuple[str, ...]
 
-    @property
-    def n_templates(self) -> int:
-        return len(self.template_names)
-
-    @property
-    def n_parameters(self) -> int:
-        return len(self.parameter_names)
-
-    @property
-    def n_bins(self) -> int:
-        return len(self.bin_labels)
-
-    @cached_property
-    def prior_precision(self) -> Floats:
-        """``1/s²`` for each parameter, 0 for a free one."""
-        return self.prior_width**-2.0
-
-    @property
-    def positive_yields(self) -> Flags:
-        return (self.templates > 0) & ~self.signed[:, None]
-
-    @cached_property
-    def event_weights(self) -> Floats:
-        """``V/ν`` where a yield is a scaled Poisson count; 0 where it is Gaussian or exact."""
-        counted = self.positive_yields & (self.templates**2 >= _FEWEST_EVENTS * self.variances)
-        return np.divide(self.variances, self.templates, out=np.zeros(counted.shape), where=counted)
-
-    @cached_property
-    def gaussian_variances(self) -> Floats:
-        """The variance of each yield that is not a count; 0 for the others."""
-        return np.where(self.event_weights > 0, 0.0, self.variances)
-
-    def variances_of(self, templates: Floats) -> Floats:
-        """The variances that come with redrawn templates, whose event weights are this model's."""
-        return templates * self.event_weights + self.gaussian_variances
+    is_linear = True
 
     def coefficients(self, parameters: Floats) -> Floats:
         """The coefficient of each template; leading axes of the parameters are kept."""
-        # Not a BLAS product, whose rounding would depend on how many toys share the call.
-        return self.offset + np.einsum("jp,...p->...j", self.mixing, parameters)
+        return self.offset + _mixed(self.mixing, parameters)
 
-    def prediction(self, parameters: Floats) -> Floats:
-        """The expected count in each bin."""
-        return self.coefficients(parameters) @ self.templates
+    def coefficients_at(self, points: Floats, templates: Floats) -> Floats:
+        return self.coefficients(points)[:, :, None]
 
-    def with_more_mc(self, factor: float) -> "Model":
-        """The same yields, as known from `factor` times as many MC events."""
-        return replace(self, variances=self.variances / factor)
+    def tangent(self, points: Floats, templates: Floats) -> Tangent:
+        """The model is its own tangent everywhere, and is always taken from its nominal point."""
+        return _LinearTangent(self.nominal[None], self.nominal_coefficients[None], self.mixing)
+
+    def strengths(self, parameters: Floats) -> dict[str, float]:
+        coefficients = self.coefficients(parameters)
+        return {self.template_names[j]: coefficients[j] for j in np.flatnonzero(~self.signed)}
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        names = enumerate(self.template_names)
+        return tuple(Part(name, name, row, 0, self.n_bins) for row, name in names)
+
+    @cached_property
+    def effects(self) -> Effects:
+        """One sample without factors."""
+        names, templates = self.parameter_names, []
+        for j, name in enumerate(self.template_names):
+            terms = {line(names[a]): self.mixing[j, a] for a in np.flatnonzero(self.mixing[j])}
+            yields, variances = self.templates[j], self.variances[j]
+            templates.append(Template(name, yields, variances, self.offset[j], terms))
+        sample = Sample("", range(self.n_bins), templates)
+        return effects_of([sample], np.arange(self.n_templates), names, {})
+
+
+@dataclass(frozen=True, eq=False)
+class _LinearTangent:
+    point: Floats
+    coefficients: Floats
+    mixing: Floats
+
+    def change(self, steps: Floats) -> Floats:
+        return _mixed(self.mixing, steps)[:, :, None]
+
+    def jacobian(self, templates: Floats) -> Floats:
+        return self.mixing.T @ templates
+
+
+def _mixed(mixing: Floats, parameters: Floats) -> Floats:
+    # Not a BLAS product, whose rounding would depend on how many toys share the call.
+    return np.einsum("jp,...p->...j", mixing, parameters)

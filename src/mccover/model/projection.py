@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from mccover.arrays import Floats
+from mccover.model.base import Model
 from mccover.model.experiments import Experiments
-from mccover.model.linear import Model
+from mccover.model.tangent import Tangent, combined
 
 LOW_COUNT = 10  # below this many events in a bin, Gaussian approximations are not trusted
 
@@ -21,6 +22,7 @@ class Projection:
 
     experiments: Experiments
     weights: Floats  # w: (experiment, bin)
+    tangent: Tangent
 
     @property
     def model(self) -> Model:
@@ -28,8 +30,13 @@ class Projection:
 
     @cached_property
     def jacobian(self) -> Floats:
-        """``J = Mᵀ T``."""
-        return self.model.mixing.T @ self.experiments.templates
+        """``J = ∂f/∂p``."""
+        return self.tangent.jacobian(self.experiments.templates)
+
+    @cached_property
+    def touching(self) -> Floats:
+        """The expected counts at the tangent's point."""
+        return combined(self.tangent.coefficients, self.experiments.templates)
 
     @cached_property
     def information(self) -> Floats:
@@ -59,37 +66,36 @@ class Projection:
     @cached_property
     def parameters(self) -> Floats:
         """The best fit."""
-        model, experiments = self.model, self.experiments
-        residuals = experiments.data - model.coefficients(model.nominal) @ experiments.templates
-        pull = np.matvec(self.jacobian, self.weights * residuals)
-        pull += model.prior_precision * (experiments.aux - model.nominal)
-        best: Floats = model.nominal + np.matvec(self.covariance, pull)
+        experiments, point = self.experiments, self.tangent.point
+        pull = np.matvec(self.jacobian, self.weights * (experiments.data - self.touching))
+        pull += self.model.prior_precision * (experiments.aux - point)
+        best: Floats = point + np.matvec(self.covariance, pull)
         return best
+
+    @property
+    def coefficients(self) -> Floats:
+        """At the best fit."""
+        return self.tangent.coefficients + self.tangent.change(self.parameters - self.tangent.point)
 
     @cached_property
     def prediction(self) -> Floats:
         """The expected counts at the best fit."""
-        coefficients = self.model.coefficients(self.parameters)
-        expected: Floats = np.vecmat(coefficients, self.experiments.templates)
-        return expected
+        return self.touching + np.vecmat(self.parameters - self.tangent.point, self.jacobian)
 
     @cached_property
     def direction(self) -> Floats:
         """``a``: how the coefficients follow the POI while the nuisances are profiled."""
-        along: Floats = np.matvec(self.model.mixing, self.covariance[:, :, 0])
-        return along * self.curvature[:, None]
+        return self.tangent.change(self.covariance[:, :, 0] * self.curvature[:, None])
 
     @cached_property
     def shape(self) -> Floats:
         """``e = aᵀ T``: the change of the prediction that only the POI can make."""
-        change: Floats = np.vecmat(self.direction, self.experiments.templates)
-        return change
+        return combined(self.direction, self.experiments.templates)
 
     @cached_property
     def shape_variance(self) -> Floats:
         """The MC variance of `shape` in each bin."""
-        variance: Floats = np.vecmat(self.direction**2, self.experiments.variances)
-        return variance
+        return combined(self.direction**2, self.experiments.variances)
 
     @cached_property
     def noise_weights(self) -> Floats:
@@ -112,36 +118,43 @@ class Projection:
 
     @cached_property
     def nominal_variance(self) -> Floats:
-        """The MC variance of the total prediction, at the nominal parameters."""
-        return self.model.coefficients(self.model.nominal) ** 2 @ self.experiments.variances
+        """The MC variance of the total prediction, at the tangent's point."""
+        return combined(self.tangent.coefficients**2, self.experiments.variances)
 
     @property
     def inverse_mc_ratio(self) -> Floats:
         """``1/k``, averaged over bins by their share of the information on the POI."""
-        total = self.model.coefficients(self.model.nominal) @ self.experiments.templates
-        share = np.where(total > 0, self.weights * self.shape**2, 0.0)
-        by_bin = self.nominal_variance * _reciprocal(total)
+        share = np.where(self.touching > 0, self.weights * self.shape**2, 0.0)
+        by_bin = self.nominal_variance * _reciprocal(self.touching)
         mean: Floats = np.sum(share * by_bin, axis=1) * _reciprocal(np.sum(share, axis=1))
         return mean
 
 
-def project(experiments: Experiments) -> Projection:
-    """Fit with weights ``1/y``, or ``1/f`` in the bins where counts are low."""
+def project(experiments: Experiments, points: Floats | None = None) -> Projection:
+    """Fit with weights ``1/y``, or ``1/f`` in the bins where counts are low.
+
+    The model is taken by its tangent at `points`, or at the nominal parameters where one is NaN.
+    """
     model, data = experiments.model, experiments.data
-    low = data < LOW_COUNT
+    at = (
+        model.nominal[None] if points is None else np.where(np.isnan(points), model.nominal, points)
+    )
+    tangent, low = model.tangent(at, experiments.templates), data < LOW_COUNT
     if not low.any():
-        return Projection(experiments, 1 / data)
-    expected = model.coefficients(model.nominal) @ experiments.templates
-    first = Projection(experiments, _reciprocal(np.where(low & (expected > 0), expected, data)))
-    # The nominal prediction may be far from the data, so weight again by the fitted one.
-    refitted = low & (first.prediction > expected / LOW_COUNT) & (expected > 0)
-    return Projection(experiments, np.where(refitted, _reciprocal(first.prediction), first.weights))
+        return Projection(experiments, 1 / data, tangent)
+    expected = combined(tangent.coefficients, experiments.templates)
+    weights = _reciprocal(np.where(low & (expected > 0), expected, data))
+    # The tangent's point may be far from the data, so weight again by the fitted prediction.
+    fitted = Projection(experiments, weights, tangent).prediction
+    refitted = low & (fitted > expected / LOW_COUNT) & (expected > 0)
+    return Projection(experiments, np.where(refitted, _reciprocal(fitted), weights), tangent)
 
 
 def project_asimov(model: Model, parameters: Floats) -> Projection:
     """The fit of the model's own templates to their own prediction. Its `sigma` is σ̄."""
     experiments = Experiments.asimov(model, parameters)
-    return Projection(experiments, _reciprocal(experiments.data))
+    tangent = model.tangent(parameters[None], experiments.templates)
+    return Projection(experiments, _reciprocal(experiments.data), tangent)
 
 
 def sigma_of_curvature(curvature: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mccover.errors import InputError, suggestion
-from mccover.model.linear import Model
+from mccover.model.linear import LinearModel
 
 # For each choice of POI: parameter names, mixing matrix and nominal parameters.
 PARAMETRISATIONS = {
@@ -18,7 +18,7 @@ def toy_model(
     n_bins: int = 200,
     mc_ratio: float | tuple[float, float] = 1.0,
     poi: str = "signal",
-) -> Model:
+) -> LinearModel:
     """The true templates. `mc_ratio` is one number, or one for signal and one for background."""
     if poi not in PARAMETRISATIONS:
         raise InputError(f"Unknown poi {poi!r}. {suggestion(poi, PARAMETRISATIONS)}")
@@ -33,7 +33,7 @@ def toy_model(
     shapes = np.ones((2, n_bins))
     shapes[1, : n_bins // 2] = (1 + epsilon / 2) / (1 - epsilon / 2)
     templates = shapes * (n_events / shapes.sum())
-    return Model(
+    return LinearModel(
         templates=templates,
         variances=templates / np.reshape(mc_ratio, (-1, 1)),
         signed=np.zeros(2, dtype=bool),

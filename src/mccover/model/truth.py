@@ -7,10 +7,8 @@ import numpy as np
 
 from mccover.arrays import Floats
 from mccover.errors import InputError, listing
-from mccover.model.analysis import Analysis
-from mccover.model.experiments import Experiments
-from mccover.model.linear import Model
-from mccover.model.projection import project, project_asimov
+from mccover.model.base import Model
+from mccover.model.projection import Projection, project_asimov
 
 _FAR_SIGMAS, _FAR_YIELD = 5, 0.1
 
@@ -32,8 +30,8 @@ def shifted_parameters(model: Model, shift: float) -> Floats:
         f"Give the config smaller `shifts`, or drop those of this sign; one unit is {sigma:.4g}."
     )
     # A yield is a count of events; a signed template's coefficient may have either sign.
-    flipped = (model.coefficients(parameters) < 0) & (model.coefficients(model.nominal) >= 0)
-    if processes := [model.template_names[j] for j in np.flatnonzero(flipped & ~model.signed)]:
+    before, after = model.strengths(model.nominal), model.strengths(parameters)
+    if processes := [name for name in after if after[name] < 0 <= before[name]]:
         raise InputError(
             f"{moved}, which makes the yield of {listing(processes)} negative. {remedy}"
         )
@@ -44,22 +42,24 @@ def shifted_parameters(model: Model, shift: float) -> Floats:
     return parameters
 
 
-def truth_warnings(analysis: Analysis) -> Iterator[str]:
-    """Toys are drawn at the nominal parameters, which the data may rule out."""
-    if analysis.data is None:
-        return
-    model = analysis.model
-    fit = project(Experiments.observed(model, analysis.data, analysis.aux))
+def truth_warnings(fit: Projection) -> Iterator[str]:
+    """Toys are drawn at the nominal parameters, which the fit to the data may rule out."""
+    model = fit.model
     moves = fit.parameters[0] - model.nominal
-    yield_changes = np.abs(moves * model.mixing[~model.signed]).max(axis=0)
-    far = (moves**2 > _FAR_SIGMAS**2 * np.diag(fit.covariance[0])) & (yield_changes > _FAR_YIELD)
+
+    def changes_a_yield(k: int) -> bool:
+        change = fit.tangent.change(moves * np.eye(1, len(moves), k))[0]
+        return bool(np.abs(change[~model.signed]).max() > _FAR_YIELD)
+
+    far = np.flatnonzero(moves**2 > _FAR_SIGMAS**2 * np.diag(fit.covariance[0])).tolist()
     fitted = [
-        f"{model.parameter_names[k]} = {fit.parameters[0, k]:.3g}" for k in np.flatnonzero(far)
+        f"{model.parameter_names[k]} = {fit.parameters[0, k]:.3g}"
+        for k in filter(changes_a_yield, far)
     ]
     if fitted:
         yield (
             f"Toys are drawn at the nominal parameters, but the data prefer {listing(fitted)}. "
-            "Scale the templates to the data, so that the toys resemble your measurement."
+            "Give those values under `set`, so that the toys resemble your measurement."
         )
 
 
@@ -82,6 +82,6 @@ def denoised(model: Model) -> Model:
     per_variance = np.divide(
         excess, shape_variance, out=np.zeros_like(shape), where=shape_variance > 0
     )
-    templates = model.templates - fit.direction[0][:, None] * model.variances * per_variance
+    templates = model.templates - fit.direction[0] * model.variances * per_variance
     templates = np.where(model.positive_yields, np.maximum(templates, 0.0), templates)
     return replace(model, templates=templates, variances=model.variances_of(templates))

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from mccover.arrays import Floats
-from mccover.model.linear import Model
+from mccover.model.base import Model, Part
 from mccover.report.style import COLOURS, GREY, legend_beside
 
 _MOST_TEMPLATES = len(COLOURS) - 1  # black is for the data
@@ -26,11 +26,11 @@ def draw_templates(
     """Show one toy's templates around the model's, or else the model's with their MC errors."""
     panels = figure.subplots(template_panels(model), sharex=True, squeeze=False)[:, 0]
     for axes, signed in zip(panels, sorted(set(model.signed)), strict=True):
-        group = np.flatnonzero(model.signed == signed)
+        group = _by_label(model, signed)
         shown = _most_relevant(model, group)
         entries = [
-            (_draw_template(axes, model, j, drawn, colour), model.template_names[j])
-            for j, colour in zip(shown, COLOURS, strict=False)
+            (_draw_template(axes, model, group[label], drawn, colour), label)
+            for label, colour in zip(shown, COLOURS, strict=False)
         ]
         if drawn is not None:
             entries.append((Line2D([], [], color=GREY, linestyle="--"), "true yield"))
@@ -46,20 +46,46 @@ def draw_templates(
     panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def _most_relevant(model: Model, group: Any) -> list[int]:
+def _by_label(model: Model, signed: bool) -> dict[str, list[Part]]:
+    """A process, or a variation of it, is one line through all channels."""
+    group: dict[str, list[Part]] = {}
+    for part in model.parts:
+        if model.signed[part.row] == signed:
+            group.setdefault(part.label, []).append(part)
+    return group
+
+
+def _joined(parts: list[Part], sheet: Floats) -> Floats:
+    values = np.zeros(sheet.shape[1])
+    for part in parts:
+        values[part.start : part.stop] = sheet[part.row, part.start : part.stop]
+    return values
+
+
+def _most_relevant(model: Model, group: dict[str, list[Part]]) -> list[str]:
     """Those that the POI scales, then the largest."""
-    sizes = np.abs(model.templates).sum(axis=1)
-    ranked = sorted(group, key=lambda j: (model.mixing[j, 0] == 0, -sizes[j]))
-    return sorted(ranked[:_MOST_TEMPLATES])
+    tangent = model.tangent(model.nominal[None], model.templates[None])
+    by_poi = tangent.change(np.eye(1, model.n_parameters))[0] * model.templates
+
+    def rank(label: str) -> tuple[bool, float]:
+        parts = group[label]
+        return not _joined(parts, by_poi).any(), -np.abs(_joined(parts, model.templates)).sum()
+
+    chosen = sorted(group, key=rank)[:_MOST_TEMPLATES]
+    return [label for label in group if label in chosen]
 
 
-def _draw_template(axes: Axes, model: Model, j: int, drawn: Floats | None, colour: str) -> Any:
-    edges, yields = np.arange(model.n_bins + 1) - 0.5, model.templates[j]
+def _draw_template(
+    axes: Axes, model: Model, parts: list[Part], drawn: Floats | None, colour: str
+) -> Any:
+    edges, yields = np.arange(model.n_bins + 1) - 0.5, _joined(parts, model.templates)
     # Lines, since patches take seconds to bound for thousands of bins.
     x, y = np.repeat(edges, 2)[1:-1], np.repeat(yields, 2)
     if drawn is None:
-        error = np.repeat(np.sqrt(model.variances[j]), 2)
+        error = np.repeat(np.sqrt(_joined(parts, model.variances)), 2)
         axes.fill_between(x, y - error, y + error, color=colour, alpha=0.25, linewidth=0)
         return axes.plot(x, y, color=colour, linewidth=1)[0]
     axes.plot(x, y, color=colour, linestyle="--", linewidth=1.5, zorder=3)
-    return axes.plot(x, np.repeat(drawn[j], 2), color=colour, linewidth=0.8, alpha=0.75)[0]
+    return axes.plot(
+        x, np.repeat(_joined(parts, drawn), 2), color=colour, linewidth=0.8, alpha=0.75
+    )[0]

@@ -84,7 +84,7 @@ def fill_counts(rates: Rates, normals: Floats, counts: Floats) -> None:
         store(counts, i, where(decided, count, -1.0))
         for k in range(i, i + WIDTH):
             if counts[k] < 0:
-                counts[k] = _exact_count(rates.mean[k], normals[k])
+                counts[k] = exact_count(rates.mean[k], normals[k])
 
 
 @inlined
@@ -93,7 +93,7 @@ def _normal_cdf(w: float) -> float:
 
 
 @kernel
-def _exact_count(mean: float, w: float) -> float:
+def exact_count(mean: float, w: float) -> float:
     """The smallest count whose cumulative probability reaches Φ(w)."""
     if mean == 0:
         return 0.0

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccover.arrays import Floats
-from mccover.compiled.jit import kernel
+from mccover.arrays import Floats, contiguous
+from mccover.compiled.jit import inlined, kernel
 from mccover.compiled.lanes import WIDTH, aligned_zeros, load, padded, store, where
+from mccover.model.base import Model
+from mccover.model.constraints import Constraints
 from mccover.model.experiments import Experiments
-from mccover.model.linear import Model
-from mccover.sampling.poisson import Rates, empty_rates, fill_counts, set_rates
+from mccover.sampling.poisson import Rates, empty_rates, exact_count, fill_counts, set_rates
 from mccover.sampling.streams import Place, fill_normals, normal_buffer, normals
 
 # The parts of a toy's random numbers.
@@ -72,7 +73,10 @@ def draw_observations(
     """Data (toy, bin) and auxiliary measurements (toy, parameter) around true parameters."""
     source = yield_source(np.ones(model.n_bins), np.zeros(model.n_bins))
     data = _draw(source, model.prediction(parameters), Place(key, toys.start, 0, DATA), len(toys))
-    return data, parameters + aux_widths(model) * normals(key, toys, model.n_parameters, AUX)
+    aux = np.empty((len(toys), model.n_parameters))
+    drawn = contiguous(normals(key, toys, model.n_parameters, AUX))
+    _fill_aux_rows(model.constraints, contiguous(parameters), drawn, aux)
+    return data, aux
 
 
 def draw_experiments(model: Model, parameters: Floats, key: int, toys: range) -> Experiments:
@@ -81,9 +85,23 @@ def draw_experiments(model: Model, parameters: Floats, key: int, toys: range) ->
     return Experiments(model, draw_templates(model, key, toys), *observations)
 
 
-def aux_widths(model: Model) -> Floats:
-    """The scatter of each auxiliary measurement; 0 for a free parameter, which has none."""
-    return np.where(np.isfinite(model.prior_width), model.prior_width, 0.0)
+@inlined
+def fill_aux(constraints: Constraints, parameters: Floats, normals: Floats, aux: Floats) -> None:
+    """Measure each constrained parameter anew. A free one has no measurement, and is copied."""
+    for a in range(len(aux)):
+        width = constraints.below[a] if normals[a] > 0 else constraints.above[a]
+        if constraints.counted[a]:
+            aux[a] = exact_count(max(parameters[a], 0.0), normals[a])
+        else:
+            aux[a] = parameters[a] + (width * normals[a] if width < np.inf else 0.0)
+
+
+@kernel
+def _fill_aux_rows(
+    constraints: Constraints, parameters: Floats, drawn: Floats, aux: Floats
+) -> None:
+    for row in range(len(aux)):
+        fill_aux(constraints, parameters, drawn[row], aux[row])
 
 
 def _draw(source: YieldSource, centres: Floats, first: Place, count: int) -> Floats:

@@ -34,7 +34,7 @@ def test_plain_xarray_reads_a_store(store):
     np.testing.assert_array_equal(opened["flag"][:6], VALUES[:6, 0] > 5)
     np.testing.assert_array_equal(opened["status"], [1] * 6 + [0] * 7)
     assert np.isnan(opened["values"][6:]).all()
-    assert (opened.attrs["format_version"], opened.attrs["note"]) == (1, "hello")
+    assert (opened.attrs["format_version"], opened.attrs["note"]) == (2, "hello")
 
 
 def test_a_block_is_extended_and_never_shortened(store):

@@ -1,12 +1,9 @@
 import json
 
 import pytest
+from workspaces import modifier
 
 from mccover.inputs.read import read_analysis
-
-
-def modifier(name, kind, data=None):
-    return {"name": name, "type": kind, "data": data}
 
 
 @pytest.fixture

@@ -24,10 +24,17 @@ def changed(spec, path, value):
         (f"{TOP}/modifiers/2/data/hi", -1, "the normsys 'jes' has hi: -1"),
         (f"{CONFIG}/poi", "mu_SIG", "'mu_SIG' is not a parameter"),
         (f"{CONFIG}/poi", "", "Possible POIs: mu, fakes[0], fakes[1], fakes[2], "),
-        (f"{CONFIG}/parameters/-", {"name": "mu", "fixed": True}, "'mu' is not a parameter that"),
+        (f"{CONFIG}/parameters/-", {"name": "mu", "bounds": [[1, 1]]}, "Widen them with --range"),
+        (f"{CONFIG}/parameters/-", {"name": "jes", "sigmas": [2]}, "gives sigmas to the normsys"),
+        (f"{CONFIG}/parameters/-", {"name": "top_stat", "auxdata": [1, 0, 1]}, "must be above 0"),
+        (
+            f"{TOP}/modifiers/-",
+            {"name": "top_stat", "type": "shapesys", "data": [1] * 3},
+            "several",
+        ),
         (f"{TOP}/data/1", float("nan"), "channels[0].samples[1].data[1]: the value is nan"),
         (f"{TOP}/data/1", "300", "channels[0].samples[1].data[1]: should be a valid number"),
-        (f"{TOP}/modifiers/1/data/2", -5, "modifiers[1].data[2]: should be greater than or equal"),
+        (f"{TOP}/modifiers/1/data/2", -5, "the staterror 'stat_SR' is -5 in bin 2"),
         ("/observations/1/data/0", -1, "observations[1].data[0]: should be greater than or equal"),
         ("/observations/1/data", [1, 2], "the observation 'SR' has 2 bins against 3"),
         ("/observations/1/name", "VR", "the channel 'SR' has no observation"),
@@ -40,7 +47,7 @@ def changed(spec, path, value):
         (f"{TOP}/modifiers/2/type", "norm", "modifiers[2]: tag 'norm' found"),
         (f"{TOP}/modifiers/1/name", "stat_e/mu", "Rename 'stat_e/mu'"),
         (f"{TOP}/modifiers/2/data", {"hi": 1, "low": 1}, "unknown key 'low'. Did you mean 'lo'?"),
-        (f"{TOP}/modifiers/2/name", "mu", "pyhf cannot build this model"),
+        (f"{TOP}/modifiers/2/name", "mu", "'mu' names a normfactor and a normsys"),
         (
             "/channels/1/samples/0/modifiers/1",
             {"name": "stat_SR", "type": "staterror", "data": [1, 1, 1]},
@@ -48,7 +55,11 @@ def changed(spec, path, value):
         ),
         (f"{CONFIG}/parameters", [], "the lumi modifier 'lumi' needs one value each"),
         (f"{CONFIG}/parameters/0/bounds", [[2, 1]], "the bounds of 'lumi'"),
-        (f"{CONFIG}/parameters/-", {"name": "fakes", "inits": [1]}, "Incorrect number of values"),
+        (
+            f"{CONFIG}/parameters/-",
+            {"name": "fakes", "inits": [1]},
+            "gives 1 inits for 'fakes', which has 3",
+        ),
         (f"{SIGNAL}/modifiers/-", {"name": "k", "type": "normfactor"}, "mu, k are degenerate"),
         ("/version", "../2.0.0", "version: should be '1.0.0'"),
         ("", {"name": "a package"}, "unknown key 'name'"),
@@ -93,7 +104,6 @@ def test_nothing_blind_depends_on_the_observations(spec, read, numbers, observat
     assert one.data is None
     assert numbers(one) == numbers(other)
     assert (one.notices, one.warnings) == (other.notices, other.warnings)
-    assert "linearised at the initial values" in one.notices[0]
 
 
 @pytest.mark.parametrize("poi", ["jes", "fakes[1]"])
@@ -111,7 +121,7 @@ def test_what_is_not_used_is_noticed(spec, read):
     spec["observations"].append({"name": "VR", "data": [1]})
     notices = read(changed(spec, f"{CONFIG}/parameters/-", {"name": "jer", "fixed": True})).notices
     assert notices[:3] == (
-        "Of several measurements, the first is used: fit.",
+        "Of several measurements, the first is used: fit. --measurement chooses another: other.",
         "The measurement sets parameters that no modifier has: jer.",
         "Left out the observations that belong to no channel: VR.",
     )
@@ -130,23 +140,14 @@ def test_reading_needs_no_network_and_no_schema(spec, read, monkeypatch):
     assert read(spec).model.n_bins == 6
 
 
-def test_the_callers_pyhf_backend_is_neither_used_nor_changed(spec, read, numbers):
-    expected = numbers(read(spec))
-    pyhf.set_backend("numpy", precision="32b")
-    try:
-        assert numbers(read(spec)) == expected
-        assert pyhf.tensorlib.precision == "32b"
-    finally:
-        pyhf.set_backend("numpy", precision="64b")
-
-
-def test_a_workspace_too_large_for_pyhf_is_refused(spec, read, refusal):
-    samples = [
-        {"name": f"s{k}", "data": [1] * 100, "modifiers": [{"name": f"n{k}", "type": "normfactor"}]}
-        for k in range(500)
-    ]
-    spec["channels"] = [{"name": "SR", "samples": samples}]
-    assert "25,000,000 modifiers × samples × bins" in refusal(read, spec, asimov=True)
+def test_many_channels_cost_only_their_own_bins(spec, read):
+    channel = spec["channels"][0]
+    one = read(changed(spec, "/channels", [channel]) | {"observations": []}, poi="jes", fix="fakes")
+    text = json.dumps(channel)
+    spec["channels"] = [json.loads(text.replace("SR", f"SR{k}")) for k in range(38)]
+    many = read(spec | {"observations": []}, poi="jes", fix="fakes")
+    assert many.model.templates.size == 38 * one.model.templates.size
+    assert len(many.model.parts) == 38 * len(one.model.parts)
 
 
 class TestPatches:

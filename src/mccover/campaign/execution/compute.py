@@ -10,15 +10,17 @@ from mccover.arrays import Floats
 from mccover.campaign.execution.tasks import Task
 from mccover.campaign.planning.costs import block_size
 from mccover.campaign.planning.products import Recipe, Setting
-from mccover.campaign.results.truth import load_truth
+from mccover.campaign.results.templates import load_templates, stored_columns
+from mccover.campaign.results.truth import TRUE_PARAMETERS, load_true_parameters, load_truth
 from mccover.campaign.storage.store import STATUS, Columns, Layout
 from mccover.diagnostics.measures import diagnose
+from mccover.fitting.fitted import Fitted
 from mccover.fitting.fitter import Fitter
 from mccover.fitting.toy_fits import ToyFits, fit_toys
 from mccover.intervals.construct import toy_intervals
 from mccover.intervals.ensembles import EnsembleSummary, run_ensembles
+from mccover.model.base import Model
 from mccover.model.experiments import Experiments
-from mccover.model.linear import Model
 from mccover.model.truth import shifted_parameters
 from mccover.sampling.streams import stream_key
 from mccover.sampling.toys import draw_observations, draw_templates
@@ -26,7 +28,7 @@ from mccover.status import Status
 
 # The dimensions of a variable, after the toy.
 _DIMENSIONS = {
-    "templates": ("template", "bin"),
+    "templates": ("noisy_yield",),
     "data": ("bin",),
     "aux": ("parameter",),
     "parameters": ("parameter",),
@@ -42,7 +44,10 @@ def run_task(task: Task) -> None:
         done = np.full(len(task.toys), Status.OK, dtype=np.uint8)
         columns = {STATUS: done, **_COMPUTE[recipe.kind](block, recipe)}
         dimensions = {name: ("toy", *_DIMENSIONS.get(name, ())) for name in columns}
-        layout = Layout(dimensions, product.toys, block_size(product), setting.attributes(recipe))
+        attributes = setting.attributes(recipe)
+        if recipe.kind == "data":
+            attributes[TRUE_PARAMETERS] = block.true_parameters.tolist()
+        layout = Layout(dimensions, product.toys, block_size(product), attributes)
         product.store.create(layout, columns)
         product.store.write(task.toys, columns)
 
@@ -60,12 +65,15 @@ class _Block:
 
     @cached_property
     def true_parameters(self) -> Floats:
+        if self.setting.store(Recipe("data")).is_readable():
+            return load_true_parameters(self.setting)
         return shifted_parameters(self.model, self.setting.shift)
 
     @cached_property
     def experiments(self) -> Experiments:
-        templates, drawn = self.read(Recipe("templates")), self.read(Recipe("data"))
-        return Experiments(self.model, templates["templates"], drawn["data"], drawn["aux"])
+        drawn = self.read(Recipe("data"))
+        templates = load_templates(self.setting, self.model, self.toys)
+        return Experiments(self.model, templates, drawn["data"], drawn["aux"])
 
     def fits(self, fitter: Fitter) -> ToyFits:
         return ToyFits(**self.read(Recipe("fits", fitter)))
@@ -74,11 +82,12 @@ class _Block:
         return self.setting.store(recipe).read(self.toys)
 
     def key(self, stream: str) -> int:
-        return stream_key(self.setting.seed, self.setting.point, stream, self.setting.shift)
+        return stream_key(self.setting.seed, self.setting.stream, stream, self.setting.shift)
 
 
 def _templates(block: _Block, _: Recipe) -> Columns:
-    return {"templates": draw_templates(block.model, block.key("templates"), block.toys)}
+    drawn = draw_templates(block.model, block.key("templates"), block.toys)
+    return stored_columns(block.model, drawn)
 
 
 def _data(block: _Block, _: Recipe) -> Columns:
@@ -87,7 +96,7 @@ def _data(block: _Block, _: Recipe) -> Columns:
 
 
 def _diagnostics(block: _Block, _: Recipe) -> Columns:
-    return diagnose(block.experiments, block.key("diagnostics"), block.toys)
+    return diagnose(Fitted(block.experiments).projection, block.key("diagnostics"), block.toys)
 
 
 def _fits(block: _Block, recipe: Recipe) -> Columns:

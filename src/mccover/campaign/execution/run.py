@@ -25,7 +25,7 @@ from mccover.campaign.storage.lock import locked
 from mccover.campaign.storage.manifest import is_current
 from mccover.cluster.executor import cancel_leftover_jobs
 from mccover.cluster.supervised import shared_cluster
-from mccover.model.linear import Model
+from mccover.model.base import Model
 
 # A cluster job reads the Snakefile anew. It must follow its run's plan, even if the config has
 # changed since, and keep to the cores that were asked for, not those of its node.

@@ -11,13 +11,17 @@ from mccover.campaign.storage.folders import STORE, workflow_root
 from mccover.cluster.settings import ClusterSettings
 from mccover.errors import InputError
 from mccover.inputs.limits import MAX_BINS
+from mccover.inputs.options import Adjustments
 from mccover.intervals.methods import method_named
 from mccover.validation.messages import validated
 from mccover.validation.yaml_file import load_yaml
 
 MAX_TOYS = 10**9  # a toy's number is one 32-bit word of the random counter
 TOY_KEYS = ("n_events", "epsilon", "n_bins", "mc_ratio", "poi")
-FILE_KEYS = ("file", "poi", "mc_ratio", "patch", "asimov", "mc_scale", "truth")
+# The keys that are keywords of `read_analysis`, in the order of a grid's axes.
+READ_KEYS = ("poi", "mc_ratio", "patch", "asimov")
+MODEL_KEYS = ("measurement", "set", "fix", "range", "variations", "effects")
+FILE_KEYS = ("file", *READ_KEYS, *MODEL_KEYS, "mc_scale", "truth")
 
 Item = TypeVar("Item")
 
@@ -53,6 +57,17 @@ def _not_empty(values: tuple[Item, ...]) -> tuple[Item, ...]:
     return values
 
 
+def _by_name(option: str) -> BeforeValidator:
+    """A mapping, a word or a list of words is one value. Any other list makes a grid."""
+
+    def as_words(given: Any) -> object:
+        is_grid = isinstance(given, list | tuple) and not all(isinstance(x, str) for x in given)
+        grid = given if is_grid else [given]
+        return [Adjustments.parsed(**{option: value}).words() for value in grid]
+
+    return BeforeValidator(as_words)
+
+
 def _level(cl: float) -> float:
     if not 0 < cl < 1:
         raise ValueError(f"a confidence level lies between 0 and 1, as 0.95 does; got {cl:g}.")
@@ -78,6 +93,7 @@ Positive = Annotated[float, Field(gt=0, le=1e15), BeforeValidator(_number)]
 Count = Annotated[int, Field(ge=1, le=MAX_TOYS), BeforeValidator(_number)]
 Bins = Annotated[int, Field(ge=2, le=MAX_BINS), BeforeValidator(_number)]
 Text = Annotated[str, Field(min_length=1), BeforeValidator(_text)]
+Words = tuple[str, ...]  # as on the command line
 MethodName = Annotated[str, AfterValidator(lambda name: method_named(name).name)]
 # One value stands for a list of one.
 Several = Annotated[tuple[Item, ...], BeforeValidator(_as_list), AfterValidator(_distinct)]
@@ -107,6 +123,12 @@ class ModelEntry(_Section):
     file: Some[Text] | None = None
     patch: Some[Text] | None = None
     asimov: Some[bool] = (False,)
+    measurement: Some[Text] | None = None
+    set: Annotated[Some[Words], _by_name("set")] | None = None
+    fix: Annotated[Some[Words], _by_name("fix")] | None = None
+    range: Annotated[Some[Words], _by_name("range")] | None = None
+    variations: Some[Literal["reweighted", "independent"]] | None = None
+    effects: Some[Literal["add", "multiply"]] | None = None
     mc_scale: Some[Positive] = (1.0,)
     truth: Some[Literal["denoised", "observed"]] = ("denoised",)
 

@@ -10,7 +10,7 @@ from mccover.likelihoods.table import Family
 BLOCK_SIZES = (2000, 1000, 500, 100, 50, 10, 5, 1)
 _BLOCK_SECONDS = 10.0
 _BLOCK_NUMBERS = 2_000_000
-_COPIES_AT_WORK = 12  # of a block's numbers, at the peak of a task
+_COPIES_AT_WORK = 18  # of a block's numbers, at the peak of a task
 _PROCESS_BYTES = 600_000_000  # Python, Dask and the compiler
 
 # Seconds on one core, for the paper's model of 200 bins.
@@ -20,7 +20,9 @@ _FIT = 1.5e-5
 _EDGES = 4e-5
 _INNER_TOY = 2e-6
 _MINUIT = 5e-4
-_SLOWER = {Family.POISSON_TOTAL: 2.0, Family.POISSON_BB: 6.0}
+_SLOWER = {Family.POISSON_TOTAL: 2.0, Family.POISSON_BB: 6.0, Family.NATIVE: 6.0}
+_FUSED_TEMPLATES = 8
+_CURVED = 3.0  # for more steps, and for the search for other minima
 _NO_SEARCH = (Construction.HESSIAN, Construction.SANDWICH, Construction.HEURISTIC)
 
 
@@ -67,8 +69,11 @@ def _fitting(seconds: float, fitter: Fitter, size: Size) -> float:
 
 def _relative_work(size: Size) -> float:
     """Of one pass over the bins, with its Hessian."""
-    templates, bins, parameters = size
-    return (100 + bins * (templates + (templates + parameters) * parameters / 4)) / 900
+    templates, bins, parameters = size.templates, size.bins, size.parameters
+    if size.is_linear and templates <= _FUSED_TEMPLATES:
+        return (100 + bins * (templates + (templates + parameters) * parameters / 4)) / 900
+    work = (2000 + bins * (12 * templates + parameters**2 / 8) + parameters**3 / 8) / 900
+    return work * (1 if size.is_linear else _CURVED)
 
 
 def _working_numbers(size: Size) -> int:
@@ -76,9 +81,9 @@ def _working_numbers(size: Size) -> int:
 
 
 def _stored_numbers(product: Product) -> int:
-    templates, bins, parameters = product.setting.size
+    _, bins, parameters, noisy_yields, _ = product.setting.size
     return {
-        "templates": templates * bins,
+        "templates": noisy_yields,
         "data": bins + parameters,
         "diagnostics": 18,
         "fits": 5 + 2 * parameters,

@@ -1,13 +1,11 @@
 """From a config to a plan. Every model is built here, so that a bad one stops the run at once."""
 
-import hashlib
-import json
-from collections.abc import Callable, Iterator, Mapping
-from functools import cache
+from collections.abc import Iterator, Mapping
 from itertools import product
 from math import prod
-from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from mccover.campaign.planning.config import (
     FILE_KEYS,
@@ -15,24 +13,20 @@ from mccover.campaign.planning.config import (
     Config,
     ConfigFile,
     ModelEntry,
-    Ratios,
 )
 from mccover.campaign.planning.plan import (
     ALGORITHM_VERSIONS,
-    Label,
     Plan,
     Point,
     Request,
-    Size,
-    spelled,
 )
+from mccover.campaign.planning.points import FilePoints, Truth, toy_point
+from mccover.campaign.storage.store import FORMAT_VERSION
 from mccover.errors import InputError
-from mccover.intervals.methods import METHODS
+from mccover.intervals.methods import METHODS, require_native
 from mccover.intervals.quantiles import require_resolvable
-from mccover.model.analysis import Analysis
-from mccover.model.linear import Model
-from mccover.model.toy import toy_model
-from mccover.model.truth import denoised, shifted_parameters, truth_warnings
+from mccover.model.base import Model
+from mccover.model.truth import shifted_parameters
 
 MAX_GRID = 10_000
 
@@ -45,10 +39,9 @@ class Planned(NamedTuple):
 
 
 def make_plan(source: ConfigFile) -> Planned:
-    config, folder = source.config, source.path.parent
+    config, files = source.config, FilePoints(source.path.parent)
     points: dict[str, Point] = {}
     truths: dict[str, Model] = {}
-    read = cache(_read)
     for index, entry in enumerate(config.models):
         request = Request(
             entry.toys or config.toys,
@@ -58,11 +51,11 @@ def make_plan(source: ConfigFile) -> Planned:
         try:
             _require_resolvable(config, request)
             for values in _grid(entry):
-                new, model = _file_point(values, folder, read) if entry.file else _toy_point(values)
-                for shift in request.shifts if request.methods else (0.0,):
-                    shifted_parameters(model, shift)
+                truth = files.point(values) if entry.file else toy_point(values)
+                _require_feasible(request, truth)
+                new = truth.point
                 _add(request, points.setdefault(new.key + new.title, new))
-                truths[new.key] = model
+                truths[new.key] = truth.model
         except InputError as error:
             raise InputError(f"{source.path}, models[{index}]: {error}") from None
     plan = Plan(
@@ -75,6 +68,7 @@ def make_plan(source: ConfigFile) -> Planned:
         cluster=config.cluster,
         algorithm_versions=ALGORITHM_VERSIONS,
         config=config.written_out(),
+        format_version=FORMAT_VERSION,
     )
     return Planned(plan, truths)
 
@@ -102,65 +96,15 @@ def _add(request: Request, point: Point) -> None:
     point.requests += (request,)
 
 
-def _toy_point(values: dict[str, Any]) -> tuple[Point, Model]:
-    ratio, poi = values["mc_ratio"] or 1.0, values["poi"] or "signal"
-    signal, background = (
-        (ratio.signal, ratio.background) if isinstance(ratio, Ratios) else (ratio, ratio)
-    )
-    ratios = (
-        {"mc_ratio": signal}
-        if signal == background
-        else {"mc_ratio_signal": signal, "mc_ratio_background": background}
-    )
-    shape = {key: values[key] for key in ("n_events", "epsilon", "n_bins")}
-    model = toy_model(**shape, mc_ratio=(signal, background), poi=poi)
-    labels = shape | ratios | {"poi": poi}
-    return Point(key=_key(labels), labels=labels, size=_size(model)), model
-
-
-def _file_point(
-    values: dict[str, Any], folder: Path, read: Callable[..., tuple[Analysis, str]]
-) -> tuple[Point, Model]:
-    path = folder / Path(values["file"]).expanduser()
-    patch = values["patch"] and folder / Path(values["patch"]).expanduser()
-    analysis, digest = read(path, values["poi"], values["asimov"], values["mc_ratio"], patch)
-    # The noise to remove is that of the MC that the file was made from, whatever the scale.
-    model = denoised(analysis.model) if values["truth"] == "denoised" else analysis.model
-    model = model.with_more_mc(values["mc_scale"])
-    variant = {key: values[key] for key in ("mc_scale", "truth")}
-    options = {key: values[key] for key in ("mc_ratio", "patch", "asimov") if values[key]}
-    point = Point(
-        key=_key({"file": digest} | variant),
-        labels={"file": values["file"], "poi": model.parameter_names[0]} | options | variant,
-        size=_size(model),
-        notes=(*analysis.notices, *analysis.warnings, *truth_warnings(analysis)),
-    )
-    return point, model
-
-
-def _read(
-    path: Path, poi: str | None, asimov: bool, mc_ratio: float | None, patch: Path | None
-) -> tuple[Analysis, str]:
-    """An analysis, and a hash of all that went into it. The files' names are no part of that."""
-    # Slow to import, and most campaigns have no file.
-    from mccover.inputs.checks import UNUSED_MC_RATIO
-    from mccover.inputs.read import read_analysis
-
-    analysis = read_analysis(path, poi=poi, asimov=asimov, mc_ratio=mc_ratio, patch=patch)
-    if UNUSED_MC_RATIO in analysis.notices:
-        raise InputError(f"{UNUSED_MC_RATIO} To try other amounts of MC, use mc_scale.")
-    patch_name = str(patch).partition("#")[2]
-    options = [analysis.model.parameter_names[0], asimov, mc_ratio, patch_name]
-    digest = hashlib.sha256(json.dumps(options).encode())
-    for source in analysis.sources:
-        with source.open("rb") as file:
-            digest.update(hashlib.file_digest(file, "sha256").digest())
-    return analysis, digest.hexdigest()[:16]
-
-
-def _key(labels: Mapping[str, Label]) -> str:
-    return ",".join(f"{name}={spelled(value)}" for name, value in labels.items())
-
-
-def _size(model: Model) -> Size:
-    return Size(model.n_templates, model.n_bins, model.n_parameters)
+def _require_feasible(request: Request, truth: Truth) -> None:
+    methods, model = [METHODS[name] for name in request.methods], truth.model
+    require_native(methods, truth.tool)
+    is_bounded = any(method.fitter.likelihood.is_native for method in methods)
+    for shift in request.shifts if methods else (0.0,):
+        true = shifted_parameters(model, shift)
+        if is_bounded and model.bounds is not None:
+            for k in np.flatnonzero((true < model.bounds[:, 0]) | (true > model.bounds[:, 1]))[:1]:
+                raise InputError(
+                    f"at shift {shift:g}, {model.parameter_names[k]} is {true[k]:.4g}, outside its "
+                    "bounds, where no native fit can reach. Give other `shifts`, or a `range`."
+                )

@@ -26,6 +26,7 @@ _PACKAGES = ("mccover", "numpy", "scipy", "numba", "iminuit", "pyhf", "distribut
 _LABELS = (
     *("n_events", "epsilon", "n_bins", "mc_ratio", "mc_ratio_signal", "mc_ratio_background"),
     *("poi", "file", "patch", "asimov", "mc_scale", "truth"),
+    *("measurement", "set", "fix", "range", "variations", "effects"),
 )
 
 Label = float | int | bool | str
@@ -37,6 +38,8 @@ class Size(NamedTuple):
     templates: int
     bins: int
     parameters: int
+    noisy_yields: int = 0
+    is_linear: bool = True
 
 
 class Request(NamedTuple):
@@ -50,7 +53,8 @@ class Request(NamedTuple):
 class Point(BaseModel):
     """One model of a campaign."""
 
-    key: str  # names its folder of stores and its random streams
+    key: str  # names its folder of stores
+    stream: str = ""  # names its random streams, where the key does not
     labels: dict[str, Label]  # its columns in the tables
     size: Size
     notes: tuple[str, ...] = ()  # what the reader of its file had to say
@@ -88,6 +92,7 @@ class Plan(BaseModel):
     cluster: ClusterSettings = ClusterSettings()
     algorithm_versions: dict[str, int]
     config: dict[str, Any]
+    format_version: int = 1  # of its stores; a plan of format 1 does not say
 
     def digest(self) -> str:
         return hashlib.sha256(self.model_dump_json().encode()).hexdigest()[:12]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from mccover.campaign.planning.plan import Plan, Point, Size, package_versions, spelled
 from mccover.campaign.storage.folders import Folders
-from mccover.campaign.storage.store import FORMAT_VERSION, Store
+from mccover.campaign.storage.store import Store
 from mccover.fitting.fitter import Fitter
 from mccover.intervals.methods import METHODS, Ensemble, Method
 
@@ -50,16 +50,18 @@ class Setting:
 
     folders: Folders
     point: str
+    stream: str
     size: Size
     shift: float
     seed: int
     ensemble_toys: int
     algorithm_versions: Mapping[str, int]
+    format_version: int
 
     @classmethod
     def of(cls, plan: Plan, folders: Folders, point: Point, shift: float = 0.0) -> "Setting":
-        shared = plan.seed, plan.ensemble_toys, plan.algorithm_versions
-        return cls(folders, point.key, point.size, shift, *shared)
+        shared = plan.seed, plan.ensemble_toys, plan.algorithm_versions, plan.format_version
+        return cls(folders, point.key, point.stream or point.key, point.size, shift, *shared)
 
     def parameters(self, recipe: Recipe) -> dict[str, Any]:
         """All that changes a product's numbers, but for its point and its algorithms."""
@@ -89,7 +91,7 @@ class Setting:
         words = [f"{name}={spelled(value)}" for name, value in self.parameters(recipe).items()]
         versions = ".".join(map(str, self.versions(recipe).values()))
         name = ",".join([recipe.kind, *words[2:], f"v={versions}.zarr"])
-        path = self.folders.stores.joinpath(f"v{FORMAT_VERSION}", self.point, *words[:2], name)
+        path = self.folders.stores.joinpath(f"v{self.format_version}", self.point, *words[:2], name)
         return Store(path, self.folders.scratch)
 
 

@@ -13,7 +13,7 @@ from mccover.campaign.planning.plan import Plan, Point, label_names, spelled
 from mccover.campaign.planning.products import Recipe, Setting
 from mccover.campaign.storage.atomic import write_file
 from mccover.campaign.results.summary import COVERAGE_COLUMNS, Row, build_summary, write_summary
-from mccover.campaign.results.truth import load_truth
+from mccover.campaign.results.truth import load_true_parameters
 from mccover.diagnostics.measures import summarise
 from mccover.intervals.methods import METHODS
 from mccover.model.truth import shifted_parameters
@@ -33,16 +33,14 @@ def aggregate(plan: Plan, folders: Folders) -> None:
 
 
 def _coverage(plan: Plan, folders: Folders, point: Point) -> Iterator[Row]:
-    model = load_truth(Setting.of(plan, folders, point))
-    shifts = {shift for _, shift, _ in point.cells()}
-    true_values = {shift: float(shifted_parameters(model, shift)[0]) for shift in shifts}
     for name, shift, toys in point.cells():
         setting, method = Setting.of(plan, folders, point, shift), METHODS[name]
         store = setting.store(Recipe("fits", method.fitter))
         fits = store.read(range(toys), "estimate", "left_out", "status")
+        true_value = float(load_true_parameters(setting)[0])
         for cl in plan.cl:
             intervals = setting.store(Recipe.of_intervals(method, cl)).read(range(toys))
-            counts = count(intervals, fits, true_values[shift])
+            counts = count(intervals, fits, true_value)
             yield {"method": name, "shift": shift, "cl": cl} | counts._asdict()
 
 

@@ -1,5 +1,6 @@
 """Opening a finished campaign."""
 
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,10 @@ from mccover.campaign.planning.plan import Plan, Point
 from mccover.campaign.planning.products import Recipe, Setting
 from mccover.campaign.storage.store import STATUS, Columns, Store, blocks
 from mccover.campaign.results.summary import read_summary
-from mccover.campaign.results.truth import load_truth
+from mccover.campaign.results.truth import load_true_parameters, load_truth
+from mccover.campaign.results.templates import load_templates
+from mccover.arrays import Floats
+from mccover.model.base import Model
 from mccover.errors import InputError, listing
 from mccover.intervals.methods import METHODS
 from mccover.model.truth import shifted_parameters
@@ -61,13 +65,21 @@ def _toys(plan: Plan, folders: Folders, point: Point, shift: float) -> xr.Datase
         raise InputError(f"This point has no shift {shift:g}. Its shifts: {listing(shifts, 30)}.")
     setting = Setting.of(plan, folders, point, shift)
     toys = range(point.toys if shift == 0 else max(counts.values()))
-    model = load_truth(setting)
+    model, data = load_truth(setting), setting.store(Recipe("data"))
+
+    def templates(rows: range) -> Floats:
+        return model.unstacked(load_templates(setting, model, rows))
+
+    sheet, block = (len(model.parts), model.n_bins), setting.store(Recipe("templates")).block
     variables: dict[str, Any] = _of_methods(setting, counts, plan.cl, len(toys)) | {
-        "true_value": shifted_parameters(model, shift)[0],
-        "true_templates": (("template", "bin"), model.templates),
-        "true_variances": (("template", "bin"), model.variances),
-        "templates": _lazy(setting.store(Recipe("templates")), "templates", toys),
-        "data": _lazy(setting.store(Recipe("data")), "data", toys),
+        "true_value": _true_value(setting, model, counts),
+        "true_templates": (("template", "bin"), model.unstacked(model.templates)),
+        "true_variances": (("template", "bin"), model.unstacked(model.variances)),
+        "templates": (("toy", "template", "bin"), _lazy(templates, toys, block, sheet)),
+        "data": (
+            ("toy", "bin"),
+            _lazy(lambda rows: data.read(rows, "data")["data"], toys, data.block, sheet[1:]),
+        ),
     }
     if shift == 0:
         diagnostics = setting.store(Recipe("diagnostics")).read(toys)
@@ -76,11 +88,24 @@ def _toys(plan: Plan, folders: Folders, point: Point, shift: float) -> xr.Datase
         "toy": np.arange(len(toys)),
         "method": np.array(list(counts), dtype=object),
         "cl": list(plan.cl),
-        "template": np.array(model.template_names, dtype=object),
+        "template": np.array([part.name for part in model.parts], dtype=object),
         "bin": np.array(model.bin_labels, dtype=object),
         "shift": shift,
     }
     return xr.Dataset(variables, coordinates | point.labels)
+
+
+def _true_value(setting: Setting, model: Model, counts: dict[str, int]) -> float:
+    """As stored, whatever a shift may mean to today's code."""
+    if setting.format_version > 1:
+        return float(load_true_parameters(setting)[0])
+    # Format 1 has it only as the POI of each conditional fit that succeeded.
+    for name, toys in counts.items():
+        store = setting.store(Recipe("fits", METHODS[name].fitter))
+        values = store.read(range(toys), "conditional")["conditional"][:, 0]
+        if np.isfinite(values).any():
+            return float(np.nanmax(values))
+    return float(shifted_parameters(model, setting.shift)[0])
 
 
 def _of_methods(
@@ -105,17 +130,10 @@ def _fill(variables: Columns, place: tuple[int, ...], store: Store, toys: int) -
         variables[name][place][:toys] = rows
 
 
-def _lazy(store: Store, name: str, toys: range) -> tuple[tuple[str, ...], Any]:
+def _lazy(read: Callable[[range], Floats], toys: range, block: int, shape: tuple[int, ...]) -> Any:
     """A large variable, each block of which is read and checked when it is used."""
-    array = store.arrays[name]
-
-    def read(rows: range) -> NDArray[Any]:
-        return store.read(rows, name)[name]
-
     parts = [
-        dask.array.from_delayed(
-            delayed(read)(rows), (len(rows), *array.chunk_shape[1:]), array.dtype
-        )
-        for rows in blocks(toys, store.block)
+        dask.array.from_delayed(delayed(read)(rows), (len(rows), *shape), float)
+        for rows in blocks(toys, block)
     ]
-    return array.dimensions, dask.array.concatenate(parts)
+    return dask.array.concatenate(parts)

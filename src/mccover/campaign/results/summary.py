@@ -13,7 +13,7 @@ from mccover.campaign.results.counting import Counts
 from mccover.campaign.storage.folders import Folders
 from mccover.campaign.planning.plan import Plan, label_names, package_versions
 from mccover.campaign.storage.atomic import drafted, remove_folder
-from mccover.campaign.storage.store import FORMAT_VERSION
+from mccover.campaign.storage.store import FORMAT_VERSION, READABLE_FORMATS
 from mccover.campaign.storage.zarr_array import DamagedStoreError
 from mccover.errors import InputError
 
@@ -74,7 +74,7 @@ def read_summary(folders: Folders) -> xr.Dataset:
     try:
         group = zarr.open_group(path, mode="r")
         found = group.attrs["format_version"]
-        if found == FORMAT_VERSION:
+        if found in READABLE_FORMATS:
             _require_all_chunks(group)
             summary: xr.Dataset = xr.open_zarr(path, consolidated=False, chunks=None).load()
             names = summary.attrs.pop("variables")
@@ -82,8 +82,8 @@ def read_summary(folders: Folders) -> xr.Dataset:
     except (FileNotFoundError, KeyError, ValueError) as error:
         raise DamagedStoreError(path, f"this store is damaged ({error})") from None
     raise InputError(
-        f"{path}: the store has format {found}, and this mccover reads format {FORMAT_VERSION}. "
-        "Use the version that wrote it, or run the campaign again."
+        f"{path}: the store has format {found}, and this mccover reads formats up to "
+        f"{FORMAT_VERSION}. Use the version that wrote it, or run the campaign again."
     )
 
 

@@ -1,25 +1,25 @@
 """The true model of a point, stored once. Jobs read it there, and never a user's file."""
 
-from typing import Any
-
 import numpy as np
 
+from mccover.arrays import Floats
 from mccover.campaign.planning.products import Recipe, Setting
 from mccover.campaign.storage.store import STATUS, Layout
-from mccover.model.linear import Model
+from mccover.model.base import Model
+from mccover.model.serialised import Serialised, deserialised, serialised
 from mccover.status import Status
 
 TRUTH = Recipe("truth")
+TRUE_PARAMETERS = "true_parameters"  # an attribute of each store of data
 _DIMENSIONS = {
-    "templates": ("model", "template", "bin"),
-    "variances": ("model", "template", "bin"),
-    "signed": ("model", "template"),
-    "offset": ("model", "template"),
-    "mixing": ("model", "template", "parameter"),
-    "nominal": ("model", "parameter"),
-    "prior_width": ("model", "parameter"),
+    "templates": ("template", "bin"),
+    "variances": ("template", "bin"),
+    "signed": ("template",),
+    "offset": ("template",),
+    "mixing": ("template", "parameter"),
+    "nominal": ("parameter",),
+    "prior_width": ("parameter",),
 }
-_NAMES = ("template_names", "parameter_names", "bin_labels")
 
 
 def save_truth(setting: Setting, model: Model) -> None:
@@ -27,17 +27,28 @@ def save_truth(setting: Setting, model: Model) -> None:
     store = setting.store(TRUTH)
     if store.count_finished(1):
         return
-    columns = {name: getattr(model, name)[None] for name in _DIMENSIONS}
+    arrays, names = serialised(model)
+    columns = {name: array[None] for name, array in arrays.items() if array.size}
     columns[STATUS] = np.full(1, Status.OK, dtype=np.uint8)
-    attributes = setting.attributes(TRUTH) | {name: getattr(model, name) for name in _NAMES}
+    dimensions = {
+        name: ("model", *_DIMENSIONS.get(name, (f"{name}_{k}" for k in range(1, column.ndim))))
+        for name, column in columns.items()
+    }
+    # Zarr has no chunks without elements.
+    empty = {name: (a.shape, a.dtype.name) for name, a in arrays.items() if not a.size}
+    attributes = {**setting.attributes(TRUTH), **names, "empty_arrays": empty}
     store.remove()
-    store.create(Layout(_DIMENSIONS | {STATUS: ("model",)}, 1, 1, attributes), columns)
+    store.create(Layout(dimensions, 1, 1, attributes), columns)
     store.write(range(1), columns)
 
 
 def load_truth(setting: Setting) -> Model:
     store = setting.store(TRUTH)
-    columns = store.read(range(1), *_DIMENSIONS)
-    fields: dict[str, Any] = {name: rows[0] for name, rows in columns.items()}
-    fields |= {name: tuple(store.attributes[name]) for name in _NAMES}
-    return Model(**fields)
+    arrays = {name: rows[0] for name, rows in store.read(range(1)).items()}
+    arrays |= {k: np.zeros(*form) for k, form in store.attributes.get("empty_arrays", {}).items()}
+    return deserialised(Serialised(arrays, store.attributes))
+
+
+def load_true_parameters(setting: Setting) -> Floats:
+    """Those that the stored data of a setting were drawn at."""
+    return np.array(setting.store(Recipe("data")).attributes[TRUE_PARAMETERS])

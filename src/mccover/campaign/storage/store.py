@@ -17,7 +17,8 @@ from numpy.typing import NDArray
 from mccover.campaign.storage.atomic import drafted, remove_folder, write_file
 from mccover.campaign.storage.zarr_array import METADATA, DamagedStoreError, ZarrArray
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+READABLE_FORMATS = (1, 2)
 STATUS = "status"
 
 Columns = Mapping[str, NDArray[Any]]
@@ -51,11 +52,12 @@ class Store:
             attributes: dict[str, Any] = json.loads((self.path / METADATA).read_bytes())[
                 "attributes"
             ]
-            if attributes["format_version"] == FORMAT_VERSION and STATUS in attributes["variables"]:
+            known = attributes["format_version"] in READABLE_FORMATS
+            if known and STATUS in attributes["variables"]:
                 return attributes
         except (FileNotFoundError, ValueError, KeyError):
             pass
-        raise DamagedStoreError(self.path, f"this is not a store of format {FORMAT_VERSION}")
+        raise DamagedStoreError(self.path, "this is not a store of a known format")
 
     @cached_property
     def arrays(self) -> dict[str, ZarrArray]:

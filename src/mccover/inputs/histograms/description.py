@@ -49,7 +49,7 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
 
 
-class Variation(Section, Generic[Source]):
+class ShapeEntry(Section, Generic[Source]):
     """The histograms of a process with one parameter moved."""
 
     up: Source
@@ -69,13 +69,17 @@ class Process(Section, Generic[Source]):
 
     nominal: Source
     norm: Norms = {OWN_NAME: inf}
-    shapes: dict[str, Variation[Source]] = {}
+    shapes: dict[str, ShapeEntry[Source]] = {}
     channels: Annotated[list[str], Field(min_length=1)] | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _histogram_alone(cls, given: Any) -> Any:
         return given if isinstance(given, Mapping) else {"nominal": given}
+
+    def norm_parameters(self, own_name: str) -> list[str]:
+        """Those that scale the process."""
+        return [parameter or own_name for parameter, width in self.norm.items() if width > 0]
 
 
 class ShapeParameter(Section):
@@ -93,4 +97,5 @@ class Description(Section, Generic[Source]):
     data: Source | None = None
     poi: str | None = None
     parameters: dict[str, ShapeParameter] = {}
+    effects: Annotated[Literal["add", "multiply"], BeforeValidator(_lower_case)] = "add"
     mc_ratio: float | None = Field(default=None, gt=0, strict=True)

@@ -12,6 +12,7 @@ from mccover.inputs.histograms.channels import NO_CHANNEL
 from mccover.inputs.histograms.description import Description
 from mccover.inputs.histograms.histogram import Histogram
 from mccover.inputs.histograms.processes import analysis_of
+from mccover.inputs.options import Options
 from mccover.inputs.table import columns
 from mccover.model.analysis import Analysis
 from mccover.validation.messages import validated
@@ -37,34 +38,33 @@ class AnalysisFile(Description[str]):
         return self.channels or [NO_CHANNEL]
 
 
-def read_yaml(path: Path, poi: str | None, asimov: bool, mc_ratio: float | None) -> Analysis:
+def read_yaml(path: Path, options: Options) -> Analysis:
     content = load_yaml(path)
     if isinstance(content, dict) and "models" in content:
         raise InputError(f"{path}: this is a campaign, not an analysis. Give it to `mccover run`.")
     spec = validated(AnalysisFile, content, path)
     hidden = []
-    if asimov and spec.data is not None:
+    if options.asimov and spec.data is not None:
         hidden = [spec.data.replace(PLACEHOLDER, channel) for channel in spec.channel_names]
         spec.data = None
-    spec.mc_ratio = mc_ratio or spec.mc_ratio
 
     file = path.parent / Path(spec.file.replace("\\", "/")).expanduser()
     if file.suffix.lower() in columns.SUFFIXES:
         table = columns.Table(file, hidden)
-        analysis = _analysis(spec, path, table.histogram, poi)
+        analysis = _analysis(spec, path, table.histogram, options)
         analysis = replace(analysis, notices=(*table.notices, *analysis.notices))
     elif file.suffix.lower() == ".root":
         from mccover.inputs.histograms.root_file import open_root  # uproot is slow to import
 
         with open_root(file) as root:
-            analysis = _analysis(spec, path, root.histogram, poi)
+            analysis = _analysis(spec, path, root.histogram, options)
     else:
         raise InputError(f"{path}, file: {spec.file!r} should end in .root, .csv, .tsv or .txt.")
     return replace(analysis, sources=(path, file))
 
 
 def _analysis(
-    spec: AnalysisFile, path: Path, histogram: Callable[[str], Histogram], poi: str | None
+    spec: AnalysisFile, path: Path, histogram: Callable[[str], Histogram], options: Options
 ) -> Analysis:
     first_channel: dict[str, str] = {}
 
@@ -78,4 +78,4 @@ def _analysis(
             )
         return histogram(name.replace(PLACEHOLDER, channel))
 
-    return analysis_of(spec, str(path), load, spec.channel_names, poi)
+    return analysis_of(spec, str(path), load, spec.channel_names, options)

@@ -1,1 +1,1 @@
-"""HistFactory workspaces in pyhf's JSON format, linearised into the template model."""
+"""HistFactory workspaces in pyhf's JSON format."""

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jsonpatch
-import pyhf
 from pydantic import BaseModel, RootModel
 
 from mccover.errors import InputError, listing, suggestion
@@ -114,6 +113,8 @@ def _choose(patchset: _Patchset, name: str | None, path: Path) -> _Patch:
 
 def _require_digests(digests: _Digests, content: Any, path: Path) -> None:
     """A patch finds its places by number, so on another workspace it could hit the wrong ones."""
+    import pyhf  # slow to import
+
     for algorithm, digest in digests:
         if digest is not None and pyhf.utils.digest(content, algorithm) != digest.lower():
             raise InputError(

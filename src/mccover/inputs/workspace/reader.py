@@ -1,124 +1,143 @@
 """From a workspace file to an analysis."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from mccover.arrays import Flags, Floats
-from mccover.errors import InputError, listing
-from mccover.inputs.build import build, find_poi
-from mccover.inputs.checks import mc_ratio_notice
-from mccover.inputs.draft import Draft, Parameter
-from mccover.inputs.workspace.bending import bending_warnings
-from mccover.inputs.workspace.best_fit import best_fit
-from mccover.inputs.workspace.histfactory import HistFactory, numpy_backend
+from mccover.errors import InputError, listing, suggestion
+from mccover.inputs.build import build
+from mccover.inputs.checks import note_mc_ratio
+from mccover.inputs.draft import Draft
+from mccover.inputs.limits import MAX_BINS, MAX_PARAMETERS, require_size
+from mccover.inputs.options import Options
+from mccover.inputs.parameters import find_poi
+from mccover.inputs.workspace.bin_errors import SampleErrors, sample_errors
 from mccover.inputs.workspace.json_file import apply_patch, load_json
-from mccover.inputs.workspace.linearise import templates_at, without_bin_pulls
-from mccover.inputs.workspace.schema import BinErrors, Workspace
+from mccover.inputs.workspace.modifiers import ParameterSet, parameter_sets
+from mccover.inputs.workspace.samples import samples_of, smooth_variations
+from mccover.inputs.workspace.schema import Measurement, Workspace
 from mccover.model.analysis import Analysis
+from mccover.model.native import BinFactor, NativeDraft
+from mccover.model.samples import Template
 from mccover.validation.messages import validated
 
-ON_BOUND = 1e-6
+
+def read_workspace(path: Path, options: Options) -> Analysis:
+    if options.effects == "add":
+        raise InputError(f"{path}: the effects in a workspace always multiply. Leave effects out.")
+    draft = Draft(str(path), bin_labels=[], sources=[path])
+    workspace = _load(path, options, draft)
+    channels, measurement = workspace.channels, _measurement(workspace, options.measurement, draft)
+    require_size(draft.origin, "bins", sum(channel.n_bins for channel in channels), MAX_BINS)
+    draft.bin_labels = [f"{c.name} {index}" for c in channels for index in range(c.n_bins)]
+    if observed := {observation.name: observation.data for observation in workspace.observations}:
+        draft.data = np.concatenate([observed[channel.name] for channel in channels], dtype=float)
+
+    settings = {setting.name: setting for setting in measurement.config.parameters}
+    sets = parameter_sets(workspace, settings, draft.origin)
+    _add_parameters(draft, sets)
+    draft.notices += _notices(workspace, measurement, sets)
+    _add_samples(draft, workspace, sample_errors(sets, options.adjustments.fixed), options)
+    return build(draft, _find_poi(draft, options.poi, measurement.config.poi), options)
 
 
-def read_workspace(
-    path: Path, poi: str | None, asimov: bool, mc_ratio: float | None, patch: str | None
-) -> Analysis:
-    base = Draft(str(path), bin_labels=[], sources=[path])
+def _load(path: Path, options: Options, draft: Draft) -> Workspace:
     content = load_json(path)
     if isinstance(content, list) or (isinstance(content, dict) and "patches" in content):
         raise InputError(f"{path}: this is a patch. Give the workspace, and this file as --patch.")
-    if patch is not None:
-        content, source, notice = apply_patch(content, patch, blind=asimov)
-        base.origin += f" with {source.name}"
-        base.sources.append(source)
-        base.notices.append(notice)
-    if asimov and isinstance(content, dict):
+    if options.patch is not None:
+        content, source, notice = apply_patch(content, options.patch, blind=options.asimov)
+        draft.origin += f" with {source.name}"
+        draft.sources.append(source)
+        draft.notices.append(notice)
+    if options.asimov and isinstance(content, dict):
         content.pop("observations", None)
-    workspace = validated(Workspace, content, base.origin)
-
-    if mc_ratio is not None:
-        base.notices.append(_add_missing_errors(workspace, mc_ratio))
-    base.bin_labels = [f"{c.name} {index}" for c in workspace.channels for index in range(c.n_bins)]
-    if observed := {observation.name: observation.data for observation in workspace.observations}:
-        base.data = np.concatenate([observed[channel.name] for channel in workspace.channels])
-    with numpy_backend():
-        factory = HistFactory(workspace, base.origin)
-        base.notices += _notices(factory)
-        return _linearised(factory, base, _find_poi(factory, poi, base.origin))
+    return validated(Workspace, content, draft.origin)
 
 
-def _add_missing_errors(workspace: Workspace, mc_ratio: float) -> str:
-    """Give MC errors to the samples that have none, and say to which."""
-    names = []
+def _measurement(workspace: Workspace, name: str | None, draft: Draft) -> Measurement:
+    names = [measurement.name for measurement in workspace.measurements]
+    if name is None:
+        if len(names) > 1:
+            draft.notices.append(
+                f"Of several measurements, the first is used: {names[0]}. "
+                f"--measurement chooses another: {listing(names[1:])}."
+            )
+        return workspace.measurements[0]
+    if name not in names:
+        hint = suggestion(name, names, most=3)
+        raise InputError(f"{draft.origin}: there is no measurement {name!r}. {hint}")
+    if names.count(name) > 1:
+        raise InputError(f"{draft.origin}: several measurements are named {name!r}. Keep one.")
+    return workspace.measurements[names.index(name)]
+
+
+def _add_parameters(draft: Draft, sets: list[ParameterSet]) -> None:
+    count = sum(len(found.names) for found in sets if not found.is_bin_error)
+    require_size(draft.origin, "parameters", count, MAX_PARAMETERS)
+    for found in sets:
+        if found.is_bin_error:
+            draft.groups |= {name: [] for name in (found.name, *found.names)}
+            continue
+        for index, name in enumerate(found.names):
+            if name in draft.parameters:
+                raise InputError(f"{draft.origin}: two modifiers make a {name!r}. Rename one.")
+            draft.parameters[name] = found.parameter(index)
+        if found.type == "shapefactor":
+            draft.groups[found.name] = found.names
+
+
+def _add_samples(
+    draft: Draft, workspace: Workspace, errors: SampleErrors, options: Options
+) -> None:
+    starts, start = {}, 0
+    numbers: dict[tuple[str, str], list[int]] = {}  # in the draft, for each bin of each sample
+    without_errors, smooth = [], dict[str, None]()
     for channel in workspace.channels:
+        starts[channel.name], start = start, start + channel.n_bins
         for sample in channel.samples:
-            if not any(isinstance(modifier, BinErrors) for modifier in sample.modifiers):
-                names.append(f"{channel.name}/{sample.name}")
-                errors = np.sqrt(np.abs(sample.data) / mc_ratio).tolist()
-                name = f"mc_ratio {len(names)}"
-                sample.modifiers.append(BinErrors(name=name, type="staterror", data=errors))
-    return mc_ratio_notice(mc_ratio, names)
+            key, name = (channel.name, sample.name), f"{channel.name}/{sample.name}"
+            gains = errors.gains.get(key, np.ones(channel.n_bins))
+            yields = gains * sample.data
+            if (variances := errors.variances.get(key)) is None:
+                without_errors.append(name)
+                variances = np.abs(yields) / (options.mc_ratio or np.inf)
+            nominal = Template(name, yields, variances)
+            if options.variations == "independent":
+                smooth |= dict.fromkeys(smooth_variations(sample, nominal))
+            for made in samples_of(
+                sample, nominal, starts[channel.name], gains, options.variations
+            ):
+                numbers.setdefault(key, []).extend([len(draft.samples)] * len(made.bins))
+                draft.samples.append(made)
 
-
-def _linearised(factory: HistFactory, base: Draft, poi: str) -> Analysis:
-    def at(point: Floats, notices: list[str], warnings: list[str]) -> Analysis:
-        point = without_bin_pulls(factory, point)
-        draft = replace(
-            base,
-            templates=list(templates_at(factory, point)),
-            parameters=_parameters(factory, point),
-            notices=base.notices + notices,
-            warnings=warnings,
+    draft.native = NativeDraft("pyhf")
+    for factor in (factor for factor in errors.factors if factor.floats):
+        shares = {}
+        for sample_name, variance in factor.variances.items():
+            key = factor.channel, sample_name
+            shares[numbers[key][factor.bin]] = (
+                variance and variance / errors.variances[key][factor.bin]
+            )
+        place = starts[factor.channel] + factor.bin
+        draft.native.factors.append(BinFactor(place, shares, factor.counted, factor.bounds))
+    if options.mc_ratio is not None:
+        note_mc_ratio(draft, options.mc_ratio, without_errors)
+    if smooth:
+        draft.warnings.append(
+            f"The variations {listing(list(smooth))} are smoother than independent samples of the "
+            "nominal size could be. Taking them as such overstates their noise."
         )
-        analysis = build(draft, poi)
-        bending = bending_warnings(factory, point, analysis.model, base.bin_labels)
-        return replace(
-            analysis,
-            states_mc_errors=bool(analysis.model.variances.any()),
-            warnings=(*analysis.warnings, *bending),
-        )
-
-    initial = ["The workspace is linearised at the initial values of its parameters."]
-    if base.data is None:
-        return at(factory.initial, initial, [])
-    best = best_fit(factory, base.data)
-    if best is None:
-        failure = (
-            "The fit of the workspace failed, so it is linearised far from the data. "
-            "Give better initial values, and check that no bin's yield is negative."
-        )
-        return at(factory.initial, initial, [failure])
-    notices = ["The workspace is linearised at the best fit of pyhf's likelihood."]
-    on_bound = (np.abs(best[:, None] - factory.bounds) < ON_BOUND).any(axis=1)
-    if names := [factory.names[k] for k in np.flatnonzero(on_bound & _is_parameter(factory))]:
-        notices.append(
-            f"That fit ends on a bound of {listing(names)}. The intervals ignore bounds."
-        )
-    return at(best, notices, [])
 
 
-def _is_parameter(factory: HistFactory) -> Flags:
-    return factory.floating & ~factory.is_bin_error
-
-
-def _parameters(factory: HistFactory, point: Floats) -> dict[str, Parameter]:
-    return {
-        factory.names[k]: Parameter(point[k], factory.widths[k], factory.centres[k])
-        for k in np.flatnonzero(_is_parameter(factory))
-    }
-
-
-def _find_poi(factory: HistFactory, poi: str | None, origin: str) -> str:
-    declared = factory.workspace.measurements[0].config.poi
-    parameters = _parameters(factory, factory.initial)
-    free_first = sorted(parameters, key=lambda name: np.isfinite(parameters[name].prior_width))
+def _find_poi(draft: Draft, poi: str | None, declared: str) -> str:
+    parameters = draft.parameters
+    free_first = sorted(parameters, key=lambda name: not parameters[name].constraint.is_free)
     try:
-        return find_poi(origin, poi or declared, free_first)
+        return find_poi(draft.origin, poi or declared, free_first)
     except InputError as error:
-        if poi is None and declared not in factory.names:
+        if poi is None:
             raise InputError(
                 f"{error} Choose one with --poi, or add the signal to a background-only "
                 "workspace with --patch."
@@ -126,14 +145,13 @@ def _find_poi(factory: HistFactory, poi: str | None, origin: str) -> str:
         raise
 
 
-def _notices(factory: HistFactory) -> Iterator[str]:
-    workspace = factory.workspace
-    if len(workspace.measurements) > 1:
-        yield f"Of several measurements, the first is used: {workspace.measurements[0].name}."
-    if unused := [name for name in workspace.settings if name not in factory.modifier_names]:
+def _notices(
+    workspace: Workspace, measurement: Measurement, sets: list[ParameterSet]
+) -> Iterator[str]:
+    names = {found.name for found in sets}
+    if unused := [one.name for one in measurement.config.parameters if one.name not in names]:
         yield f"The measurement sets parameters that no modifier has: {listing(unused)}."
-    fixed = [name for name, s in workspace.settings.items() if s.fixed and name not in unused]
-    if fixed:
+    if fixed := [found.name for found in sets if found.setting.fixed]:
         yield f"Fixed by the workspace: {listing(fixed)}."
     channels = {channel.name for channel in workspace.channels}
     if stray := [o.name for o in workspace.observations if o.name not in channels]:

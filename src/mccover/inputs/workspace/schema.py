@@ -52,7 +52,16 @@ class Factor(_Named):
 
 class BinErrors(_Named):
     type: Literal["staterror", "shapesys"]
-    data: list[NotNegative]
+    data: list[Number]  # `pyhf xml2json` gives a negative yield a negative shapesys
+
+    @model_validator(mode="after")
+    def _staterror_is_not_negative(self) -> Self:
+        if self.type == "staterror" and min(self.data, default=0) < 0:
+            raise ValueError(
+                f"the staterror {self.name!r} is {min(self.data):g} in bin "
+                f"{self.data.index(min(self.data))}, but an error cannot be negative. Correct it."
+            )
+        return self
 
     @model_validator(mode="after")
     def _pyhf_can_name_it(self) -> Self:
@@ -149,18 +158,14 @@ class ParameterSetting(_Named):
         return self
 
 
-def _require_lumi_setting(setting: ParameterSetting) -> None:
-    needed = setting.inits, setting.auxdata, setting.sigmas, setting.bounds or [[]]
-    if any(values is None or len(values) != 1 for values in needed):
-        raise ValueError(
-            f"the lumi modifier {setting.name!r} needs one value each of inits, auxdata and "
-            "sigmas. Give them among the parameters of the measurement."
-        )
-
-
 class _Config(_Part):
     poi: str
     parameters: list[ParameterSetting]
+
+    @model_validator(mode="after")
+    def _names_differ(self) -> Self:
+        _require_unique("parameter", (setting.name for setting in self.parameters))
+        return self
 
 
 class Measurement(_Named):
@@ -173,16 +178,10 @@ class Workspace(_Part):
     observations: list[Observation] = []
     version: Literal["1.0.0"]
 
-    @property
-    def settings(self) -> dict[str, ParameterSetting]:
-        """Those of the first measurement, which is the one that pyhf uses by default."""
-        return {setting.name: setting for setting in self.measurements[0].config.parameters}
-
     @model_validator(mode="after")
     def _parts_fit(self) -> Self:
         _require_unique("channel", (channel.name for channel in self.channels))
         _require_unique("observation", (observation.name for observation in self.observations))
-        _require_unique("parameter", (p.name for p in self.measurements[0].config.parameters))
         observed = {observation.name: observation.data for observation in self.observations}
         for channel in self.channels if observed else ():
             if channel.name not in observed:
@@ -195,14 +194,12 @@ class Workspace(_Part):
         return self
 
     @model_validator(mode="after")
-    def _modifiers_are_complete(self) -> Self:
+    def _shapefactors_fit(self) -> Self:
         factor_bins: dict[str, int] = {}
         for channel in self.channels:
             for modifier in (m for sample in channel.samples for m in sample.modifiers):
                 name = modifier.name
-                if modifier.type == "lumi":
-                    _require_lumi_setting(self.settings.get(name, ParameterSetting(name=name)))
-                elif modifier.type == "shapefactor":
+                if modifier.type == "shapefactor":
                     count = factor_bins.setdefault(name, channel.n_bins)
                     _require_bins(
                         f"the shared shapefactor {name!r}", channel.samples[0].data, count

@@ -7,10 +7,10 @@ from scipy import special
 
 from mccover.arrays import Floats
 from mccover.campaign.planning.products import Recipe, Setting
-from mccover.campaign.results.truth import load_truth
+from mccover.campaign.results.templates import load_templates
+from mccover.campaign.results.truth import load_true_parameters, load_truth
 from mccover.diagnostics.two_bin import two_bin_bias
 from mccover.intervals.methods import METHODS
-from mccover.model.truth import shifted_parameters
 from mccover.report.campaign.findings import Findings
 from mccover.report.campaign.wording import shift_text
 from mccover.report.style import COLOURS, GREY, Plot, titled_figure, wrapped
@@ -26,7 +26,7 @@ def templates_plot(findings: Findings, index: int) -> Plot:
     point = findings.plan.points[index]
     setting = Setting.of(findings.plan, findings.folders, point)
     model = load_truth(setting)
-    drawn = setting.store(Recipe("templates")).read(range(1))["templates"][0]
+    drawn = load_templates(setting, model, range(1))[0]
     height = 0.4 + 2.2 * template_panels(model)
     figure = titled_figure(f"Point {index}: {point.title}", 9.5, height)
     draw_templates(figure, model, drawn=drawn)
@@ -51,7 +51,7 @@ def fits_plot(findings: Findings, index: int) -> Plot:
     figure = titled_figure(title, 9.5, 3.1)
     ratio, estimate, sigma = figure.subplots(1, 3)
     _draw_ratio(ratio, _finite(fits["t_true"][good]))
-    true_value = shifted_parameters(model, shift)[0]
+    true_value = load_true_parameters(setting)[0]
     estimate.axvline(true_value, ymax=0.72, color=GREY, linestyle=":", label="true value")
     _draw_with_gaussian(estimate, _finite(fits["estimate"][good]))
     _draw_with_gaussian(sigma, _finite(fits["sigma"][good]))

@@ -35,6 +35,8 @@ def print_assessment(assessment: Assessment) -> None:
     console.print(_half_widths(assessment))
     if any(interval.expected for interval in assessment.intervals.values()):
         console.print("* expected value")
+    if native := assessment.intervals.get("native.plr"):
+        console.print(f"\n{_native_line(assessment, native)}", soft_wrap=not console.is_terminal)
     if (added := _added(assessment)).row_count:
         console.print("", added)
     console.print("", _diagnostics(assessment), "")
@@ -46,6 +48,15 @@ def print_assessment(assessment: Assessment) -> None:
     console.print(f"Verdict: {assessment.verdict.value}", style="bold")
     for paragraph in assessment.advice:
         console.print(paragraph, soft_wrap=not console.is_terminal)
+
+
+def _native_line(assessment: Assessment, native: Interval) -> str:
+    values = native.estimate, native.lower, native.upper
+    estimate, lower, upper = (_number(value, native.half_width) for value in values)
+    return (
+        f"Compare with {assessment.tool}: its profile-likelihood interval is "
+        f"{assessment.poi} = {estimate} [{lower}, {upper}]."
+    )
 
 
 def _table(first: str, *numbers: str) -> Table:
@@ -69,7 +80,8 @@ def _half_widths(assessment: Assessment) -> Table:
     for likelihood, row in rows.items():
         widths = (_half_width(row[column]) if column in row else "" for column in _COLUMNS)
         first = row["hessian"]
-        table.add_row(likelihood, _number(first.estimate, first.half_width), *widths)
+        label = f"native ({assessment.tool})" if likelihood == "native" else likelihood
+        table.add_row(label, _number(first.estimate, first.half_width), *widths)
     return table
 
 

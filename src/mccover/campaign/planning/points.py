@@ -1,0 +1,126 @@
+"""One point of a grid, and the true model that its toys are drawn from."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mccover.campaign.planning.config import MODEL_KEYS, READ_KEYS, Ratios
+from mccover.campaign.planning.plan import Label, Point, Size, spelled
+from mccover.errors import InputError
+from mccover.model.analysis import Analysis
+from mccover.model.base import Model
+from mccover.model.experiments import Experiments
+from mccover.model.projection import project
+from mccover.model.serialised import model_digest
+from mccover.model.toy import toy_model
+from mccover.model.truth import denoised, truth_warnings
+
+
+class Truth(NamedTuple):
+    point: Point
+    model: Model
+    tool: str | None = None
+
+
+class _Read(NamedTuple):
+    analysis: Analysis
+    notes: tuple[str, ...]
+    input_digest: str  # of the files and the options; their names are no part of it
+    digest: str  # of the model that was read too, so that another reader gives another point
+
+
+def toy_point(values: dict[str, Any]) -> Truth:
+    ratio, poi = values["mc_ratio"] or 1.0, values["poi"] or "signal"
+    signal, background = (
+        (ratio.signal, ratio.background) if isinstance(ratio, Ratios) else (ratio, ratio)
+    )
+    ratios = (
+        {"mc_ratio": signal}
+        if signal == background
+        else {"mc_ratio_signal": signal, "mc_ratio_background": background}
+    )
+    shape = {key: values[key] for key in ("n_events", "epsilon", "n_bins")}
+    model = toy_model(**shape, mc_ratio=(signal, background), poi=poi)
+    labels = shape | ratios | {"poi": poi}
+    return Truth(Point(key=_key(labels), labels=labels, size=_size(model)), model)
+
+
+class FilePoints:
+    """Reads each file once for each set of options, however many points it has."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._reads: dict[tuple[Any, ...], _Read] = {}
+
+    def point(self, values: dict[str, Any]) -> Truth:
+        options = {key: values[key] for key in (*READ_KEYS, *MODEL_KEYS)}
+        if (request := (values["file"], *options.values())) not in self._reads:
+            patch = options["patch"] and self._path(options["patch"])
+            self._reads[request] = _read(self._path(values["file"]), options | {"patch": patch})
+        analysis, notes, input_digest, digest = self._reads[request]
+        # The noise to remove is that of the MC that the file was made from, whatever the scale.
+        model = denoised(analysis.model) if values["truth"] == "denoised" else analysis.model
+        model = model.with_more_mc(values["mc_scale"])
+        variant = {key: values[key] for key in ("mc_scale", "truth")}
+        given = {
+            key: " ".join(value) if isinstance(value, tuple) else value
+            for key, value in options.items()
+            if value and key != "poi"
+        }
+        point = Point(
+            key=_key({"file": digest} | variant),
+            stream=_key({"file": input_digest} | variant),
+            labels={"file": values["file"], "poi": model.parameter_names[0]} | given | variant,
+            size=_size(model),
+            notes=notes,
+        )
+        return Truth(point, model, analysis.tool)
+
+    def _path(self, name: str) -> Path:
+        return self._folder / Path(name).expanduser()
+
+
+def _read(path: Path, options: dict[str, Any]) -> _Read:
+    from mccover.inputs.read import read_analysis  # slow to import, and few campaigns have a file
+
+    analysis = read_analysis(path, **options)
+    if analysis.unused_mc_ratio:
+        raise InputError(
+            "mc_ratio is not used: every histogram has its own variances. "
+            "To try other amounts of MC, use mc_scale."
+        )
+    patch_name = str(options["patch"]).partition("#")[2]
+    said = [analysis.model.parameter_names[0], options["asimov"], options["mc_ratio"], patch_name]
+    said += [(key, options[key]) for key in MODEL_KEYS if options[key]]
+    digest = hashlib.sha256(json.dumps(said).encode())
+    for source in analysis.sources:
+        with source.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    input_digest = digest.hexdigest()[:16]
+    digest.update(model_digest(analysis.model))
+    notes = (*analysis.notices, *analysis.warnings, *_truth_warnings(analysis))
+    return _Read(analysis, notes, input_digest, digest.hexdigest()[:16])
+
+
+def _truth_warnings(analysis: Analysis) -> list[str]:
+    if analysis.data is None:
+        return []
+    observed = Experiments.observed(analysis.model, analysis.data, analysis.aux)
+    if analysis.model.is_linear:  # which needs no compiled fit
+        return list(truth_warnings(project(observed)))
+    from mccover.fitting.fitted import Fitted
+
+    return list(truth_warnings(Fitted(observed).projection))
+
+
+def _key(labels: Mapping[str, Label]) -> str:
+    return ",".join(f"{name}={spelled(value)}" for name, value in labels.items())
+
+
+def _size(model: Model) -> Size:
+    noisy = int(np.count_nonzero(model.variances))
+    return Size(model.n_templates, model.n_bins, model.n_parameters, noisy, model.is_linear)

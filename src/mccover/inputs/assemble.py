@@ -1,0 +1,104 @@
+"""The model of a draft: a linear one wherever that is exact."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mccover.arrays import Floats, Ints
+from mccover.inputs.draft import UNBOUNDED, Draft
+from mccover.inputs.limits import require_model_size
+from mccover.model.base import Model
+from mccover.model.constraints import Constraints
+from mccover.model.effects import effects_of, integers
+from mccover.model.linear import LinearModel
+from mccover.model.native import bin_parameters
+from mccover.model.product import ProductModel
+from mccover.model.samples import Sample
+from mccover.model.stacking import stacked_rows, with_patch
+
+
+class Assembled(NamedTuple):
+    model: Model
+    variances_upper: Floats | None
+
+
+def assemble(draft: Draft, floating: list[str]) -> Assembled:
+    """`floating` names the parameters of the model, in order. All others keep their values."""
+    parameters = [draft.parameters[name] for name in floating]
+    is_linear = (
+        draft.native is None
+        and all(sample.is_linear for sample in draft.samples)
+        and all(parameter.constraint.is_symmetric_gaussian for parameter in parameters)
+    )
+    samples = [with_patch(sample) for sample in draft.samples]
+    rows = _rows_by_process(samples) if is_linear else stacked_rows(samples)
+    n_rows, n_bins = int(rows.max()) + 1, len(draft.bin_labels)
+    require_model_size(draft.origin, n_bins, n_rows, len(parameters), is_linear)
+
+    yields, lower, upper = (np.zeros((n_rows, n_bins)) for _ in range(3))
+    signed, names = np.zeros(n_rows, dtype=bool), [dict[str, None]() for _ in range(n_rows)]
+    placed = [(sample, template) for sample in samples for template in sample.templates]
+    for row, (sample, template) in zip(rows, placed, strict=True):
+        place = row, slice(sample.bins.start, sample.bins.stop)
+        yields[place], lower[place] = template.yields, template.variances
+        if template.variances_upper is not None:
+            upper[place] = template.variances_upper
+        signed[row], names[row][template.name] = template.signed, None
+
+    bounded = draft.native is not None or any(one.bounds != UNBOUNDED for one in parameters)
+    priors = Constraints.of([parameter.constraint for parameter in parameters])
+    shared: dict[str, Any] = {
+        "templates": yields,
+        "variances": lower,
+        "signed": signed,
+        "nominal": np.array([parameter.nominal for parameter in parameters], dtype=float),
+        "prior_width": (priors.below + priors.above) / 2,
+        "template_names": tuple(" | ".join(in_row) for in_row in names),
+        "parameter_names": tuple(floating),
+        "bin_labels": tuple(draft.bin_labels),
+        "bounds": np.array([one.bounds for one in parameters], dtype=float) if bounded else None,
+    }
+    model: Model
+    if is_linear:
+        model = LinearModel(**shared, **_linear_coefficients(draft, rows, floating))
+    else:
+        floats = set(floating)
+        fixed = {name: one.nominal for name, one in draft.parameters.items() if name not in floats}
+        model = ProductModel(
+            **shared,
+            native=bin_parameters(draft.native, samples, n_bins) if draft.native else None,
+            samples=effects_of(samples, rows, floating, fixed),
+            priors=priors,
+            part_names=tuple(template.name for _, template in placed),
+            part_labels=tuple(
+                sample.process + template.name.removeprefix(sample.templates[0].name)
+                for sample, template in placed
+            ),
+        )
+    return Assembled(model, np.maximum(upper, lower) if (upper > lower).any() else None)
+
+
+def _rows_by_process(samples: list[Sample]) -> Ints:
+    """The coefficients of a linear model are the same in all samples of a process."""
+    rows: dict[tuple[str, int], int] = {}
+    return integers(
+        rows.setdefault((sample.process, index), len(rows))
+        for sample in samples
+        for index in range(len(sample.templates))
+    )
+
+
+def _linear_coefficients(draft: Draft, rows: Ints, floating: list[str]) -> dict[str, Any]:
+    columns = {name: index for index, name in enumerate(floating)}
+    templates = (template for sample in draft.samples for template in sample.templates)
+    by_row = dict(zip(rows.tolist(), templates, strict=True))
+    offset, mixing = np.zeros(len(by_row)), np.zeros((len(by_row), len(floating)))
+    for row, template in by_row.items():
+        offset[row] = template.constant
+        for (_, name, (origin,)), size in template.terms.items():
+            offset[row] -= size * origin
+            if name in columns:
+                mixing[row, columns[name]] += size
+            else:
+                offset[row] += size * draft.parameters[name].nominal
+    return {"offset": offset, "mixing": mixing}

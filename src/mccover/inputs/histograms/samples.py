@@ -1,0 +1,101 @@
+"""The samples of each described process, with their effects added or multiplied."""
+
+from typing import Any
+
+import numpy as np
+
+from mccover.arrays import Floats
+from mccover.errors import InputError, listing
+from mccover.inputs.checks import note_mc_ratio
+from mccover.inputs.draft import Draft
+from mccover.inputs.histograms.channels import Channels, Joined
+from mccover.inputs.histograms.description import Description, ShapeEntry, ShapeParameter
+from mccover.inputs.variations import Variation, Varied, morph_templates, straight_template
+from mccover.model.curves import line
+from mccover.model.samples import Sample, Template
+
+
+class SampleMaker:
+    """Makes the samples of each process, and remembers what it had to assume."""
+
+    def __init__(
+        self, description: Description[Any], channels: Channels, relation: str | None
+    ) -> None:
+        self._description = description
+        self._channels = channels
+        self._relation = relation  # of the variations that state none
+        self._without_variances: list[str] = []
+        self._without_relation: list[str] = []
+
+    def samples(self, name: str, histogram: Joined) -> list[Sample]:
+        """One for each run of neighbouring channels that the process is in."""
+        process = self._description.processes[name]
+        variances = self._variances(histogram, name)
+        if variances is None:
+            raise InputError(
+                f"{histogram.without_variances[0].place}: the MC variances are missing. Give "
+                "them (a _var or _err column in a table, Sumw2 in a weighted histogram), or give "
+                "the number of MC events for each expected event as mc_ratio (--mc-ratio). "
+                "If this is no process: a table's only other columns are `bin` and `data`."
+            )
+        nominal, norms = Template(name, histogram.values, variances), process.norm_parameters(name)
+        variations = [self._variation(name, *shape) for shape in process.shapes.items()]
+        if self._description.effects == "multiply":
+            factors = [line(norm) for norm in norms]
+            shapes = [
+                one for variation in variations for one in morph_templates(nominal, variation)
+            ]
+        else:
+            nominal.terms.update({line(norm, origin=1.0): 1.0 for norm in norms})
+            factors, shapes = [], [straight_template(nominal, one) for one in variations]
+
+        bins = self._channels.bins(process.channels)
+        return [
+            Sample(
+                process=name,
+                bins=range(run[0], run[-1] + 1),
+                templates=[template.within(np.isin(bins, run)) for template in (nominal, *shapes)],
+                factors=factors,
+            )
+            for run in np.split(bins, np.flatnonzero(np.diff(bins) > 1) + 1)
+        ]
+
+    def report(self, draft: Draft) -> None:
+        if self._description.mc_ratio is not None:
+            note_mc_ratio(draft, self._description.mc_ratio, self._without_variances)
+        elif missing := listing(self._without_variances):
+            draft.notices.append(
+                f"The nominal MC variance stands in for the missing one of {missing}."
+            )
+        if self._relation and not self._without_relation:
+            draft.notices.append("variations is not used: no shape leaves its MC variance open.")
+        if flowing := listing(self._channels.with_flow, 4):
+            draft.notices.append(f"Underflow and overflow are left out of {flowing}.")
+
+    def _variation(self, process: str, parameter: str, shape: ShapeEntry[Any]) -> Variation:
+        def load(side: str) -> Joined:
+            key = f"processes.{process}.shapes.{parameter}.{side}"
+            channels = self._description.processes[process].channels
+            return self._channels.load(getattr(shape, side), key, channels)
+
+        def varied(side: str) -> Varied:
+            histogram = load(side)
+            if shape.difference_variance is not None:
+                return Varied(histogram.values)
+            name = f"{process}:{parameter} {side}"
+            return Varied(histogram.values, self._variances(histogram, name))
+
+        up, down = varied("up"), None if shape.down is None else varied("down")
+        units = self._description.parameters.get(parameter, ShapeParameter())
+        shared = parameter, up, down, units.nominal, units.step
+        if shape.difference_variance is not None:
+            variance = load("difference_variance").non_negative("variance")
+            return Variation(*shared, difference_variance=variance)
+        if shape.samples is None:
+            self._without_relation.append(parameter)
+        return Variation(*shared, relation=shape.samples or self._relation)
+
+    def _variances(self, histogram: Joined, name: str) -> Floats | None:
+        if histogram.without_variances:
+            self._without_variances.append(name)
+        return histogram.variances_or(self._description.mc_ratio)

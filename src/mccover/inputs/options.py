@@ -1,0 +1,104 @@
+"""What a user may say about a file: on the command line, in Python or in a campaign."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from mccover.errors import InputError, suggestion
+
+RELATIONS = ("reweighted", "independent")
+EFFECTS = ("add", "multiply")
+
+# A mapping by name, or what the command line takes: ``NAME=VALUE``, or a list of such words.
+ByName = Mapping[str, Any] | Iterable[str] | str | None
+
+
+@dataclass(frozen=True)
+class Adjustments:
+    """Changes to parameters, by name."""
+
+    values: dict[str, float] = field(default_factory=dict)
+    fixed: dict[str, float | None] = field(default_factory=dict)  # None: at the nominal value
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    @classmethod
+    def parsed(cls, set: ByName = None, fix: ByName = None, range: ByName = None) -> "Adjustments":
+        return cls(
+            {name: _number(f"set {name}", value) for name, value in _entries("set", set)},
+            {
+                name: None if value is None else _number(f"fix {name}", value)
+                for name, value in _entries("fix", fix)
+            },
+            {name: _range(f"range {name}", value) for name, value in _entries("range", range)},
+        )
+
+    def words(self) -> tuple[str, ...]:
+        """Each change as the command line spells it, exactly."""
+        numbers: list[tuple[str, tuple[float, ...]]] = [
+            *((name, (value,)) for name, value in self.values.items()),
+            *((name, () if value is None else (value,)) for name, value in self.fixed.items()),
+            *self.ranges.items(),
+        ]
+        return tuple(
+            f"{name}={','.join(repr(x).removesuffix('.0') for x in values)}" if values else name
+            for name, values in numbers
+        )
+
+
+@dataclass(frozen=True)
+class Options:
+    """`read_analysis` explains each."""
+
+    poi: str | None = None
+    asimov: bool = False
+    mc_ratio: float | None = None
+    patch: str | None = None
+    measurement: str | None = None
+    variations: str | None = None
+    effects: str | None = None
+    adjustments: Adjustments = field(default_factory=Adjustments)
+
+    def __post_init__(self) -> None:
+        if self.mc_ratio is not None and not self.mc_ratio > 0:
+            raise InputError(f"The MC ratio must be above 0; got {self.mc_ratio:g}.")
+        for key, choices in (("variations", RELATIONS), ("effects", EFFECTS)):
+            if (word := getattr(self, key)) not in (None, *choices):
+                raise InputError(f"Unknown {key} {word!r}. {suggestion(str(word), choices)}")
+
+
+def _entries(option: str, given: ByName) -> Iterator[tuple[str, Any]]:
+    if isinstance(given, Mapping):
+        yield from ((str(name), value) for name, value in given.items())
+        return
+    seen = set()
+    for word in given or () if isinstance(given, list | tuple | set | None) else [given]:
+        if not isinstance(word, str):
+            raise InputError(f"{option}: expected NAME=VALUE, or a mapping by name; got {word!r}.")
+        name, value = word.rsplit("=", 1) if "=" in word else (word, None)
+        if (name := name.strip()) in seen:
+            raise InputError(f"{option}: {name!r} is given twice. Keep one.")
+        seen.add(name)
+        yield name, value
+
+
+def _number(place: str, value: Any, *, finite: bool = True) -> float:
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if math.isnan(number) or (finite and math.isinf(number)):
+        given = "nothing" if value is None else repr(value)
+        raise InputError(f"{place}: expected a number, as in NAME=1.5; got {given}.")
+    return number
+
+
+def _range(place: str, value: Any) -> tuple[float, float]:
+    ends = value.split(",") if isinstance(value, str) else value
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        given = "nothing" if value is None else repr(value)
+        raise InputError(f"{place}: expected two bounds, as in NAME=-5,5; got {given}.")
+    low, high = (_number(place, end, finite=False) for end in ends)
+    if not low < high:
+        raise InputError(f"{place}: the lower bound {low:g} is not below the upper one, {high:g}.")
+    return low, high

@@ -1,0 +1,79 @@
+"""Choosing the POI of a draft, and applying the user's changes to its parameters."""
+
+from dataclasses import replace
+
+from mccover.errors import InputError, listing, suggestion
+from mccover.inputs.draft import Draft
+from mccover.inputs.options import Adjustments
+
+_SUGGESTIONS = 3
+
+
+def find_poi(origin: str, poi: str | None, names: list[str]) -> str:
+    """The parameter that `poi` names, in any letter case where that leaves no doubt."""
+    if not names:
+        raise InputError(f"{origin}: every parameter is fixed. Free the one to be measured.")
+    if poi is None:
+        return names[0]
+    matches = [poi] if poi in names else [name for name in names if name.lower() == poi.lower()]
+    if len(matches) == 1:
+        return matches[0]
+    hint = suggestion(poi, names)
+    nearest = f" {hint}" if hint.endswith("?") else ""
+    raise InputError(
+        f"{origin}: the POI {poi!r} is not a parameter that floats in this model.{nearest} "
+        f"Possible POIs: {listing(names, 30)}."
+    )
+
+
+def adjust(draft: Draft, adjustments: Adjustments, poi: str) -> None:
+    """Change the draft's parameters, and free its POI."""
+    parameters = draft.parameters
+    values = adjustments.values | {k: x for k, x in adjustments.fixed.items() if x is not None}
+    for word, value in values.items():
+        if adjustments.values.get(word, value) != value:
+            raise InputError(f"{draft.origin}: set and fix give {word!r} two values. Keep one.")
+        for name in _named(draft, "set" if word in adjustments.values else "fix", word):
+            parameters[name] = replace(parameters[name], nominal=value)
+    for word, bounds in adjustments.ranges.items():
+        for name in _named(draft, "range", word):
+            parameters[name] = replace(parameters[name], bounds=bounds)
+    for word in adjustments.fixed:
+        for name in _named(draft, "fix", word, whole=False):
+            if name == poi:
+                raise InputError(
+                    f"{draft.origin}: fix {word} would fix the POI {poi!r}. Choose another POI, "
+                    "or give its nominal value with --set."
+                )
+            parameters[name] = replace(parameters[name], fixed=True)
+    if adjustments.fixed:
+        draft.notices.append(f"Fixed as asked: {listing(list(adjustments.fixed))}.")
+    _free_poi(draft, poi)
+
+
+def _named(draft: Draft, option: str, word: str, *, whole: bool = True) -> list[str]:
+    """The parameters that a word stands for. Unless they must be `whole`, there may be none."""
+    if word in draft.parameters:
+        return [word]
+    if word not in draft.groups:
+        hint = suggestion(word, [*draft.parameters, *draft.groups], _SUGGESTIONS)
+        raise InputError(f"{draft.origin}, {option}: there is no parameter {word!r}. {hint}")
+    if whole and not draft.groups[word]:
+        raise InputError(
+            f"{draft.origin}, {option}: {word!r} stands for MC statistics in single bins, and "
+            "takes no value or range. It can only be fixed as it is."
+        )
+    return draft.groups[word]
+
+
+def _free_poi(draft: Draft, poi: str) -> None:
+    parameter = draft.parameters[poi]
+    if parameter.constraint.above == 0:
+        raise InputError(f"{draft.origin}: the POI {poi!r} has a prior of width 0. Choose another.")
+    if parameter.bounds[0] == parameter.bounds[1]:
+        raise InputError(
+            f"{draft.origin}: the bounds of the POI {poi!r} are equal. Widen them with --range."
+        )
+    if parameter.fixed:
+        draft.parameters[poi] = replace(parameter, fixed=False)
+        draft.notices.append(f"The file fixes {poi}. It is the POI, so it floats here.")

@@ -1,0 +1,79 @@
+"""The samples of a workspace, with every modifier."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from mccover.arrays import Floats
+from mccover.inputs.variations import (
+    Variation,
+    Varied,
+    morph_templates,
+    noise_ceiling,
+    straight_template,
+)
+from mccover.inputs.workspace import schema
+from mccover.model.curves import bend, line, normsys
+from mccover.model.samples import Sample, Template
+
+_MIRRORED = 1e-6  # how closely down mirrors up, where one of them was made from the other
+_ROUNDING = 1e-14
+_TOO_SMOOTH = 0.5
+
+
+def samples_of(
+    sample: schema.Sample, nominal: Template, start: int, gains: Floats, relation: str | None
+) -> Iterator[Sample]:
+    """One in all; or, under a shapefactor, one for each bin. `start` is the channel's first bin."""
+    templates, factors, per_bin = [nominal], [], []
+    for modifier in sample.modifiers:
+        if isinstance(modifier, schema.Histosys):
+            templates += _histosys(modifier, nominal, gains, relation)
+        elif isinstance(modifier, schema.Normsys):
+            factors.append(normsys(modifier.name, modifier.data.lo, modifier.data.hi))
+        elif modifier.type == "shapefactor":
+            per_bin.append(modifier.name)
+        elif isinstance(modifier, schema.Factor):
+            factors.append(line(modifier.name))
+    n_bins = len(sample.data)
+    if not per_bin:
+        yield Sample(sample.name, range(start, start + n_bins), templates, factors)
+        return
+    for index in range(n_bins):
+        name, own = f"{nominal.name}[{index}]", np.arange(n_bins) == index
+        yield Sample(
+            sample.name,
+            range(start + index, start + index + 1),
+            [replace(t.within(own), name=t.name.replace(nominal.name, name, 1)) for t in templates],
+            [*factors, *(line(f"{factor}[{index}]") for factor in per_bin)],
+        )
+
+
+def smooth_variations(sample: schema.Sample, nominal: Template) -> Iterator[str]:
+    """The histosys that scatter far less than independent samples would."""
+    for modifier in sample.modifiers:
+        if isinstance(modifier, schema.Histosys):
+            half = np.subtract(modifier.data.hi_data, modifier.data.lo_data) / 2
+            if noise_ceiling(half, nominal.variances / 2, nominal.yields) < _TOO_SMOOTH:
+                yield modifier.name
+
+
+def _histosys(
+    modifier: schema.Histosys, nominal: Template, gains: Floats, relation: str | None
+) -> list[Template]:
+    up, down = gains * modifier.data.hi_data, gains * modifier.data.lo_data
+    odd, even = (up - down) / 2, (up + down) / 2 - nominal.yields
+    acts = (up != nominal.yields) | (down != nominal.yields)
+    if np.abs(even).max() > _MIRRORED * np.abs(odd).max():
+        two_sided = Variation(modifier.name, Varied(up), Varied(down), relation=relation, acts=acts)
+        return morph_templates(nominal, two_sided)
+    if not odd.any():
+        return []
+    # A one-sided variation is stored with its mirror image, and has the noise of one difference.
+    one_sided = Variation(modifier.name, Varied(nominal.yields + odd), relation=relation, acts=acts)
+    straight = straight_template(nominal, one_sided)
+    if (np.abs(even) <= _ROUNDING * np.maximum(np.abs(up), np.abs(down))).all():
+        return [straight]
+    terms = {bend(modifier.name): 1.0}
+    return [straight, Template(f"{straight.name}:even", even, 0 * even, 0.0, terms, signed=True)]

@@ -1,0 +1,186 @@
+"""The compiled map from parameters to coefficients: one for each template in each of its bins.
+
+A coefficient is ``c = Y k``. The *scale* Y belongs to the sample: its factors, and its
+normalisation. The *shape* k is the template's weight times the exponential of the bin.
+A *sheet* is an array (row, bin), laid out like the model's templates.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mccover.arrays import Floats
+from mccover.compiled.jit import inlined, kernel
+from mccover.compiled.lanes import aligned_zeros
+from mccover.compiled.vectors import copy, fill
+from mccover.model.curve_values import curve_at
+from mccover.model.effects import Effects
+
+
+class State(NamedTuple):
+    """The model at one point, and room for its derivatives there."""
+
+    parameters: Floats  # the floating ones, then the fixed ones
+    coefficients: Floats  # a sheet
+    shapes: Floats  # a sheet
+    # For each curve.
+    values: Floats
+    slopes: Floats
+    bends: Floats
+    # For each factor: the part of the scale on either side of it.
+    before: Floats
+    after: Floats
+    # For each sample.
+    scales: Floats
+    sums: Floats  # of k T over its bins, where it is normalised
+    # For each cell.
+    stretches: Floats  # the exponential
+    # Room.
+    sheet: Floats
+    by_bin: Floats
+    by_curve: Floats
+    by_parameter: Floats  # three rows
+
+
+def new_state(effects: Effects, n_parameters: int, n_rows: int, n_bins: int) -> State:
+    parameters = np.concatenate([np.zeros(n_parameters), effects.fixed_values])
+    values, slopes, bends, by_curve = np.zeros((4, len(effects.curve_kinds)))
+    before, after = np.zeros((2, len(effects.factors)))
+    scales, sums = np.zeros((2, len(effects.sample_bins)))
+    return State(
+        parameters=parameters,
+        coefficients=aligned_zeros(n_rows, n_bins),
+        shapes=aligned_zeros(n_rows, n_bins),
+        values=values,
+        slopes=slopes,
+        bends=bends,
+        before=before,
+        after=after,
+        scales=scales,
+        sums=sums,
+        stretches=np.ones(len(effects.exponent_runs)),
+        sheet=aligned_zeros(n_rows, n_bins),
+        by_bin=np.zeros(n_bins),
+        by_curve=by_curve,
+        by_parameter=np.zeros((3, len(parameters))),
+    )
+
+
+@inlined
+def bins_of(effects: Effects, sample: int) -> range:
+    return range(effects.sample_bins[sample, 0], effects.sample_bins[sample, 1])
+
+
+@inlined
+def templates_of(effects: Effects, sample: int) -> range:
+    return range(effects.template_starts[sample], effects.template_starts[sample + 1])
+
+
+@inlined
+def factors_of(effects: Effects, sample: int) -> range:
+    return range(effects.factor_starts[sample], effects.factor_starts[sample + 1])
+
+
+@inlined
+def terms_of(effects: Effects, template: int) -> range:
+    return range(effects.term_starts[template], effects.term_starts[template + 1])
+
+
+@inlined
+def nominal_row(effects: Effects, sample: int) -> int:
+    return effects.rows[effects.template_starts[sample]]
+
+
+@inlined
+def patch_row(effects: Effects, sample: int) -> int:
+    return effects.rows[effects.template_starts[sample + 1] - 1]
+
+
+@inlined
+def sum_terms(effects: Effects, template: int, by_curve: Floats) -> float:
+    """The terms of a weight, with these numbers for the curves."""
+    total = 0.0
+    for term in terms_of(effects, template):
+        total += effects.term_sizes[term] * by_curve[effects.term_curves[term]]
+    return total
+
+
+@inlined
+def sum_exponent(effects: Effects, cell: int, by_curve: Floats) -> float:
+    """The terms of an exponent, with these numbers for the curves."""
+    runs, total = effects.exponent_runs, 0.0
+    for k in range(runs[cell, 2]):
+        curve = effects.exponent_curves[runs[cell, 1] + k]
+        total += effects.exponent_sizes[runs[cell, 0] + k] * by_curve[curve]
+    return total
+
+
+@inlined
+def sum_templates(effects: Effects, sample: int, one: Floats, other: Floats, out: Floats) -> None:
+    """Sum the product of two sheets over a sample's templates, into its bins of `out`."""
+    start, stop = effects.sample_bins[sample, 0], effects.sample_bins[sample, 1]
+    sums = out[start:stop]
+    fill(sums, 0.0)
+    for template in templates_of(effects, sample):
+        row = effects.rows[template]
+        first, second = one[row, start:stop], other[row, start:stop]
+        for i in range(len(sums)):
+            sums[i] += first[i] * second[i]
+
+
+@kernel
+def set_coefficients(effects: Effects, state: State, parameters: Floats, templates: Floats) -> None:
+    """Move the state to these parameters. Clipping and normalising depend on the templates."""
+    copy(parameters, state.parameters)
+    for curve in range(len(effects.curve_kinds)):
+        x = state.parameters[effects.curve_parameters[curve]]
+        jet = curve_at(effects.curve_kinds[curve], effects.curve_constants[curve], x)
+        state.values[curve], state.slopes[curve], state.bends[curve] = jet
+    for sample in range(len(effects.sample_bins)):
+        _set_shapes(effects, state, templates, sample)
+        _set_scale(effects, state, templates, sample)
+        scale = state.scales[sample]
+        for template in templates_of(effects, sample):
+            row = effects.rows[template]
+            for i in bins_of(effects, sample):
+                state.coefficients[row, i] = scale * state.shapes[row, i]
+
+
+@inlined
+def _set_shapes(effects: Effects, state: State, templates: Floats, sample: int) -> None:
+    offset = effects.cell_offsets[sample]
+    for i in bins_of(effects, sample):
+        if effects.exponent_runs[offset + i, 2]:
+            state.stretches[offset + i] = math.exp(sum_exponent(effects, offset + i, state.values))
+    for template in templates_of(effects, sample):
+        row = effects.rows[template]
+        weight = effects.constants[template] + sum_terms(effects, template, state.values)
+        for i in bins_of(effects, sample):
+            state.shapes[row, i] = weight * state.stretches[offset + i]
+    if effects.clipped[sample]:
+        sum_templates(effects, sample, state.shapes, templates, state.by_bin)
+        for i in bins_of(effects, sample):
+            state.shapes[patch_row(effects, sample), i] = max(-state.by_bin[i], 0.0)
+
+
+@inlined
+def _set_scale(effects: Effects, state: State, templates: Floats, sample: int) -> None:
+    product = 1.0
+    if effects.normalised[sample]:
+        sum_templates(effects, sample, state.shapes, templates, state.by_bin)
+        nominal = morphed = 0.0
+        for i in bins_of(effects, sample):
+            nominal += templates[nominal_row(effects, sample), i]
+            morphed += state.by_bin[i]
+        # A toy's sample may have no event at all, and then stays empty.
+        state.sums[sample] = morphed if morphed else math.inf
+        product = nominal / state.sums[sample]
+    # Products from both ends leave one factor out, with no division by one that may be 0.
+    for factor in factors_of(effects, sample):
+        state.before[factor] = product
+        product *= state.values[effects.factors[factor]]
+    state.scales[sample], product = product, 1.0
+    for factor in range(effects.factor_starts[sample + 1], effects.factor_starts[sample], -1):
+        state.after[factor - 1] = product
+        product *= state.values[effects.factors[factor - 1]]

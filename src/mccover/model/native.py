@@ -1,0 +1,74 @@
+"""How a file's own tool treats MC statistics: with parameters that each act in one bin.
+
+Their widths are not given here. They follow from each experiment's templates and variances, as
+they would if the tool were given that experiment.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mccover.arrays import Flags, Floats, Ints
+from mccover.model.effects import integers, starts_of
+from mccover.model.samples import Sample
+
+SMALLEST_FACTOR = 1e-10
+
+
+@dataclass(frozen=True)
+class BinFactor:
+    """A factor near 1 on some samples in one bin, whose width is their relative MC error."""
+
+    bin: int
+    shares: dict[int, float]  # of each sample's variance, by the sample's number
+    counted: bool  # whether its constraint is Poisson, or else Gaussian
+    bounds: tuple[float, float] = (SMALLEST_FACTOR, np.inf)
+
+
+@dataclass(frozen=True)
+class NativeDraft:
+    """What a reader says about the tool."""
+
+    tool: str
+    factors: list[BinFactor] = field(default_factory=list)
+    # By sample: the bins in which its nominal yield floats under a Gaussian constraint.
+    shifted: dict[int, Flags] = field(default_factory=dict)
+
+    def within(self, kept: Flags, samples: Sequence[Sample]) -> "NativeDraft":
+        """The same, once only the `kept` bins are left of these samples."""
+        places = np.cumsum(kept) - 1
+        factors = [replace(one, bin=int(places[one.bin])) for one in self.factors if kept[one.bin]]
+        shifted = {k: flags[kept[samples[k].bins]] for k, flags in self.shifted.items()}
+        return NativeDraft(self.tool, factors, shifted)
+
+
+class BinParameters(NamedTuple):
+    """The same as flat arrays, in the manner of `Effects`."""
+
+    factor_starts: Ints  # for each bin
+    # For each factor.
+    counted: Flags
+    bounds: Floats
+    member_starts: Ints
+    member_samples: Ints
+    member_shares: Floats
+    # For each cell.
+    shifted: Flags
+
+
+def bin_parameters(native: NativeDraft, samples: Sequence[Sample], n_bins: int) -> BinParameters:
+    factors = sorted(native.factors, key=lambda factor: factor.bin)
+    bins = integers(factor.bin for factor in factors)
+    bounds = np.array([factor.bounds for factor in factors], dtype=float).reshape(-1, 2)
+    shifted = [native.shifted.get(k, np.zeros(len(one.bins))) for k, one in enumerate(samples)]
+    return BinParameters(
+        factor_starts=np.searchsorted(bins, np.arange(n_bins + 1)).astype(np.int64),
+        counted=np.array([factor.counted for factor in factors], dtype=bool),
+        bounds=np.maximum(bounds, SMALLEST_FACTOR),
+        member_starts=starts_of(factor.shares for factor in factors),
+        member_samples=integers(sample for factor in factors for sample in factor.shares),
+        member_shares=np.array([part for one in factors for part in one.shares.values()], float),
+        shifted=np.concatenate(shifted).astype(bool),
+    )
