@@ -31,7 +31,8 @@ def seconds_per_toy(product: Product) -> float:
     if recipe.fitter is None:
         if recipe.kind == "diagnostics":
             return _DIAGNOSE * _relative_work(size)
-        return _DRAW * _stored_numbers(product) / 400
+        drawn = size.templates * size.bins if recipe.kind == "templates" else size.bins
+        return _DRAW * (drawn + size.parameters) / 400
     if recipe.method is not None:
         if recipe.method.interval.construction in _NO_SEARCH:
             return _FIT * _relative_work(size)
