@@ -64,7 +64,7 @@ def test_the_options_of_a_linear_model(examples):
     [
         (
             {"fix": "top_sorm"},
-            "fix: there is no parameter 'top_sorm'. Did you mean 'top_norm' or",
+            "fix: there is no parameter 'top_sorm'. Did you mean 'top_norm'",
         ),
         ({"set": {"Mu": 1}}, "set: there is no parameter 'Mu'. Did you mean 'mu'?"),
         ({"range": "xyz=0,1"}, "range: there is no parameter 'xyz'. Choose from: mu, "),

@@ -7,16 +7,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mccover.campaign.results.counting import count
-from mccover.campaign.storage.folders import Folders
 from mccover.campaign.planning.plan import Plan, Point, label_names, spelled
 from mccover.campaign.planning.products import Recipe, Setting
-from mccover.campaign.storage.atomic import write_file
+from mccover.campaign.results.counting import count
 from mccover.campaign.results.summary import COVERAGE_COLUMNS, Row, build_summary, write_summary
 from mccover.campaign.results.truth import load_true_parameters
+from mccover.campaign.storage.atomic import write_file
+from mccover.campaign.storage.folders import Folders
 from mccover.diagnostics.measures import summarise
 from mccover.intervals.methods import METHODS
-from mccover.model.truth import shifted_parameters
 
 
 def aggregate(plan: Plan, folders: Folders) -> None:

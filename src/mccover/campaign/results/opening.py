@@ -9,19 +9,18 @@ import dask.array
 import numpy as np
 import xarray as xr
 from dask.delayed import delayed
-from numpy.typing import NDArray
 
-from mccover.campaign.storage.folders import Folders
+from mccover.arrays import Floats
 from mccover.campaign.planning.plan import Plan, Point
 from mccover.campaign.planning.products import Recipe, Setting
-from mccover.campaign.storage.store import STATUS, Columns, Store, blocks
 from mccover.campaign.results.summary import read_summary
-from mccover.campaign.results.truth import load_true_parameters, load_truth
 from mccover.campaign.results.templates import load_templates
-from mccover.arrays import Floats
-from mccover.model.base import Model
+from mccover.campaign.results.truth import load_true_parameters, load_truth
+from mccover.campaign.storage.folders import Folders
+from mccover.campaign.storage.store import STATUS, Columns, Store, blocks
 from mccover.errors import InputError, listing
 from mccover.intervals.methods import METHODS
+from mccover.model.base import Model
 from mccover.model.truth import shifted_parameters
 
 _OF_FITS = {"estimate": np.nan, "sigma": np.nan, "t_true": np.nan, "left_out": 0}

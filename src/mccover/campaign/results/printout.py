@@ -9,8 +9,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from mccover.campaign.storage.folders import Folders
 from mccover.campaign.planning.plan import Plan
+from mccover.campaign.storage.folders import Folders
 
 MOST_POINTS = 20
 

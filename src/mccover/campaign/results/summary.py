@@ -9,10 +9,10 @@ import zarr
 from numpy.typing import NDArray
 from zarr.codecs import Crc32cCodec
 
-from mccover.campaign.results.counting import Counts
-from mccover.campaign.storage.folders import Folders
 from mccover.campaign.planning.plan import Plan, label_names, package_versions
+from mccover.campaign.results.counting import Counts
 from mccover.campaign.storage.atomic import drafted, remove_folder
+from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.store import FORMAT_VERSION, READABLE_FORMATS
 from mccover.campaign.storage.zarr_array import DamagedStoreError
 from mccover.errors import InputError

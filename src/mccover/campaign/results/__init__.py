@@ -1,0 +1,1 @@
+"""From stored toys to tables and labelled datasets."""
