@@ -14,7 +14,7 @@ from mccover.likelihoods.table import LIKELIHOODS
 from mccover.model.constraints import Constraint
 from mccover.model.curves import bend, line, log_normal, normsys
 from mccover.model.linear import LinearModel
-from mccover.model.native import BinFactor, NativeDraft
+from mccover.model.native import BinFactor, NativeDraft, Shift
 from mccover.model.samples import Exponents, Sample, Template
 from mccover.model.truth import shifted_parameters
 from mccover.sampling.toys import draw_experiments
@@ -90,7 +90,7 @@ def product_model(tier, seed=0, events=2000.0):
     factors = [BinFactor(i, {0: 1.0, 1: 0.5}, counted=False) for i in first]
     factors += [BinFactor(i, {1: 0.5}, counted=True) for i in first]
     factors += [BinFactor(i, {3: 1.0}, counted=True) for i in second]
-    draft.native = NativeDraft("a tool", factors, shifted={2: np.ones(len(second), dtype=bool)})
+    draft.native = NativeDraft("a tool", factors, [Shift(2, 2, 0.0, decides=True)])
     return build(draft, "mu", Options()).model
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from os import PathLike
 
 from mccover.assessment.advice import advise
@@ -20,7 +19,7 @@ from mccover.inputs.read import read_analysis
 from mccover.intervals.quantiles import require_resolvable
 from mccover.model.analysis import Analysis
 from mccover.model.experiments import Experiments
-from mccover.model.projection import Projection
+from mccover.model.projection import Projection, project
 from mccover.sampling.streams import stream_key
 
 
@@ -117,9 +116,9 @@ def _diagnostics(analysis: Analysis, fit: Projection, key: int) -> dict[str, flo
     upper = found["noise_share"]
     if not analysis.states_mc_errors:
         upper = math.nan
-    elif analysis.variances_upper is not None:
-        noisier = replace(analysis.model, variances=analysis.variances_upper)
-        fit = replace(fit, experiments=replace(fit.experiments, model=noisier))
+    elif analysis.noisiest is not None:
+        noisiest = Experiments.observed(analysis.noisiest, fit.experiments.data[0], analysis.aux)
+        fit = project(noisiest, fit.tangent.point)
         # Variations that cancel can each hold more noise than their sum, but a share ends at 1.
         upper = max(upper, min(float(fit.noise[0] / fit.curvature[0]), 1.0))
     return found | {"noise_share_upper": upper}

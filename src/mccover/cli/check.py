@@ -33,6 +33,8 @@ _PLOT_FORMATS = (".png", ".pdf", ".svg")
 )
 @click.option("--patch", metavar="FILE[#NAME]", help="A signal patch to a workspace.")
 @click.option("--measurement", metavar="NAME", help="Of a workspace, in place of its first.")
+@click.option("--mass", type=float, help="The value of $MASS in a datacard.")
+@click.option("--mask", metavar="CHANNEL", multiple=True, help="Leave out a datacard's channel.")
 @click.option("--set", metavar="NAME=X", multiple=True, help="A parameter's nominal value.")
 @click.option("--fix", metavar="NAME[=X]", multiple=True, help="Fix a parameter, or a group.")
 @click.option("--range", metavar="NAME=LO,HI", multiple=True, help="A parameter's bounds.")
@@ -62,8 +64,8 @@ def check(
 ) -> None:
     """Tell whether an analysis's error bar is right, and what to quote.
 
-    FILE is a table (.csv), an analysis description (.yaml) or a HistFactory workspace (.json).
-    --set, --fix and --range may be repeated.
+    FILE is a table (.csv), an analysis description (.yaml), a pyhf workspace (.json), a Combine
+    datacard (.txt) or a rabbit file (.hdf5). --mask, --set, --fix and --range may be repeated.
     """
     # Imported late, so that --help and a bad file are answered at once.
     from mccover.inputs.read import read_analysis

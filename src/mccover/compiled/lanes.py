@@ -137,7 +137,13 @@ def _primitive(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]], 
 
 def _typers(result: Any) -> list[Callable[..., Any]]:
     """One for each number of arguments, which numba reads from the signature."""
-    return [lambda: result, lambda a: result, lambda a, b: result, lambda a, b, c: result]
+    return [
+        lambda: result,
+        lambda a: result,
+        lambda a, b: result,
+        lambda a, b, c: result,
+        lambda a, b, c, d: result,
+    ]
 
 
 def _llvm_call(builder: Any, name: str, x: Any) -> Any:
@@ -161,6 +167,33 @@ def load(builder: Any, array: Any, start: Any) -> Any:
 def store(builder: Any, array: Any, start: Any, x: Any) -> Any:
     """``array[start : start + WIDTH] = x``."""
     builder.store(x, _address(builder, array, start), align=8)
+    return cgutils.voidptr_t(None)
+
+
+def _masked(builder: Any, kind: str, result: Any, arguments: list[Any], count: Any) -> Any:
+    """Call LLVM's masked load or store, for the first `count` lanes."""
+    numbers = ir.Constant(ir.VectorType(count.type, WIDTH), list(range(WIDTH)))
+    counts = _shuffle(builder, builder.insert_element(numbers, count, _INDEX(0)), [0] * WIDTH)
+    mask = builder.icmp_signed("<", numbers, counts)
+    arguments = [mask if argument is None else argument for argument in arguments]
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    name = f"llvm.masked.{kind}.v{WIDTH}f64.p0"
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+@_primitive(_LANES, types.Array, types.intp, types.intp)
+def load_before(builder: Any, array: Any, start: Any, stop: Any) -> Any:
+    """As `load`, with 0 from `stop` on. Nothing there is read."""
+    zeros = ir.Constant(ir.VectorType(ir.DoubleType(), WIDTH), None)
+    arguments = [_address(builder, array, start), _INDEX(8), None, zeros]
+    return _masked(builder, "load", zeros.type, arguments, builder.sub(stop, start))
+
+
+@_primitive(types.none, types.Array, types.intp, types.intp, _LANES)
+def store_before(builder: Any, array: Any, start: Any, stop: Any, x: Any) -> Any:
+    """As `store`, leaving everything from `stop` on."""
+    arguments = [x, _address(builder, array, start), _INDEX(8), None]
+    _masked(builder, "store", ir.VoidType(), arguments, builder.sub(stop, start))
     return cgutils.voidptr_t(None)
 
 

@@ -2,6 +2,7 @@
 
 from mccover.arrays import Floats
 from mccover.compiled.jit import inlined
+from mccover.compiled.lanes import WIDTH, lanes, load_before, total
 
 
 @inlined
@@ -25,7 +26,8 @@ def add_multiple(factor: float, source: Floats, target: Floats) -> None:
 
 @inlined
 def dot(one: Floats, other: Floats) -> float:
-    product = 0.0
-    for i in range(len(one)):
-        product += one[i] * other[i]
-    return product
+    """Over the length of the first."""
+    products, size = lanes(0.0), len(one)
+    for i in range(0, size, WIDTH):
+        products += load_before(one, i, size) * load_before(other, i, size)
+    return total(products)

@@ -1,10 +1,11 @@
 """The model of a draft: a linear one wherever that is exact."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mccover.arrays import Floats, Ints
+from mccover.arrays import Ints
 from mccover.inputs.draft import UNBOUNDED, Draft
 from mccover.inputs.limits import require_model_size
 from mccover.model.base import Model
@@ -19,11 +20,19 @@ from mccover.model.stacking import stacked_rows, with_patch
 
 class Assembled(NamedTuple):
     model: Model
-    variances_upper: Floats | None
+    noisiest: Model | None  # see `Analysis`
 
 
 def assemble(draft: Draft, floating: list[str]) -> Assembled:
     """`floating` names the parameters of the model, in order. All others keep their values."""
+    found = _assemble(draft, floating)
+    if not draft.doubtful:
+        return found
+    with_doubts = _assemble(replace(draft, samples=[*draft.samples, *draft.doubtful]), floating)
+    return found._replace(noisiest=with_doubts.noisiest)
+
+
+def _assemble(draft: Draft, floating: list[str]) -> Assembled:
     parameters = [draft.parameters[name] for name in floating]
     is_linear = (
         draft.native is None
@@ -66,7 +75,7 @@ def assemble(draft: Draft, floating: list[str]) -> Assembled:
         fixed = {name: one.nominal for name, one in draft.parameters.items() if name not in floats}
         model = ProductModel(
             **shared,
-            native=bin_parameters(draft.native, samples, n_bins) if draft.native else None,
+            native=bin_parameters(draft.native, n_bins) if draft.native else None,
             samples=effects_of(samples, rows, floating, fixed),
             priors=priors,
             part_names=tuple(template.name for _, template in placed),
@@ -75,7 +84,10 @@ def assemble(draft: Draft, floating: list[str]) -> Assembled:
                 for sample, template in placed
             ),
         )
-    return Assembled(model, np.maximum(upper, lower) if (upper > lower).any() else None)
+    in_doubt = (upper > lower).any()
+    return Assembled(
+        model, replace(model, variances=np.maximum(upper, lower)) if in_doubt else None
+    )
 
 
 def _rows_by_process(samples: list[Sample]) -> Ints:
@@ -95,7 +107,7 @@ def _linear_coefficients(draft: Draft, rows: Ints, floating: list[str]) -> dict[
     offset, mixing = np.zeros(len(by_row)), np.zeros((len(by_row), len(floating)))
     for row, template in by_row.items():
         offset[row] = template.constant
-        for (_, name, (origin,)), size in template.terms.items():
+        for (_, name, (origin,), _), size in template.terms.items():
             offset[row] -= size * origin
             if name in columns:
                 mixing[row, columns[name]] += size

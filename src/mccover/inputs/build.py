@@ -19,7 +19,7 @@ def build(draft: Draft, poi: str | None, options: Options) -> Analysis:
     adjust(draft, options.adjustments, poi)
     draft = _without_empty_bins(draft)
     floating = [poi, *_floating_nuisances(draft, poi)]
-    model, variances_upper = assemble(draft, floating)
+    model, noisiest = assemble(draft, floating)
     checks.require_valid_prediction(model, draft.origin)
     checks.require_identifiable(model, draft.origin)
     parameters = [draft.parameters[name] for name in floating]
@@ -28,7 +28,7 @@ def build(draft: Draft, poi: str | None, options: Options) -> Analysis:
         model=model,
         data=draft.data,
         aux=np.array(aux, dtype=float),
-        variances_upper=variances_upper,
+        noisiest=noisiest,
         # A tool's file may be silent on MC errors. Other inputs must give them, even if as 0.
         states_mc_errors=draft.native is None or bool(model.variances.any()),
         tool=draft.native.tool if draft.native else None,
@@ -43,7 +43,8 @@ def _without_empty_bins(draft: Draft) -> Draft:
     # A shape variation alone does not fill a bin: it would empty it again, and beyond.
     filled = np.zeros(len(draft.bin_labels), dtype=bool)
     for sample in draft.samples:
-        filled[sample.bins] |= sample.templates[0].yields != 0
+        if not sample.templates[0].signed:
+            filled[sample.bins] |= sample.templates[0].yields != 0
     if not filled.any():
         raise InputError(f"{draft.origin}: every process is 0 in every bin. Check the histograms.")
     if draft.data is not None and (unexplained := ~filled & (draft.data > 0)).any():
@@ -60,7 +61,8 @@ def _without_empty_bins(draft: Draft) -> Draft:
         bin_labels=[draft.bin_labels[index] for index in np.flatnonzero(filled)],
         data=None if draft.data is None else draft.data[filled],
         samples=[sample.within(filled) for sample in draft.samples],
-        native=draft.native and draft.native.within(filled, draft.samples),
+        native=draft.native and draft.native.within(filled),
+        doubtful=[sample.within(filled) for sample in draft.doubtful],
         notices=[*draft.notices, notice],
     )
 
@@ -70,7 +72,8 @@ def _floating_nuisances(draft: Draft, poi: str) -> list[str]:
     acting: set[str] = set()
     for sample in draft.samples:
         if filled := [template for template in sample.templates if template.yields.any()]:
-            acting |= {curve.parameter for curve in replace(sample, templates=filled).curves}
+            for curve in replace(sample, templates=filled).curves:
+                acting.update(curve.parameters)
     if poi not in acting:
         raise InputError(
             f"{draft.origin}: the POI {poi!r} changes the yield of no bin. "

@@ -8,6 +8,7 @@ from mccover.arrays import Flags
 from mccover.errors import InputError, listing
 from mccover.inputs.draft import Draft
 from mccover.model.base import Model
+from mccover.model.samples import Sample
 from mccover.model.tangent import combined
 
 # Shapes that agree to about five digits are one shape, written twice with rounding.
@@ -26,7 +27,7 @@ def require_valid_prediction(model: Model, origin: str) -> None:
     if (huge := ~np.isfinite(expected)).any():
         raise InputError(
             f"{origin}: the nominal parameters make the yield of "
-            f"{name_bins(model.bin_labels, huge)} overflow. Check their values."
+            f"{name_bins(model.bin_labels, huge)} overflow, or undefined. Check their values."
         )
     if (expected < 0).any():
         bins = name_bins(model.bin_labels, expected < 0)
@@ -68,7 +69,7 @@ def notices(draft: Draft, model: Model) -> Iterator[str]:
     empty: list[str] = []
     exact: list[str] = []
     negative: list[str] = []
-    for sample in draft.samples:
+    for sample in _processes(draft):
         template = sample.templates[0]
         yields, certain = template.yields, template.variances == 0
         for found, which in (
@@ -107,7 +108,7 @@ def warnings(draft: Draft, model: Model) -> Iterator[str]:
         yield "No process has an MC error, so all templates are taken as exact."
     total_variance = combined(model.nominal_coefficients**2, model.variances)
     bins, culprits = model.prediction(model.nominal) ** 2 < ONE_EVENT * total_variance, []
-    for sample in draft.samples:
+    for sample in _processes(draft):
         template = sample.templates[0]
         if (scarce := template.yields**2 < ONE_EVENT * template.variances).any():
             bins[sample.bins] |= scarce
@@ -119,6 +120,10 @@ def warnings(draft: Draft, model: Model) -> Iterator[str]:
             f"{name_bins(model.bin_labels, bins)}: the error exceeds the yield, as where weights "
             "cancel. Such an error is itself poorly known; merge these bins if they matter."
         )
+
+
+def _processes(draft: Draft) -> Iterator[Sample]:
+    return (sample for sample in draft.samples if not sample.templates[0].signed)
 
 
 def _bins(labels: list[str], most: int = 8) -> str:

@@ -30,6 +30,8 @@ class Draft:
     bin_labels: list[str]
     data: Floats | None = None
     samples: list[Sample] = field(default_factory=list)
+    # Samples of yield 0 that carry noise which the input leaves in doubt. No fit includes them.
+    doubtful: list[Sample] = field(default_factory=list)
     parameters: dict[str, Parameter] = field(default_factory=dict)
     # Names that stand for several parameters. The reader itself fixes those that stand for none.
     groups: dict[str, list[str]] = field(default_factory=dict)

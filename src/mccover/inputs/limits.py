@@ -5,6 +5,7 @@ from mccover.errors import InputError
 MAX_BINS = 200_000
 MAX_PARAMETERS = 5_000
 MAX_ENTRIES = 50_000_000  # of one array: 400 MB
+MAX_TENSOR_ENTRIES = 1_000_000_000  # of rabbit's variations: 8 GB
 MAX_MAGNITUDE = 1e30  # of any number, so that squares and products stay finite
 
 

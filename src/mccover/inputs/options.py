@@ -55,6 +55,8 @@ class Options:
     mc_ratio: float | None = None
     patch: str | None = None
     measurement: str | None = None
+    mass: float | None = None
+    mask: tuple[str, ...] = ()
     variations: str | None = None
     effects: str | None = None
     adjustments: Adjustments = field(default_factory=Adjustments)
@@ -62,6 +64,8 @@ class Options:
     def __post_init__(self) -> None:
         if self.mc_ratio is not None and not self.mc_ratio > 0:
             raise InputError(f"The MC ratio must be above 0; got {self.mc_ratio:g}.")
+        if self.mass is not None and not math.isfinite(self.mass):
+            raise InputError(f"The mass must be a finite number; got {self.mass:g}.")
         for key, choices in (("variations", RELATIONS), ("effects", EFFECTS)):
             if (word := getattr(self, key)) not in (None, *choices):
                 raise InputError(f"Unknown {key} {word!r}. {suggestion(str(word), choices)}")

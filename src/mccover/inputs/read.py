@@ -1,16 +1,28 @@
 """Reading an analysis from a file of any supported kind."""
 
+from collections.abc import Callable, Iterable
+from functools import partial
 from os import PathLike, fspath
 from pathlib import Path
 
 from mccover.errors import InputError
+from mccover.inputs.datacard import lines
+from mccover.inputs.datacard.reader import read_datacard
 from mccover.inputs.histograms.reader import read_yaml
 from mccover.inputs.options import Adjustments, ByName, Options
 from mccover.inputs.table import columns
 from mccover.inputs.table.reader import read_csv
 from mccover.inputs.workspace.reader import read_workspace
 from mccover.model.analysis import Analysis
-from mccover.validation.text_file import require_file
+from mccover.validation.text_file import read_text, require_file
+
+_CARD, _WORKSPACE, _TENSORS, _DESCRIBED = "datacard", "workspace", "rabbit file", "table or YAML"
+# The options that only one kind of file takes.
+_OWN_OPTIONS = {"patch": _WORKSPACE, "measurement": _WORKSPACE, "mass": _CARD, "mask": _CARD}
+_REMEDIES = {
+    ".root": "Name its histograms in an analysis YAML or a datacard, and give that.",
+    ".xml": "Convert it with `pyhf xml2json`.",
+}
 
 
 def read_analysis(
@@ -26,8 +38,10 @@ def read_analysis(
     range: ByName = None,
     variations: str | None = None,
     effects: str | None = None,
+    mass: float | None = None,
+    mask: Iterable[str] | str | None = None,
 ) -> Analysis:
-    """Read a table (.csv, .tsv, .txt), an analysis YAML or a HistFactory workspace (.json).
+    """Read a table, an analysis YAML, a pyhf workspace, a Combine datacard or a rabbit file.
 
     Args:
         path: The file. docs/inputs.md describes the formats.
@@ -42,6 +56,8 @@ def read_analysis(
         variations: ``reweighted`` or ``independent``: how shape variations relate to their
             nominal sample, where the file does not say.
         effects: ``add`` or ``multiply``, in place of what an analysis YAML says.
+        mass: The value of ``$MASS`` in a datacard.
+        mask: The channels of a datacard to leave out.
 
     Raises:
         InputError: The input is unusable. The message names the place, the cause and the remedy.
@@ -56,21 +72,39 @@ def read_analysis(
         measurement=measurement,
         variations=variations,
         effects=effects,
+        mass=mass,
+        mask=(mask,) if isinstance(mask, str) else tuple(map(str, mask or ())),
         adjustments=Adjustments.parsed(set, fix, range),
     )
+    kind, reader = _reader(path)
+    for option, owner in _OWN_OPTIONS.items():
+        if kind != owner and getattr(options, option) not in (None, ()):
+            raise InputError(f"{path}: only a {owner} takes a {option}. Leave the {option} out.")
+    if kind != _DESCRIBED and effects == "add":
+        raise InputError(f"{path}: the effects in a {kind} always multiply. Leave effects out.")
+    return reader(options)
+
+
+def _reader(path: Path) -> tuple[str, Callable[[Options], Analysis]]:
     suffix = path.suffix.lower()
     if suffix == ".json":
-        return read_workspace(path, options)
-    if patch is not None:
-        raise InputError(f"{path}: only a workspace (.json) can be patched. Leave the patch out.")
-    if measurement is not None:
-        raise InputError(f"{path}: only a workspace (.json) has measurements. Leave that out.")
-    if suffix in columns.SUFFIXES:
-        return read_csv(path, options)
+        return _WORKSPACE, partial(read_workspace, path)
     if suffix in (".yaml", ".yml"):
-        return read_yaml(path, options)
-    remedy = {
-        ".root": "Name its histograms in an analysis YAML (see docs/inputs.md), and give that.",
-        ".xml": "Convert it with `pyhf xml2json`.",
-    }.get(suffix, "Give a table (.csv, .tsv, .txt), an analysis (.yaml) or a workspace (.json).")
+        return _DESCRIBED, partial(read_yaml, path)
+    if suffix in (".hdf5", ".h5"):
+        from mccover.inputs.rabbit.reader import read_rabbit  # h5py is slow to import
+
+        return _TENSORS, partial(read_rabbit, path)
+    if suffix in (".txt", ".gz", ".dat", ".card", ""):
+        notices: list[str] = []
+        text = read_text(path, lines.MAX_MEGABYTES, notices)
+        if lines.is_card(text):
+            return _CARD, partial(read_datacard, path, text, notices)
+    if suffix in columns.SUFFIXES:
+        return _DESCRIBED, partial(read_csv, path)
+    remedy = _REMEDIES.get(
+        suffix,
+        "Give a table (.csv, .tsv, .txt), an analysis (.yaml), a workspace (.json), a datacard "
+        "(.txt, .gz) or a rabbit file (.hdf5).",
+    )
     raise InputError(f"{path}: this kind of file cannot be read as an analysis. {remedy}")

@@ -7,9 +7,14 @@ import numpy as np
 from scipy import special
 
 from mccover.arrays import Flags, Floats
-from mccover.model.curves import bend, line
+from mccover.model.curves import Curve, bend, line
 from mccover.model.samples import Template
 
+TOO_SMOOTH = 0.5  # a `noise_ceiling` that contradicts independent samples
+SMOOTH_WARNING = (
+    "The variations {} are smoother than independent samples could be. Taking them as such "
+    "overstates their noise."
+)
 _UNLUCKY = 0.16  # `noise_ceiling` allows for a scatter that is one standard error low by chance
 _INDEPENDENT_DIFFERENCES = 18 / 35  # of second differences, which share their bins
 
@@ -19,6 +24,10 @@ class Varied(NamedTuple):
 
     yields: Floats
     variances: Floats | None = None
+
+    def times(self, factor: float) -> "Varied":
+        variances = None if self.variances is None else factor**2 * self.variances
+        return Varied(factor * self.yields, variances)
 
 
 @dataclass(frozen=True)
@@ -30,15 +39,26 @@ class Variation:
     down: Varied | None = None  # without it, `up` is mirrored
     origin: float = 0.0
     step: float = 1.0
+    smoothing: float = 1.0  # within this many steps, the morph is rounded off
     relation: str | None = None  # one of `options.RELATIONS`, where it is known
     difference_variance: Floats | None = None  # of up less down, or less nominal, where it is known
     acts: Flags | bool = True  # False in bins that it is known to leave alone
+
+    @property
+    def odd_term(self) -> tuple[Curve, float]:
+        """The weight of ``(up − down)/2``: a curve and its size."""
+        return line(self.parameter, self.origin), 1 / self.step
+
+    @property
+    def even_term(self) -> tuple[Curve, float]:
+        """The weight of ``(up + down)/2 − nominal``."""
+        return bend(self.parameter, self.origin, self.step * self.smoothing), self.smoothing
 
 
 def straight_template(nominal: Template, variation: Variation) -> Template:
     """The part that is odd in the parameter. This may add a term to the nominal's weight."""
     up, down = variation.up, variation.down
-    terms = {line(variation.parameter, variation.origin): 1 / variation.step}
+    terms = dict([variation.odd_term])
     other, steps = (Varied(nominal.yields, nominal.variances), 1) if down is None else (down, 2)
     yields = (up.yields - other.yields) / steps
     template = Template(f"{nominal.name}:{variation.parameter}", yields, 0 * yields, 0, terms, True)
@@ -61,13 +81,14 @@ def morph_templates(nominal: Template, variation: Variation) -> list[Template]:
     up, down, straight = variation.up, variation.down, straight_template(nominal, variation)
     if down is None:
         return [straight]
-    curve = bend(variation.parameter, variation.origin, variation.step)
+    curve, size = variation.even_term
     middle = (up.yields + down.yields) / 2
     yields = middle - nominal.yields
-    even = Template(f"{straight.name}:even", yields, 0 * yields, 0.0, {curve: 1.0}, signed=True)
+    terms = {curve: size}
+    even = Template(f"{straight.name}:even", yields, 0 * yields, 0.0, terms, signed=True)
     of_up, of_down = (_variances(one, nominal) for one in (up, down))
     if variation.relation == "independent":  # as for a one-sided variation
-        nominal.terms[curve] = -1.0
+        nominal.terms[curve] = nominal.terms.get(curve, 0.0) - size
         even = replace(even, yields=middle, variances=(of_up + of_down) / 4)
     elif variation.difference_variance is None:
         known = up.variances is not None and down.variances is not None

@@ -41,12 +41,20 @@ def cell_of(effects: Effects, fit: BinFit, member: int, i: int) -> int:
     return effects.cell_offsets[fit.parameters.member_samples[member]] + i
 
 
+@inlined
+def has_floating_factor(fit: BinFit, i: int) -> bool:
+    count = 0
+    for factor in factors_in(fit, i):
+        count += fit.precisions[factor] > 0
+    return count > 0
+
+
 @kernel
 def fit_bin(effects: Effects, fit: BinFit, i: int, count: float) -> BinTerms:
     """Leave the best factors in `fit.values`, and their products in `fit.gains`."""
     first, size = fit.parameters.factor_starts[i], len(factors_in(fit, i))
     terms = _start(effects, fit, i, count)
-    for _ in range(_ITERATIONS if size else 0):
+    for _ in range(_ITERATIONS if has_floating_factor(fit, i) else 0):
         if not terms.value < math.inf:
             break
         factorise_bin(effects, fit, i, terms)

@@ -5,17 +5,20 @@ scaled by its sample's factors. The Hessian then loses what the factors absorb b
 """
 
 from mccover.compiled.jit import inlined
+from mccover.compiled.lanes import WIDTH, load_before, store_before
 from mccover.compiled.outer import add_square
-from mccover.compiled.vectors import add_multiple, fill
+from mccover.compiled.vectors import add_multiple, copy, fill
 from mccover.likelihoods.bin_fit import (
     bin_terms_at,
     cell_of,
     factorise_bin,
     factors_in,
     fit_bin,
+    has_floating_factor,
     information_weight,
     members_of,
 )
+from mccover.likelihoods.bin_widths import set_widths
 from mccover.likelihoods.evaluation import Evaluation
 from mccover.likelihoods.general import apply_chain_rule, finish
 from mccover.likelihoods.problem import Problem
@@ -23,6 +26,7 @@ from mccover.likelihoods.work import BinFit, Work
 from mccover.model.chain import add_slopes
 from mccover.model.coefficients import (
     bins_of,
+    ends_of,
     nominal_row,
     set_coefficients,
     sum_templates,
@@ -35,20 +39,21 @@ def evaluate_native(
     problem: Problem, work: Work, fit: BinFit, point: Evaluation, information: bool
 ) -> float:
     set_coefficients(work.effects, work.state, point.parameters, problem.templates)
+    set_widths(problem, work.effects, fit)
     _sum_yields(problem, work, fit)
     value = 0.0
     for i in range(len(fit.totals)):
-        _set_precisions(problem, work, fit, i)
         terms = fit_bin(work.effects, fit, i, problem.data[i])
         value += terms.value
         work.pulls[i] = terms.pull
         work.weights[i] = information_weight(fit, i, terms) if information else terms.weight
     _fill_sheets(problem, work, fit, information)
     apply_chain_rule(problem, work, information)
-    if not information:
+    if not information and fit.precisions.any():
         _set_couplings(problem, work, fit)
         for i in range(len(fit.totals)):
-            _subtract_absorbed(problem, work, fit, i)
+            if has_floating_factor(fit, i):
+                _subtract_absorbed(problem, work, fit, i)
     return finish(problem, work, point, information, value)
 
 
@@ -59,45 +64,37 @@ def _sum_yields(problem: Problem, work: Work, fit: BinFit) -> None:
     fill(fit.variances, 0.0)
     for sample in range(len(effects.sample_bins)):
         sum_templates(effects, sample, state.coefficients, problem.templates, state.by_bin)
-        row = nominal_row(effects, sample)
         for i in bins_of(effects, sample):
-            cell = effects.cell_offsets[sample] + i
-            fit.yields[cell] = state.by_bin[i]
+            fit.yields[effects.cell_offsets[sample] + i] = state.by_bin[i]
             fit.totals[i] += state.by_bin[i]
-            if fit.parameters.shifted[cell]:
-                fit.variances[i] += state.coefficients[row, i] ** 2 * problem.variances[row, i]
-
-
-@inlined
-def _set_precisions(problem: Problem, work: Work, fit: BinFit, i: int) -> None:
-    """The effective number of MC events of the nominal templates that each factor scales."""
-    for factor in factors_in(fit, i):
-        total = variance = 0.0
-        for member in members_of(fit, factor):
-            row = nominal_row(work.effects, fit.parameters.member_samples[member])
-            total += problem.templates[row, i]
-            variance += fit.parameters.member_shares[member] * problem.variances[row, i]
-        fit.precisions[factor] = total * total / variance if total > 0 and variance > 0 else 0.0
+    for shift, sample in enumerate(fit.parameters.shift_samples):
+        row = nominal_row(effects, fit.parameters.shift_carriers[shift])
+        for i in bins_of(effects, sample):
+            error = fit.errors[effects.cell_offsets[sample] + i]
+            fit.variances[i] += state.coefficients[row, i] ** 2 * error
 
 
 @inlined
 def _fill_sheets(problem: Problem, work: Work, fit: BinFit, information: bool) -> None:
     effects = work.effects
     for sample in range(len(effects.sample_bins)):
-        offset = effects.cell_offsets[sample]
+        offset, (start, stop) = effects.cell_offsets[sample], ends_of(effects, sample)
         for template in templates_of(effects, sample):
             row = effects.rows[template]
-            for i in bins_of(effects, sample):
-                work.slopes[row, i] = fit.gains[offset + i] * problem.templates[row, i]
-                work.gradients[row, i] = -work.pulls[i] * work.slopes[row, i]
-        row = nominal_row(effects, sample)
+            for i in range(start, stop, WIDTH):
+                gain = load_before(fit.gains, offset + i, offset + stop)
+                slope = gain * load_before(problem.templates[row], i, stop)
+                store_before(work.slopes[row], i, stop, slope)
+                descent = slope * load_before(work.pulls, i, stop)
+                store_before(work.gradients[row], i, stop, 0.0 - descent)
+    for shift, sample in enumerate(fit.parameters.shift_samples):
+        row = nominal_row(effects, fit.parameters.shift_carriers[shift])
         for i in bins_of(effects, sample):
-            if fit.parameters.shifted[offset + i]:
-                pull, variance = work.pulls[i], problem.variances[row, i]
-                moved = work.state.coefficients[row, i] * variance * pull
-                work.gradients[row, i] -= pull * moved
-                work.slopes[row, i] += moved if information else 2.0 * moved
-                work.losses[row, i] = variance * pull * pull
+            pull, variance = work.pulls[i], fit.errors[effects.cell_offsets[sample] + i]
+            moved = work.state.coefficients[row, i] * variance * pull
+            work.gradients[row, i] -= pull * moved
+            work.slopes[row, i] += moved if information else 2.0 * moved
+            work.losses[row, i] = variance * pull * pull
 
 
 @inlined
@@ -106,13 +103,13 @@ def _set_couplings(problem: Problem, work: Work, fit: BinFit) -> None:
     effects, rows = work.effects, fit.sample_slopes
     for factor in range(len(fit.couplings)):
         fill(fit.couplings[factor], 0.0)
-    for sample in range(len(effects.sample_bins) if len(fit.couplings) else 0):
+    for sample in range(len(effects.sample_bins)):
         for i in bins_of(effects, sample):
             fill(rows[i], 0.0)
+        start, stop = ends_of(effects, sample)
         for template in templates_of(effects, sample):
             row = effects.rows[template]
-            for i in bins_of(effects, sample):
-                work.slopes[row, i] = problem.templates[row, i]
+            copy(problem.templates[row, start:stop], work.slopes[row, start:stop])
         add_slopes(effects, work.state, problem.templates, sample, work.slopes, rows)
         for i in bins_of(effects, sample):
             for factor in factors_in(fit, i):
@@ -138,4 +135,5 @@ def _subtract_absorbed(problem: Problem, work: Work, fit: BinFit, i: int) -> Non
         for other in range(k):
             multiple = -fit.factors.triangle[k, other] * inverse
             add_multiple(multiple, mixed, fit.couplings[first + other])
-        add_square(work.curvature, -inverse, mixed)
+        if not fit.held[k]:
+            add_square(work.curvature, -inverse, mixed)

@@ -38,10 +38,13 @@ class BinFit(NamedTuple):
     # For each bin: the prediction with all factors at 1, and the variance of the yields that float.
     totals: Floats
     variances: Floats
+    decisive: Floats  # (bin, 2): the sum of weights and of their squares that Combine's rule sees
     sample_slopes: Floats  # (bin, parameter): of the yields of the sample at hand
     # For each cell.
     yields: Floats
     gains: Floats  # the product of its factors
+    counts: Floats  # under Combine's rule: the count of its factor, or 0; NaN under no rule
+    errors: Floats  # the variance of its shift, before the coefficient
     # For each factor.
     values: Floats
     precisions: Floats  # 0 where it stays at 1
@@ -79,15 +82,19 @@ def new_work(model: Model) -> Work:
 def new_bin_fit(parameters: BinParameters, work: Work) -> BinFit:
     n_bins, size = work.jacobian.shape
     count, most = len(parameters.counted), int(np.diff(parameters.factor_starts).max())
+    n_cells = len(work.state.stretches)
     totals, variances = np.zeros((2, n_bins))
-    yields, gains = np.ones((2, len(parameters.shifted)))
+    yields, gains = np.ones((2, n_cells))
     slopes, gradient, step, origin = np.zeros((4, most))
     return BinFit(
         parameters=parameters,
         totals=totals,
         variances=variances,
         sample_slopes=np.zeros((n_bins, size)),
+        decisive=np.zeros((n_bins, 2)),
         yields=yields,
+        counts=np.full(n_cells, np.nan),
+        errors=np.zeros(n_cells),
         gains=gains,
         values=np.ones(count),
         precisions=np.zeros(count),

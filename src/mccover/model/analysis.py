@@ -14,12 +14,16 @@ class Analysis:
     model: Model
     data: Floats | None  # (bin,); None where there are none, or the analysis is blind
     aux: Floats  # (parameter,): the centre of each prior; unused for a free parameter
-    # (template, bin): the upper end of the bracket where the MC variance of shape variations is
-    # not known. `model.variances` is the lower end. None where nothing is in doubt.
-    variances_upper: Floats | None = None
+    # Where the MC variance of shape variations is not known, `model` has the least that is
+    # possible, and this one the most.
+    noisiest: Model | None = None
     states_mc_errors: bool = True  # False where the input is silent on them, and so has none
     tool: str | None = None  # whose likelihood `native` is, where the input has one
     unused_mc_ratio: bool = False  # one was given, and every yield has a variance of its own
     notices: tuple[str, ...] = ()  # what was done to the input
     warnings: tuple[str, ...] = ()  # what may make the result unreliable
     sources: tuple[Path, ...] = ()  # every file that was read
+
+    @property
+    def variances_upper(self) -> Floats | None:
+        return None if self.noisiest is None else self.noisiest.variances

@@ -6,11 +6,13 @@ and these functions overwrite them. The axis of parameters includes the fixed on
 
 from mccover.arrays import Floats
 from mccover.compiled.jit import inlined, kernel
+from mccover.compiled.lanes import WIDTH, lanes, load_before, store_before, total
 from mccover.compiled.outer import OuterSum, next_pair
 from mccover.compiled.vectors import add_multiple, copy, dot, fill
 from mccover.model.coefficients import (
     State,
     bins_of,
+    ends_of,
     factors_of,
     patch_row,
     sum_exponent,
@@ -20,6 +22,7 @@ from mccover.model.coefficients import (
     terms_of,
 )
 from mccover.model.effects import Effects
+from mccover.model.formula_values import add_node_curvature
 
 _SCALE_SLOPES, _CROSSED, _SPARE = range(3)  # the rows of `State.by_parameter`
 
@@ -34,8 +37,12 @@ def add_slopes(
         _set_scale_slopes(effects, state, templates, sample)
         slopes = state.by_parameter[_SCALE_SLOPES]
         sum_templates(effects, sample, sheet, state.shapes, state.by_bin)
-        for i in bins_of(effects, sample):
-            add_multiple(state.by_bin[i], slopes, out[min(i, len(out) - 1)])
+        if len(out) == 1:
+            start, stop = ends_of(effects, sample)
+            add_multiple(state.by_bin[start:stop].sum(), slopes, out[0])
+        else:
+            for i in bins_of(effects, sample):
+                add_multiple(state.by_bin[i], slopes, out[i])
     _add_shape_slopes(effects, state, sample, sheet, state.scales[sample], out)
 
 
@@ -116,15 +123,26 @@ def _set_scale_slopes(effects: Effects, state: State, templates: Floats, sample:
     fill(slopes, 0.0)
     for factor in factors_of(effects, sample):
         curve, others = effects.factors[factor], state.before[factor] * state.after[factor]
-        slopes[effects.curve_parameters[curve]] += others * state.slopes[curve]
+        _add_factor_slopes(effects, state, curve, others, slopes)
     if effects.normalised[sample]:
+        start, stop = ends_of(effects, sample)
         for template in templates_of(effects, sample):
             row = effects.rows[template]
-            for i in bins_of(effects, sample):
-                state.sheet[row, i] = templates[row, i]
+            for i in range(start, stop, WIDTH):
+                store_before(state.sheet[row], i, stop, load_before(templates[row], i, stop))
         _fold_patch(effects, state, templates, sample, state.sheet)
         multiple = -state.scales[sample] / state.sums[sample]
         _add_shape_slopes(effects, state, sample, state.sheet, multiple, state.by_parameter[:1])
+
+
+@inlined
+def _add_factor_slopes(
+    effects: Effects, state: State, curve: int, multiple: float, out: Floats
+) -> None:
+    if effects.curve_nodes[curve] >= 0:
+        add_multiple(multiple, state.nodes.slopes[effects.curve_nodes[curve]], out)
+    else:
+        out[effects.curve_parameters[curve]] += multiple * state.slopes[curve]
 
 
 @kernel
@@ -133,14 +151,21 @@ def _add_shape_slopes(
 ) -> None:
     """As `add_slopes`, for a multiple of ∇k."""
     offset, last = effects.cell_offsets[sample], len(out) - 1
+    start, stop = ends_of(effects, sample)
+    stretches = state.stretches[offset + start : offset + stop]
     for template in templates_of(effects, sample):
-        row = effects.rows[template]
+        entries = sheet[effects.rows[template], start:stop]
+        summed = 0.0 if last else dot(entries, stretches)
         for term in terms_of(effects, template):
             curve = effects.term_curves[term]
             a = effects.curve_parameters[curve]
             slope = multiple * effects.term_sizes[term] * state.slopes[curve]
-            for i in bins_of(effects, sample):
-                out[min(i, last), a] += slope * sheet[row, i] * state.stretches[offset + i]
+            if not last:
+                out[0, a] += slope * summed
+            elif slope:
+                column = out[start:stop, a]
+                for i in range(len(column)):
+                    column[i] += slope * entries[i] * stretches[i]
     if len(effects.exponent_sizes):
         sum_templates(effects, sample, sheet, state.shapes, state.by_bin)
         for i in bins_of(effects, sample):
@@ -171,33 +196,39 @@ def _add_scale_curvature(
     out: OuterSum,
 ) -> None:
     """The terms that hold a derivative of the scale."""
-    scale, by_scale, lost = state.scales[sample], 0.0, 0.0
+    scale, (start, stop) = state.scales[sample], ends_of(effects, sample)
+    gained, lost = lanes(0.0), lanes(0.0)
     for template in templates_of(effects, sample):
         row = effects.rows[template]
-        for i in bins_of(effects, sample):
-            by_scale += gradients[row, i] * state.shapes[row, i]
-            lost += losses[row, i] * state.shapes[row, i] ** 2
-    _add_product_rule(effects, state, sample, by_scale, out.half)
+        for i in range(start, stop, WIDTH):
+            shape = load_before(state.shapes[row], i, stop)
+            gained += load_before(gradients[row], i, stop) * shape
+            lost += load_before(losses[row], i, stop) * shape * shape
+    by_scale = total(gained)
+    _add_product_rule(effects, state, sample, by_scale, out)
 
     _set_scale_slopes(effects, state, templates, sample)
     for template in templates_of(effects, sample):
         row = effects.rows[template]
-        for i in bins_of(effects, sample):
+        for i in range(start, stop, WIDTH):
+            gradient = load_before(gradients[row], i, stop)
             if effects.normalised[sample]:  # each shape also acts through the sum that divides Y
-                gradients[row, i] -= by_scale * state.sheet[row, i] / state.sums[sample]
-            state.sheet[row, i] = gradients[row, i] - scale * losses[row, i] * state.shapes[row, i]
+                gradient -= by_scale / state.sums[sample] * load_before(state.sheet[row], i, stop)
+                store_before(gradients[row], i, stop, gradient)
+            loss = load_before(losses[row], i, stop) * load_before(state.shapes[row], i, stop)
+            store_before(state.sheet[row], i, stop, gradient - scale * loss)
     crossed = state.by_parameter[_CROSSED : _CROSSED + 1]
     fill(crossed[0], 0.0)
     _add_shape_slopes(effects, state, sample, state.sheet, 1.0, crossed)
     slopes, pair = state.by_parameter[_SCALE_SLOPES], next_pair(out)
     copy(slopes, out.left[pair])
     copy(crossed[0], out.right[pair])
-    add_multiple(-0.5 * lost, slopes, out.right[pair])
+    add_multiple(-0.5 * total(lost), slopes, out.right[pair])
 
 
 @inlined
 def _add_product_rule(
-    effects: Effects, state: State, sample: int, multiple: float, half: Floats
+    effects: Effects, state: State, sample: int, multiple: float, out: OuterSum
 ) -> None:
     """The Hessian of the product of the factors: each with itself, and with those before it."""
     earlier = state.by_parameter[_SPARE]
@@ -205,12 +236,19 @@ def _add_product_rule(
     for factor in factors_of(effects, sample):
         curve = effects.factors[factor]
         a, rest = effects.curve_parameters[curve], multiple * state.after[factor]
-        add_multiple(rest * state.slopes[curve], earlier, half[a])
-        half[a, a] += 0.5 * rest * state.before[factor] * state.bends[curve]
+        node = effects.curve_nodes[curve]
+        if node >= 0:
+            pair = next_pair(out)
+            copy(earlier, out.left[pair])
+            add_multiple(rest, state.nodes.slopes[node], out.right[pair])
+            add_node_curvature(effects, state.nodes, node, rest * state.before[factor], out)
+        else:
+            add_multiple(rest * state.slopes[curve], earlier, out.half[a])
+            out.half[a, a] += 0.5 * rest * state.before[factor] * state.bends[curve]
         value = state.values[curve]
         for b in range(len(earlier)):
             earlier[b] *= value
-        earlier[a] += state.before[factor] * state.slopes[curve]
+        _add_factor_slopes(effects, state, curve, state.before[factor], earlier)
 
 
 @inlined
@@ -219,12 +257,14 @@ def _add_weight_curvature(
 ) -> None:
     """The terms that hold derivatives of the weights alone."""
     scale, offset = state.scales[sample], effects.cell_offsets[sample]
+    start, stop = ends_of(effects, sample)
     for template in templates_of(effects, sample):
-        row, by_weight, lost = effects.rows[template], 0.0, 0.0
-        for i in bins_of(effects, sample):
-            multiple = scale * state.stretches[offset + i]
-            by_weight += gradients[row, i] * multiple
-            lost += losses[row, i] * multiple * multiple
+        row, by_bin, lost_by_bin = effects.rows[template], lanes(0.0), lanes(0.0)
+        for i in range(start, stop, WIDTH):
+            multiple = scale * load_before(state.stretches, offset + i, offset + stop)
+            by_bin += load_before(gradients[row], i, stop) * multiple
+            lost_by_bin += load_before(losses[row], i, stop) * multiple * multiple
+        by_weight, lost = total(by_bin), total(lost_by_bin)
         for term in terms_of(effects, template):
             curve, size = effects.term_curves[term], 0.5 * effects.term_sizes[term]
             a = effects.curve_parameters[curve]

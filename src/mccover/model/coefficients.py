@@ -12,10 +12,11 @@ import numpy as np
 
 from mccover.arrays import Floats
 from mccover.compiled.jit import inlined, kernel
-from mccover.compiled.lanes import aligned_zeros
-from mccover.compiled.vectors import copy, fill
+from mccover.compiled.lanes import WIDTH, aligned_zeros, lanes, load_before, store_before
+from mccover.compiled.vectors import copy
 from mccover.model.curve_values import curve_at
 from mccover.model.effects import Effects
+from mccover.model.formula_values import Nodes, new_nodes, set_nodes
 
 
 class State(NamedTuple):
@@ -28,6 +29,7 @@ class State(NamedTuple):
     values: Floats
     slopes: Floats
     bends: Floats
+    nodes: Nodes
     # For each factor: the part of the scale on either side of it.
     before: Floats
     after: Floats
@@ -55,6 +57,7 @@ def new_state(effects: Effects, n_parameters: int, n_rows: int, n_bins: int) -> 
         values=values,
         slopes=slopes,
         bends=bends,
+        nodes=new_nodes(effects, len(parameters)),
         before=before,
         after=after,
         scales=scales,
@@ -70,6 +73,12 @@ def new_state(effects: Effects, n_parameters: int, n_rows: int, n_bins: int) -> 
 @inlined
 def bins_of(effects: Effects, sample: int) -> range:
     return range(effects.sample_bins[sample, 0], effects.sample_bins[sample, 1])
+
+
+@inlined
+def ends_of(effects: Effects, sample: int) -> tuple[int, int]:
+    """A sample's first bin, and the one after its last."""
+    return effects.sample_bins[sample, 0], effects.sample_bins[sample, 1]
 
 
 @inlined
@@ -119,45 +128,50 @@ def sum_exponent(effects: Effects, cell: int, by_curve: Floats) -> float:
 @inlined
 def sum_templates(effects: Effects, sample: int, one: Floats, other: Floats, out: Floats) -> None:
     """Sum the product of two sheets over a sample's templates, into its bins of `out`."""
-    start, stop = effects.sample_bins[sample, 0], effects.sample_bins[sample, 1]
-    sums = out[start:stop]
-    fill(sums, 0.0)
-    for template in templates_of(effects, sample):
-        row = effects.rows[template]
-        first, second = one[row, start:stop], other[row, start:stop]
-        for i in range(len(sums)):
-            sums[i] += first[i] * second[i]
+    start, stop = ends_of(effects, sample)
+    for i in range(start, stop, WIDTH):
+        sums = lanes(0.0)
+        for template in templates_of(effects, sample):
+            row = effects.rows[template]
+            sums += load_before(one[row], i, stop) * load_before(other[row], i, stop)
+        store_before(out, i, stop, sums)
 
 
 @kernel
 def set_coefficients(effects: Effects, state: State, parameters: Floats, templates: Floats) -> None:
     """Move the state to these parameters. Clipping and normalising depend on the templates."""
     copy(parameters, state.parameters)
+    set_nodes(effects, state.nodes, state.parameters)
     for curve in range(len(effects.curve_kinds)):
+        if effects.curve_nodes[curve] >= 0:
+            state.values[curve] = state.nodes.partials[effects.curve_nodes[curve], 0]
+            continue
         x = state.parameters[effects.curve_parameters[curve]]
         jet = curve_at(effects.curve_kinds[curve], effects.curve_constants[curve], x)
         state.values[curve], state.slopes[curve], state.bends[curve] = jet
     for sample in range(len(effects.sample_bins)):
         _set_shapes(effects, state, templates, sample)
         _set_scale(effects, state, templates, sample)
-        scale = state.scales[sample]
+        scale, (start, stop) = state.scales[sample], ends_of(effects, sample)
         for template in templates_of(effects, sample):
             row = effects.rows[template]
-            for i in bins_of(effects, sample):
-                state.coefficients[row, i] = scale * state.shapes[row, i]
+            for i in range(start, stop, WIDTH):
+                shape = load_before(state.shapes[row], i, stop)
+                store_before(state.coefficients[row], i, stop, scale * shape)
 
 
 @inlined
 def _set_shapes(effects: Effects, state: State, templates: Floats, sample: int) -> None:
-    offset = effects.cell_offsets[sample]
+    offset, (start, stop) = effects.cell_offsets[sample], ends_of(effects, sample)
     for i in bins_of(effects, sample):
         if effects.exponent_runs[offset + i, 2]:
             state.stretches[offset + i] = math.exp(sum_exponent(effects, offset + i, state.values))
     for template in templates_of(effects, sample):
         row = effects.rows[template]
         weight = effects.constants[template] + sum_terms(effects, template, state.values)
-        for i in bins_of(effects, sample):
-            state.shapes[row, i] = weight * state.stretches[offset + i]
+        for i in range(start, stop, WIDTH):
+            stretch = load_before(state.stretches, offset + i, offset + stop)
+            store_before(state.shapes[row], i, stop, weight * stretch)
     if effects.clipped[sample]:
         sum_templates(effects, sample, state.shapes, templates, state.by_bin)
         for i in bins_of(effects, sample):

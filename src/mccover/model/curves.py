@@ -1,8 +1,10 @@
-"""The functions of one parameter that coefficients are made of. docs/methods.md gives them."""
+"""The functions of a parameter that coefficients are made of. docs/methods.md gives them."""
 
 import math
 from enum import IntEnum
 from typing import NamedTuple
+
+from mccover.model.formulas import Node, in_order
 
 MOST_CONSTANTS = 8
 
@@ -14,12 +16,24 @@ class CurveKind(IntEnum):
     BEND = 1
     LOG_NORMAL = 2
     NORMSYS = 3
+    FORMULA = 4  # of any parameters; it can only be a sample's factor
 
 
 class Curve(NamedTuple):
     kind: CurveKind
     parameter: str
     constants: tuple[float, ...]
+    formula: Node | None = None
+
+    @property
+    def parameters(self) -> list[str]:
+        if self.formula is None:
+            return [self.parameter]
+        return [node.parameter for node in in_order([self.formula]) if node.parameter]
+
+
+def formula(node: Node) -> Curve:
+    return Curve(CurveKind.FORMULA, "", (), node)
 
 
 def line(parameter: str, origin: float = 0.0) -> Curve:

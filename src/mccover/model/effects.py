@@ -7,6 +7,7 @@ import numpy as np
 
 from mccover.arrays import Flags, Floats, Ints
 from mccover.model.curves import MOST_CONSTANTS, Curve
+from mccover.model.formulas import Node, in_order
 from mccover.model.samples import ExponentTable, Sample
 
 
@@ -19,8 +20,12 @@ class Effects(NamedTuple):
     fixed_values: Floats  # of the parameters that follow the floating ones
     # For each curve.
     curve_kinds: Ints
-    curve_parameters: Ints
+    curve_parameters: Ints  # 0 for a formula
     curve_constants: Floats
+    curve_nodes: Ints  # −1 unless it is a formula
+    # For each node of the formulas, after its operands.
+    node_wiring: Ints  # (node, 3): its operation and two operands, or its parameter
+    node_numbers: Floats
     # For each sample.
     sample_bins: Ints  # (sample, 2): its first bin, and the one after its last
     cell_offsets: Ints  # added to a bin, it gives the cell
@@ -62,11 +67,16 @@ def effects_of(
     constants = np.zeros((len(curves), MOST_CONSTANTS))
     for curve, index in curves.items():
         constants[index, : len(curve.constants)] = curve.constants
+    used = in_order(curve.formula for curve in curves if curve.formula)
+    nodes = {node: index for index, node in enumerate(used)}
     return Effects(
         fixed_values=np.array(list(fixed.values()), dtype=float),
         curve_kinds=integers(curve.kind for curve in curves),
-        curve_parameters=integers(parameters[curve.parameter] for curve in curves),
+        curve_parameters=integers(0 if c.formula else parameters[c.parameter] for c in curves),
         curve_constants=constants,
+        curve_nodes=integers(nodes[curve.formula] if curve.formula else -1 for curve in curves),
+        node_wiring=_wiring(nodes, parameters),
+        node_numbers=np.array([node.number for node in nodes], dtype=float),
         sample_bins=sample_bins.reshape(-1, 2),
         cell_offsets=starts_of(sample.bins for sample in samples)[:-1] - sample_bins[::2],
         clipped=np.array([sample.clipped for sample in samples]),
@@ -92,6 +102,14 @@ def integers(values: Iterable[int]) -> Ints:
 def starts_of(lists: Iterable[Sized]) -> Ints:
     """Where each list starts once they are joined, and where the last one ends."""
     return np.cumsum([0, *map(len, lists)], dtype=np.int64)
+
+
+def _wiring(nodes: dict[Node, int], parameters: dict[str, int]) -> Ints:
+    wiring = np.zeros((len(nodes), 3), dtype=np.int64)
+    for node, index in nodes.items():
+        operands = [nodes[one] for one in node.operands] or [parameters.get(node.parameter, 0)]
+        wiring[index] = node.operation, operands[0], operands[-1]
+    return wiring
 
 
 def _exponent_runs(samples: Sequence[Sample], tables: list[ExponentTable]) -> Ints:

@@ -4,7 +4,6 @@ Their widths are not given here. They follow from each experiment's templates an
 they would if the tool were given that experiment.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -12,7 +11,6 @@ import numpy as np
 
 from mccover.arrays import Flags, Floats, Ints
 from mccover.model.effects import integers, starts_of
-from mccover.model.samples import Sample
 
 SMALLEST_FACTOR = 1e-10
 
@@ -27,21 +25,31 @@ class BinFactor:
     bounds: tuple[float, float] = (SMALLEST_FACTOR, np.inf)
 
 
+class Shift(NamedTuple):
+    """Combine's autoMCStats for one sample: in each bin, its yield floats under a Gaussian.
+
+    Where the bin and the sample both have few MC events, the sample's `BinFactor` acts instead.
+    """
+
+    sample: int
+    carrier: int  # the sample whose nominal coefficient scales the error
+    threshold: float  # the most MC events that are few
+    decides: bool  # whether it counts among the MC events of the bin
+
+
 @dataclass(frozen=True)
 class NativeDraft:
     """What a reader says about the tool."""
 
     tool: str
     factors: list[BinFactor] = field(default_factory=list)
-    # By sample: the bins in which its nominal yield floats under a Gaussian constraint.
-    shifted: dict[int, Flags] = field(default_factory=dict)
+    shifts: list[Shift] = field(default_factory=list)
 
-    def within(self, kept: Flags, samples: Sequence[Sample]) -> "NativeDraft":
-        """The same, once only the `kept` bins are left of these samples."""
+    def within(self, kept: Flags) -> "NativeDraft":
+        """The same, once only the `kept` bins are left."""
         places = np.cumsum(kept) - 1
         factors = [replace(one, bin=int(places[one.bin])) for one in self.factors if kept[one.bin]]
-        shifted = {k: flags[kept[samples[k].bins]] for k, flags in self.shifted.items()}
-        return NativeDraft(self.tool, factors, shifted)
+        return replace(self, factors=factors)
 
 
 class BinParameters(NamedTuple):
@@ -54,15 +62,17 @@ class BinParameters(NamedTuple):
     member_starts: Ints
     member_samples: Ints
     member_shares: Floats
-    # For each cell.
-    shifted: Flags
+    # For each shift.
+    shift_samples: Ints
+    shift_carriers: Ints
+    shift_thresholds: Floats
+    shift_decides: Flags
 
 
-def bin_parameters(native: NativeDraft, samples: Sequence[Sample], n_bins: int) -> BinParameters:
+def bin_parameters(native: NativeDraft, n_bins: int) -> BinParameters:
     factors = sorted(native.factors, key=lambda factor: factor.bin)
     bins = integers(factor.bin for factor in factors)
     bounds = np.array([factor.bounds for factor in factors], dtype=float).reshape(-1, 2)
-    shifted = [native.shifted.get(k, np.zeros(len(one.bins))) for k, one in enumerate(samples)]
     return BinParameters(
         factor_starts=np.searchsorted(bins, np.arange(n_bins + 1)).astype(np.int64),
         counted=np.array([factor.counted for factor in factors], dtype=bool),
@@ -70,5 +80,8 @@ def bin_parameters(native: NativeDraft, samples: Sequence[Sample], n_bins: int) 
         member_starts=starts_of(factor.shares for factor in factors),
         member_samples=integers(sample for factor in factors for sample in factor.shares),
         member_shares=np.array([part for one in factors for part in one.shares.values()], float),
-        shifted=np.concatenate(shifted).astype(bool),
+        shift_samples=integers(shift.sample for shift in native.shifts),
+        shift_carriers=integers(shift.carrier for shift in native.shifts),
+        shift_thresholds=np.array([shift.threshold for shift in native.shifts], dtype=float),
+        shift_decides=np.array([shift.decides for shift in native.shifts], dtype=bool),
     )

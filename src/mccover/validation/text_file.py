@@ -1,7 +1,9 @@
 """Opening a user's file: the one place where bytes become text."""
 
 import codecs
+import gzip
 import re
+import zlib
 from pathlib import Path
 
 from mccover.errors import InputError
@@ -26,35 +28,60 @@ def require_file(path: Path) -> None:
     raise InputError(f"{path}: {cause}. Check the path.")
 
 
-def read_text(path: Path, max_megabytes: int) -> str:
-    """The text of a Unicode file, with plain newlines and no byte-order mark."""
-    require_file(path)
-    if (size := path.stat().st_size / MEGABYTE) > max_megabytes:
-        raise InputError(
-            f"{path}: the file has {size:.1f} MB, above the limit of {max_megabytes} MB for its "
-            "kind. Check that it is the right file."
-        )
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    text = _decode(content, path)
+def read_text(path: Path, max_megabytes: int, notices: list[str] | None = None) -> str:
+    """The text of a file, with plain newlines and no byte-order mark. A .gz file is unpacked.
+
+    It must be Unicode, unless there are `notices` to say that it was read as Windows-1252.
+    """
+    text = _decode(_content(path, max_megabytes), path, notices)
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file. Save it as UTF-8 text.")
     # Joining files, or saving one twice, leaves marks beyond the first character.
     return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").removesuffix("\x1a")
 
 
-def _decode(content: bytes, path: Path) -> str:
+def _content(path: Path, max_megabytes: int) -> bytes:
+    require_file(path)
+    most = max_megabytes * MEGABYTE
+    try:
+        if path.suffix.lower() == ".gz":
+            with gzip.open(path) as file:
+                content = file.read(most + 1)
+            amount = "unpacks to more than that" if len(content) > most else None
+        elif (size := path.stat().st_size) > most:
+            amount = f"has {size / MEGABYTE:.1f} MB"
+        else:
+            content, amount = path.read_bytes(), None
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise InputError(
+            f"{path}: cannot be unpacked; it may be truncated ({error}). Copy it again."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    if amount:
+        raise InputError(
+            f"{path}: there is a limit of {max_megabytes} MB for this kind of file, and it "
+            f"{amount}. Check that it is the right file."
+        )
+    return content
+
+
+def _decode(content: bytes, path: Path, notices: list[str] | None) -> str:
     encoding = _encoding(content)
     try:
         return content.decode(encoding)
     except UnicodeDecodeError as error:
         line = content[: error.start].decode(encoding, errors="replace").count("\n") + 1
-        raise InputError(
-            f"{path}, line {line}: byte 0x{content[error.start]:02x} is not {encoding.upper()} "
-            "text, and the file does not say which encoding it has. Save it as UTF-8 text."
-        ) from None
+        if notices is None or encoding != "utf-8":
+            raise InputError(
+                f"{path}, line {line}: byte 0x{content[error.start]:02x} is not {encoding.upper()} "
+                "text, and the file does not say which encoding it has. Save it as UTF-8 text."
+            ) from None
+    notices.append(
+        f"{path.name} is not UTF-8 text (line {line}), and is read as Windows-1252. "
+        "That can only change letters in names and comments."
+    )
+    return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="backslashreplace")
 
 
 def _encoding(content: bytes) -> str:

@@ -20,7 +20,7 @@ MAX_TOYS = 10**9  # a toy's number is one 32-bit word of the random counter
 TOY_KEYS = ("n_events", "epsilon", "n_bins", "mc_ratio", "poi")
 # The keys that are keywords of `read_analysis`, in the order of a grid's axes.
 READ_KEYS = ("poi", "mc_ratio", "patch", "asimov")
-MODEL_KEYS = ("measurement", "set", "fix", "range", "variations", "effects")
+MODEL_KEYS = ("measurement", "set", "fix", "range", "variations", "effects", "mass", "mask")
 FILE_KEYS = ("file", *READ_KEYS, *MODEL_KEYS, "mc_scale", "truth")
 
 Item = TypeVar("Item")
@@ -66,6 +66,12 @@ def _by_name(option: str) -> BeforeValidator:
         return [Adjustments.parsed(**{option: value}).words() for value in grid]
 
     return BeforeValidator(as_words)
+
+
+def _one_list(given: Any) -> object:
+    """A list of names is one value, and a list of lists a grid."""
+    is_grid = isinstance(given, list | tuple) and any(isinstance(x, list | tuple) for x in given)
+    return given if is_grid else [given]
 
 
 def _level(cl: float) -> float:
@@ -129,6 +135,8 @@ class ModelEntry(_Section):
     range: Annotated[Some[Words], _by_name("range")] | None = None
     variations: Some[Literal["reweighted", "independent"]] | None = None
     effects: Some[Literal["add", "multiply"]] | None = None
+    mass: Some[Number] | None = None
+    mask: Annotated[Some[Several[Text]], BeforeValidator(_one_list)] | None = None
     mc_scale: Some[Positive] = (1.0,)
     truth: Some[Literal["denoised", "observed"]] = ("denoised",)
 

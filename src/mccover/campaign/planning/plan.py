@@ -26,7 +26,7 @@ _PACKAGES = ("mccover", "numpy", "scipy", "numba", "iminuit", "pyhf", "distribut
 _LABELS = (
     *("n_events", "epsilon", "n_bins", "mc_ratio", "mc_ratio_signal", "mc_ratio_background"),
     *("poi", "file", "patch", "asimov", "mc_scale", "truth"),
-    *("measurement", "set", "fix", "range", "variations", "effects"),
+    *("measurement", "set", "fix", "range", "variations", "effects", "mass", "mask"),
 )
 
 Label = float | int | bool | str

@@ -12,6 +12,7 @@ from mccover.inputs.draft import Draft
 from mccover.inputs.limits import MAX_BINS, MAX_PARAMETERS, require_size
 from mccover.inputs.options import Options
 from mccover.inputs.parameters import find_poi
+from mccover.inputs.variations import SMOOTH_WARNING
 from mccover.inputs.workspace.bin_errors import SampleErrors, sample_errors
 from mccover.inputs.workspace.json_file import apply_patch, load_json
 from mccover.inputs.workspace.modifiers import ParameterSet, parameter_sets
@@ -24,8 +25,6 @@ from mccover.validation.messages import validated
 
 
 def read_workspace(path: Path, options: Options) -> Analysis:
-    if options.effects == "add":
-        raise InputError(f"{path}: the effects in a workspace always multiply. Leave effects out.")
     draft = Draft(str(path), bin_labels=[], sources=[path])
     workspace = _load(path, options, draft)
     channels, measurement = workspace.channels, _measurement(workspace, options.measurement, draft)
@@ -125,10 +124,7 @@ def _add_samples(
     if options.mc_ratio is not None:
         note_mc_ratio(draft, options.mc_ratio, without_errors)
     if smooth:
-        draft.warnings.append(
-            f"The variations {listing(list(smooth))} are smoother than independent samples of the "
-            "nominal size could be. Taking them as such overstates their noise."
-        )
+        draft.warnings.append(SMOOTH_WARNING.format(listing(list(smooth))))
 
 
 def _find_poi(draft: Draft, poi: str | None, declared: str) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mccover.arrays import Floats
 from mccover.inputs.variations import (
+    TOO_SMOOTH,
     Variation,
     Varied,
     morph_templates,
@@ -19,7 +20,6 @@ from mccover.model.samples import Sample, Template
 
 _MIRRORED = 1e-6  # how closely down mirrors up, where one of them was made from the other
 _ROUNDING = 1e-14
-_TOO_SMOOTH = 0.5
 
 
 def samples_of(
@@ -55,7 +55,7 @@ def smooth_variations(sample: schema.Sample, nominal: Template) -> Iterator[str]
     for modifier in sample.modifiers:
         if isinstance(modifier, schema.Histosys):
             half = np.subtract(modifier.data.hi_data, modifier.data.lo_data) / 2
-            if noise_ceiling(half, nominal.variances / 2, nominal.yields) < _TOO_SMOOTH:
+            if noise_ceiling(half, nominal.variances / 2, nominal.yields) < TOO_SMOOTH:
                 yield modifier.name
 
 

@@ -1,0 +1,1 @@
+"""Combine's text datacards, with their templates in ROOT or CSV files."""

@@ -1,0 +1,36 @@
+"""All that a card's text says, before any template is read."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from mccover.inputs.datacard.header import Header
+from mccover.inputs.datacard.lines import Line
+from mccover.inputs.datacard.nuisances import Nuisance
+from mccover.inputs.draft import Parameter
+
+
+class Formula(NamedTuple):
+    line: Line
+    text: str
+    arguments: list[str]
+
+
+class McStats(NamedTuple):
+    """An `autoMCStats` line."""
+
+    threshold: float
+    with_signal: bool
+    rescales: bool  # its first mode: a variation is scaled to the nominal sum, and a factor added
+
+
+@dataclass
+class Card:
+    header: Header
+    nuisances: list[Nuisance] = field(default_factory=list)
+    rate_params: list[tuple[str, list[int]]] = field(default_factory=list)  # with their columns
+    free: dict[str, Parameter] = field(default_factory=dict)  # from rateParam and extArg
+    params: dict[str, Parameter] = field(default_factory=dict)
+    formulas: dict[str, Formula] = field(default_factory=dict)
+    groups: dict[str, list[tuple[Line, str]]] = field(default_factory=dict)
+    mc_stats: dict[str, McStats] = field(default_factory=dict)  # by channel
+    frozen: set[str] = field(default_factory=set)

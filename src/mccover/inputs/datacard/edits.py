@@ -1,0 +1,198 @@
+"""`nuisance edit` lines. Each acts at once on the lines above it."""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+
+from mccover.errors import suggestion
+from mccover.inputs.datacard.card import Card
+from mccover.inputs.datacard.lines import Line
+from mccover.inputs.datacard.nuisances import (
+    NORM_TYPES,
+    SHAPE_TYPES,
+    Entry,
+    Nuisance,
+    parameter_name,
+    read_entry,
+)
+
+
+class Editor:
+    """Applies one line. Each action says whether it matched anything."""
+
+    def __init__(self, card: Card, line: Line) -> None:
+        self._card, self._line = card, line
+
+    def apply(self) -> None:
+        action, *words = self._line.words[2:] or [""]
+        forgiving = words[-1:] == ["ifexists"]
+        words = words[: len(words) - forgiving]
+        forms: dict[str, dict[str, Callable[..., bool]]] = {
+            "add": {"P C NAME TYPE VALUE": self._add, "P C NAME TYPE VALUE OPTION": self._add},
+            "drop": {"P C NAMES": self._drop},
+            "freeze": {"NAMES": self._freeze},
+            "changepdf": {"NAMES TYPE": self._change_type},
+            "rename": {"OLD NEW": self._rename, "P C OLD NEW": self._move},
+            "merge": {"P C NAME NAMES": self._merge},
+            "split": {"P C NAMES NEW1 NEW2 VALUE1 VALUE2": self._split},
+            "flip": {"P C NAMES p2n|n2p": self._flip},
+        }
+        if action not in forms:
+            raise self._line.error(f"unknown edit {action!r}. {suggestion(action, forms)}")
+        fitting = [run for form, run in forms[action].items() if len(form.split()) == len(words)]
+        if not fitting:
+            expected = " or ".join(f"`{action} {form}`" for form in forms[action])
+            raise self._line.error(f"expected {expected}, with P a process and C a channel.")
+        if not fitting[0](*words) and not forgiving:
+            raise self._line.error("this edit matches nothing. Correct it, or end it in ifexists.")
+
+    def _add(
+        self, process: str, channel: str, name: str, kind: str, value: str, option: str = ""
+    ) -> bool:
+        if kind not in (*NORM_TYPES, *SHAPE_TYPES) or option not in ("", "addq", "overwrite"):
+            raise self._line.error("add takes a lnN, lnU or shape type, and addq or overwrite.")
+        entry, columns = read_entry(self._line, value, kind, name), self._columns(process, channel)
+        for column in columns:
+            self._put(self._target(name, kind, name), column, entry, option)
+        return bool(columns)
+
+    def _drop(self, process: str, channel: str, names: str) -> bool:
+        self._take(process, channel, names)
+        return bool(self._columns(process, channel)) and any(self._nuisances(names))
+
+    def _freeze(self, names: str) -> bool:
+        card = self._card
+        known = [*(nuisance.name for nuisance in card.nuisances), *card.free, *card.params]
+        chosen = {name for name in known if self._matches(names, name)}
+        card.frozen |= chosen
+        return bool(chosen)
+
+    def _change_type(self, names: str, kind: str) -> bool:
+        chosen = list(self._nuisances(names))
+        for nuisance in chosen:
+            if not any({nuisance.type, kind} <= set(one) for one in (NORM_TYPES, SHAPE_TYPES)):
+                raise self._line.error(f"{nuisance.name} cannot go from {nuisance.type} to {kind}.")
+            nuisance.type = kind
+        return bool(chosen)
+
+    def _rename(self, old: str, new: str) -> bool:
+        card, old, new = self._card, parameter_name(old), parameter_name(new)
+
+        def renamed(name: str) -> str:
+            return new if name == old else name
+
+        found = old in (*card.free, *card.params, *card.formulas, *(n.name for n in card.nuisances))
+        for nuisance in card.nuisances:
+            nuisance.name = renamed(nuisance.name)
+        for table in (card.free, card.params):
+            if old in table:
+                table.setdefault(new, table.pop(old))
+        card.formulas = {
+            renamed(name): formula._replace(arguments=list(map(renamed, formula.arguments)))
+            for name, formula in card.formulas.items()
+        }
+        card.rate_params = [(renamed(name), columns) for name, columns in card.rate_params]
+        card.frozen = set(map(renamed, card.frozen))
+        for members in card.groups.values():
+            members[:] = [(line, renamed(name)) for line, name in members]
+        return found
+
+    def _move(self, process: str, channel: str, old: str, new: str) -> bool:
+        taken = self._take(process, channel, old)
+        for source, column, entry in taken:
+            target = self._target(new, source.type, source.template_name, source.count)
+            self._put(target, column, entry, "addq")
+        return bool(taken)
+
+    def _merge(self, process: str, channel: str, name: str, names: str) -> bool:
+        taken = self._take(process, channel, names)
+        for source, column, entry in taken:
+            self._require_norm(source)
+            self._put(self._target(name, source.type, name), column, entry, "addq")
+        return bool(taken)
+
+    def _split(self, process: str, channel: str, names: str, *new: str) -> bool:
+        taken = [one for one in self._take(process, channel, names) if one[2] != Entry(1.0)]
+        for source, column, _ in taken:
+            self._require_norm(source)
+            for name, value in zip(new[:2], new[2:], strict=True):
+                entry = read_entry(self._line, value, source.type, name)
+                self._put(self._target(name, source.type, name), column, entry, "")
+        return bool(taken)
+
+    def _flip(self, process: str, channel: str, names: str, way: str) -> bool:
+        if way not in ("p2n", "n2p"):
+            raise self._line.error(f"flip ends in p2n or n2p; got {way!r}.")
+        taken = self._take(process, channel, names)
+        for source, column, entry in taken:
+            self._require_norm(source)
+            size = 1 / entry.factors[0]
+            if size > 1 if way == "p2n" else size < 1:
+                entry = Entry(1 / entry.up, entry.down and 1 / entry.down)
+            source.entries[column] = entry
+        return bool(taken)
+
+    def _take(self, process: str, channel: str, names: str) -> list[tuple[Nuisance, int, Entry]]:
+        """Remove the matching entries."""
+        columns = self._columns(process, channel)
+        return [
+            (nuisance, column, nuisance.entries.pop(column))
+            for nuisance in self._nuisances(names)
+            for column in columns
+            if column in nuisance.entries
+        ]
+
+    def _put(self, target: Nuisance, column: int, entry: Entry | None, option: str) -> None:
+        old = target.entries.pop(column, None)
+        if (
+            old in (None, Entry(1.0) if target.type in NORM_TYPES else None)
+            or option == "overwrite"
+        ):
+            new = entry
+        elif option == "addq" and old is not None:
+            self._require_norm(target)
+            new = old if entry is None else self._in_quadrature(old, entry)
+        else:
+            name = self._card.header.columns[column].name
+            raise self._line.error(f"{target.name} has an entry for {name}. Add addq or overwrite.")
+        if new is not None:
+            target.entries[column] = new
+
+    def _in_quadrature(self, one: Entry, other: Entry) -> Entry:
+        sums = []
+        for pair in zip(one.factors, other.factors, strict=True):
+            first, second = map(math.log, pair)
+            if first * second < 0:
+                raise self._line.error("entries on either side of 1 cannot add in quadrature.")
+            sums.append(math.exp(math.copysign(math.hypot(first, second), first + second)))
+        return Entry(sums[1], None if one.down is None and other.down is None else sums[0])
+
+    def _target(self, name: str, kind: str, template_name: str, count: float = 0.0) -> Nuisance:
+        """The line of this name and type, which is made if there is none."""
+        wanted = Nuisance(self._line, parameter_name(name), kind, {}, template_name, count)
+        for nuisance in self._card.nuisances:
+            same_templates = kind in NORM_TYPES or nuisance.template_name == template_name
+            if (nuisance.name, nuisance.type) == (wanted.name, kind) and same_templates:
+                return nuisance
+        self._card.nuisances.append(wanted)
+        return wanted
+
+    def _require_norm(self, nuisance: Nuisance) -> None:
+        if nuisance.type not in NORM_TYPES:
+            raise self._line.error(f"{nuisance.name} is a {nuisance.type}, and this needs a lnN.")
+
+    def _nuisances(self, names: str) -> Iterator[Nuisance]:
+        return (one for one in self._card.nuisances if self._matches(names, one.name))
+
+    def _columns(self, process: str, channel: str) -> list[int]:
+        return [
+            index
+            for index, column in enumerate(self._card.header.columns)
+            if self._matches(process, column.process) and self._matches(channel, column.channel)
+        ]
+
+    def _matches(self, pattern: str, name: str) -> bool:
+        try:
+            return pattern == "*" or bool(re.fullmatch(pattern, name))
+        except (re.error, FutureWarning, OverflowError) as error:
+            raise self._line.error(f"{pattern!r} is not a regular expression: {error}.") from None

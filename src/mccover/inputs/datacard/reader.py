@@ -1,0 +1,168 @@
+"""From a datacard to an analysis."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from mccover.arrays import Floats
+from mccover.errors import InputError, listing, suggestion
+from mccover.inputs.build import build
+from mccover.inputs.checks import note_mc_ratio
+from mccover.inputs.datacard.body import read_card
+from mccover.inputs.datacard.card import Card
+from mccover.inputs.datacard.header import FROM_TEMPLATE, Column
+from mccover.inputs.datacard.parameters import POI, add_parameters, rate_factors
+from mccover.inputs.datacard.samples import Acting, SampleMaker
+from mccover.inputs.datacard.shapes import DATA, Shapes
+from mccover.inputs.draft import Draft
+from mccover.inputs.limits import MAX_BINS, MAX_PARAMETERS, require_size
+from mccover.inputs.options import Options
+from mccover.model.analysis import Analysis
+from mccover.model.curves import line
+from mccover.model.native import BinFactor, NativeDraft, Shift
+from mccover.model.samples import Sample, Template
+
+_OBSERVATION_TOLERANCE = 0.005
+
+
+def read_datacard(path: Path, text: str, notices: list[str], options: Options) -> Analysis:
+    card = read_card(text, path)
+    draft = Draft(str(path), [], native=NativeDraft("Combine"), notices=notices, sources=[path])
+    channels = _unmasked(card, options, draft)
+    acting = _acting(card, channels)
+    add_parameters(draft, card, set(acting))
+    require_size(path, "parameters", len(draft.parameters), MAX_PARAMETERS)
+    factors, data = rate_factors(card, draft.parameters), []
+    in_channel: dict[str, list[int]] = {channel: [] for channel in channels}
+    for index in acting:
+        in_channel[card.header.columns[index].channel].append(index)
+
+    with Shapes(path, options.mass) as shapes:
+        maker = SampleMaker(card, shapes, options)
+        for channel, indices in in_channel.items():
+            start, made = len(draft.bin_labels), []
+            for index in indices:
+                column = card.header.columns[index]
+                own = [line(POI)] * column.is_signal + factors.get(index, [])
+                made.append((column, maker.sample(column, acting[index], own, start)))
+            n_bins = _common_size(card, channel, [sample for _, sample in made])
+            draft.bin_labels += [f"{channel} {index}" for index in range(n_bins)]
+            require_size(path, "bins", len(draft.bin_labels), MAX_BINS)
+            _add_channel(draft, card, made)
+            if not options.asimov:
+                data.append(_observed(card, shapes, channel, n_bins))
+    if data and all(counts is not None for counts in data):
+        draft.data = np.concatenate([counts for counts in data if counts is not None])
+    elif any(counts is not None for counts in data):
+        raise card.header.rate_line.error("only some channels have data. Add them, or --asimov.")
+    draft.sources += shapes.sources
+    if options.mc_ratio is not None:
+        note_mc_ratio(draft, options.mc_ratio, maker.without_variances)
+    if options.mass is not None and not shapes.uses_mass:
+        draft.notices.append("mass is not used: no template's name holds $MASS.")
+    draft.warnings += _warnings(maker)
+    return build(draft, options.poi or POI, options)
+
+
+def _unmasked(card: Card, options: Options, draft: Draft) -> list[str]:
+    channels = card.header.channels
+    for name in (name for name in options.mask if name not in channels):
+        hint = suggestion(name, channels, most=3)
+        raise InputError(f"{draft.origin}, mask: there is no channel {name!r}. {hint}")
+    if options.mask:
+        draft.notices.append(f"Left out as asked: {listing(options.mask)}.")
+    if not (kept := [name for name in channels if name not in options.mask]):
+        raise InputError(f"{draft.origin}, mask: every channel is masked. Keep one.")
+    return kept
+
+
+def _acting(card: Card, channels: list[str]) -> dict[int, Acting]:
+    """The nuisances of each column in use. A rate of 0 removes a column, unless it has a gmN."""
+    columns, kept = card.header.columns, set(channels)
+    acting: dict[int, Acting] = {index: [] for index in range(len(columns))}
+    for nuisance in card.nuisances:
+        for index, entry in nuisance.entries.items():
+            acting[index].append((nuisance, entry))
+    return {
+        index: found
+        for index, found in acting.items()
+        if columns[index].channel in kept
+        and (columns[index].rate != 0 or any(nuisance.type == "gmN" for nuisance, _ in found))
+    }
+
+
+def _common_size(card: Card, channel: str, samples: list[Sample]) -> int:
+    sizes = {len(sample.bins) for sample in samples}
+    if len(sizes) != 1:
+        cause = "mixes templates with counts" if sizes else "has no process with a rate"
+        raise card.header.rate_line.error(
+            f"the channel {channel!r} {cause}. Mend it, or --mask it."
+        )
+    return sizes.pop()
+
+
+def _add_channel(draft: Draft, card: Card, made: list[tuple[Column, Sample]]) -> None:
+    """Add its samples, and what autoMCStats does with each."""
+    assert draft.native is not None
+    for column, sample in made:
+        number = carrier = len(draft.samples)
+        draft.samples.append(sample)
+        rule = card.mc_stats.get(column.channel)
+        if rule is None or rule.threshold < 0 or not sample.clipped:  # the last: a counting channel
+            continue
+        if sample.normalised or sample.templates[0].terms:
+            # Combine scales an error by the factors alone, so an empty sample carries those.
+            zeros, carrier = np.zeros(len(sample.bins)), number + 1
+            empty = Template(f"{column.name}:error", zeros, zeros, signed=True)
+            draft.samples.append(
+                Sample(f"{column.process}:error", sample.bins, [empty], sample.factors)
+            )
+        decides = rule.with_signal or not column.is_signal
+        draft.native.shifts.append(Shift(number, carrier, rule.threshold, decides))
+        if rule.threshold >= 1:
+            draft.native.factors.extend(
+                BinFactor(i, {number: 1.0}, counted=True) for i in sample.bins
+            )
+
+
+def _observed(card: Card, shapes: Shapes, channel: str, n_bins: int) -> Floats | None:
+    """None where the card gives no data."""
+    header, place, stated = card.header, card.header.observation_line, FROM_TEMPLATE
+    if place is not None:
+        stated = place.value(header.observed[channel], f"the observation of {channel!r}")
+    source = header.shapes_line(DATA, channel)
+    if source is None:
+        if place is None:
+            return None
+        if stated < 0 or n_bins != 1:
+            raise place.error(
+                f"{channel!r} needs its observed count. If it is blind, use --asimov."
+            )
+        return np.array([stated])
+    if place is None and not shapes.has(source, channel, DATA, ""):
+        return None
+    counts = shapes.get(source, channel, DATA).yields
+    if len(counts) != n_bins or (counts < 0).any():
+        raise source.error(
+            f"the data of {channel!r} are negative, or have other bins than its processes. If the "
+            "analysis is blind, use --asimov."
+        )
+    agrees = stated == FROM_TEMPLATE or np.isclose(stated, counts.sum(), _OBSERVATION_TOLERANCE)
+    if place is not None and not agrees:
+        raise place.error(
+            f"{channel!r} observes {stated:g}, but {DATA} sums to {counts.sum():g}. Correct it, or "
+            "give -1."
+        )
+    return counts
+
+
+def _warnings(maker: SampleMaker) -> Iterator[str]:
+    if maker.without_sumw2:
+        yield (
+            f"There is no Sumw2 for {listing(maker.without_sumw2, 4)}, so each content is taken as "
+            "its own variance, as Combine does. That is wrong for weighted events: store Sumw2, or "
+            "give --mc-ratio."
+        )
+    if maker.mismatched:
+        yield f"A gmN overrides a rate that it contradicts: {listing(maker.mismatched, 4)}."

@@ -1,0 +1,131 @@
+"""The sample of one column, as Combine normalises and morphs it."""
+
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from mccover.arrays import Floats
+from mccover.inputs.datacard.card import Card
+from mccover.inputs.datacard.header import FROM_TEMPLATE, Column
+from mccover.inputs.datacard.lines import Line
+from mccover.inputs.datacard.morphs import Morph, morphed
+from mccover.inputs.datacard.nuisances import NORM_TYPES, Entry, Nuisance
+from mccover.inputs.datacard.shapes import Shapes
+from mccover.inputs.options import Options
+from mccover.inputs.variations import Varied
+from mccover.model.curves import Curve, line, log_normal
+from mccover.model.samples import Sample, Template
+
+_RATE_TOLERANCE = 0.01
+
+Acting = list[tuple[Nuisance, Entry]]
+
+
+@dataclass
+class SampleMaker:
+    """Makes the samples, and remembers what it had to assume."""
+
+    card: Card
+    shapes: Shapes
+    options: Options
+    without_variances: list[str] = field(default_factory=list)
+    without_sumw2: list[str] = field(default_factory=list)
+    mismatched: list[str] = field(default_factory=list)
+
+    def sample(self, column: Column, acting: Acting, factors: list[Curve], start: int) -> Sample:
+        """`factors` holds those that no nuisance line gives. `start` is the channel's first bin."""
+        source = self.card.header.shapes_line(column.process, column.channel)
+        morphs, gamma = [], None
+        for nuisance, entry in acting:
+            if nuisance.type == "gmN":
+                if gamma is not None:
+                    raise nuisance.line.error(f"{column.name} has a gmN already. Keep one.")
+                gamma = nuisance, entry.up
+                factors = [*factors, line(nuisance.name)]
+            elif self._is_norm(column, source, nuisance):
+                factors = [*factors, log_normal(nuisance.name, *entry.factors)]
+            elif entry.down is not None:
+                raise nuisance.line.error(f"{column.name} has templates, so give one number.")
+            else:
+                morphs.append(Morph(nuisance, entry.up))
+        rate = column.rate
+        if gamma is not None:
+            nuisance, rate = gamma  # for each event of its count
+            if column.rate > 0 and abs(rate * nuisance.count - column.rate) > _tolerance(
+                column.rate
+            ):
+                self.mismatched.append(f"{column.name} ({nuisance.name})")
+        if source is None:
+            return Sample(
+                column.process, range(start, start + 1), [self._count(column, rate)], factors
+            )
+
+        histogram = partial(self.shapes.get, source, column.channel, column.process)
+        nominal, mc_stats = histogram(), self.card.mc_stats.get(column.channel)
+        total = self._total(column, nominal, source)
+        if mc_stats is None:
+            gain = 1.0 if rate == FROM_TEMPLATE else rate / total
+        elif gamma is not None and gamma[0].count == 0:
+            raise gamma[0].line.error("with autoMCStats, a gmN needs a count above 0.")
+        else:
+            gain = 1 / gamma[0].count if gamma else 1.0
+        variances = gain**2 * self._variances(column, nominal)
+        sample = Sample(
+            process=column.process,
+            bins=range(start, start + len(variances)),
+            templates=[Template(column.name, gain * nominal.yields, variances)],
+            factors=factors,
+            clipped=True,
+            normalised=mc_stats is None,
+        )
+        if not morphs:
+            return sample
+        rescales, relation = mc_stats is None or mc_stats.rescales, self.options.variations
+        return morphed(sample, morphs, lambda name: histogram(name).times(gain), rescales, relation)
+
+    def _is_norm(self, column: Column, source: Line | None, nuisance: Nuisance) -> bool:
+        if nuisance.type in NORM_TYPES:
+            return True
+        if nuisance.type.endswith("?"):
+            up = f"{nuisance.template_name}Up"
+            return source is None or not self.shapes.has(source, column.channel, column.process, up)
+        if source is None:
+            raise nuisance.line.error(
+                f"{nuisance.name} is a shape, but {column.name} has no templates. Use a lnN."
+            )
+        return False
+
+    def _count(self, column: Column, rate: float) -> Template:
+        if rate == FROM_TEMPLATE:
+            raise self.card.header.rate_line.error(
+                f"{column.name} has no template to give its rate."
+            )
+        self.without_variances.append(column.name)
+        yields = np.array([rate])
+        return Template(column.name, yields, yields / (self.options.mc_ratio or np.inf))
+
+    def _total(self, column: Column, histogram: Varied, source: Line) -> float:
+        total = float(histogram.yields.sum())
+        if not total > 0:
+            raise source.error(
+                f"the template of {column.name} sums to {total:g}. Give it the rate 0, or mend it."
+            )
+        if column.rate > 0 and abs(column.rate - total) > _tolerance(column.rate):
+            raise self.card.header.rate_line.error(
+                f"the rate of {column.name} is {column.rate:g}, but its template sums to "
+                f"{total:g}. Correct it, or give -1."
+            )
+        return total
+
+    def _variances(self, column: Column, histogram: Varied) -> Floats:
+        if histogram.variances is not None:
+            return histogram.variances
+        self.without_variances.append(column.name)
+        if self.options.mc_ratio is None:
+            self.without_sumw2.append(column.name)
+        return np.abs(histogram.yields) / (self.options.mc_ratio or 1.0)
+
+
+def _tolerance(rate: float) -> float:
+    return _RATE_TOLERANCE * max(1.0, rate)

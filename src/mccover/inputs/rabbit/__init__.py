@@ -1,0 +1,1 @@
+"""rabbit's input tensors, in HDF5."""

@@ -1,0 +1,34 @@
+"""The MC variances of a file's yields, and rabbit's factor for them in each bin."""
+
+import numpy as np
+
+from mccover.arrays import Floats
+from mccover.inputs.rabbit.hdf5_file import TensorFile
+
+
+def read_mc_errors(file: TensorFile, yields: Floats, notices: list[str]) -> tuple[Floats, Floats]:
+    """The variances (bin, process), and the sum of weights in each bin of those that have one."""
+    n_bins, n_processes = yields.shape
+    name = next((name for name in ("hsumw2", "hkstat") if name in file), None)
+    if name is None:
+        return np.zeros_like(yields), np.zeros(n_bins)
+    n_all = max(file.shape(name)[0], n_bins)
+    shape = file.require_shape(name, (n_all, n_processes), (n_all,))
+    values = file.array(name, n_bins)
+    if (values < 0).any():
+        raise file.error(name, f"bin {np.argwhere(values < 0)[0, 0]} is negative. Correct it.")
+    if name == "hkstat":
+        file.require_shape(name, (n_all,))
+        sums = yields.sum(axis=1)
+        squares = np.divide(sums**2, values, out=np.abs(sums), where=values > 0)
+    else:
+        file.require_shape("hsumw", shape)
+        sums, squares = file.array("hsumw", n_bins), values
+    if squares.ndim == 2:
+        return squares, np.sum(sums, axis=1, where=squares > 0)
+    notices.append(
+        "The file has one MC variance for each bin. The processes share it as they share the yield."
+    )
+    sizes = np.abs(yields)
+    shares = np.divide(sizes, sizes.sum(axis=1, keepdims=True), out=0 * sizes, where=sizes > 0)
+    return shares * squares[:, None], sums
