@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from writers import write_rabbit
 
 from mccover.arrays import Floats
 from mccover.inputs.in_memory import from_arrays
@@ -131,12 +132,67 @@ def _sample(channel: str, name: str, yields: Floats, variances: Floats, x: Float
     }
 
 
+def write_datacard(path: Path) -> None:
+    """A search whose energy-scale variations are samples of their own. Its shapes are a table."""
+    x = np.linspace(0.025, 0.975, 20)
+    rows: list[tuple[Any, ...]] = [("channel", "process", "systematic", "bin", "sum_w", "sum_ww")]
+    for channel, size in (("SR", 1.0), ("CR", 3.0)):
+        top = 1000 * size * np.exp(-2 * x)
+        expected = {("top", "nominal"): top}
+        if channel == "SR":
+            expected["signal", "nominal"] = 3 + 60 * np.exp(-0.5 * ((x - 0.6) / 0.15) ** 2)
+        data = draw_data(
+            samples({key[0]: one for key, one in expected.items()}, 5), f"{channel} card"
+        )
+        expected["top", "scaleUp"] = top * (1 + 0.1 * (x - 0.4))
+        expected["top", "scaleDown"] = top / (1 + 0.1 * (x - 0.4))
+        drawn = draw_mc(
+            samples({" ".join(key): one for key, one in expected.items()}, 5), f"{channel} card"
+        )
+        for name, pair in (drawn | {"data_obs nominal": (data, data)}).items():
+            rows += [
+                (channel, *name.split(), index, f"{content:.6g}", f"{variance:.6g}")
+                for index, (content, variance) in enumerate(zip(*pair, strict=True))
+            ]
+    with path.open("w", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(rows)
+
+
+def write_tensors(path: Path) -> None:
+    """A mass from the edge of a spectrum. Its variations reweight the nominal sample."""
+    x = np.linspace(-1, 1, 60)
+
+    def edge(mass: float = 0.0, width: float = 0.25) -> Floats:
+        return 200 + 20_000 / (1 + np.exp((x - 0.01 * mass) / width))
+
+    model = samples({"W": edge(), "fakes": 1500 * np.exp(-x)}, mc_ratio=4)
+    yields, variances = np.transpose(list(draw_mc(model, "tensors").values()), (1, 2, 0))
+    variations = np.zeros((len(x), 2, 4))
+    variations[:, 0, 0] = np.log(edge(mass=1) / edge(mass=-1)) / 2
+    variations[:, 1, 1] = np.log(1.1)
+    variations[:, 1, 2] = 0.05 * x
+    variations[:, 0, 3] = np.log(edge(width=0.253) / edge())
+    write_rabbit(
+        path,
+        processes=["W", "fakes"],
+        n_signals=1,
+        systematics=["mass", "fakes_norm", "fakes_slope", "resolution"],
+        n_free=1,
+        data=np.array(draw_data(model, "tensors")),
+        yields=yields,
+        variances=variances,
+        variations=variations,
+    )
+
+
 def main(folder: Path) -> None:
     write_toy(folder / "toy.csv", mc_ratio=1)
     write_toy(folder / "toy_large_mc.csv", mc_ratio=100)
     write_mass(folder / "mass.csv")
     write_crowded(folder / "crowded.csv")
     write_workspace(folder / "workspace.json")
+    write_datacard(folder / "datacard_shapes.csv")
+    write_tensors(folder / "tensors.hdf5")
 
 
 if __name__ == "__main__":

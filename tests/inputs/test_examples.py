@@ -15,9 +15,13 @@ from mccover.sampling.toys import draw_observations, draw_templates
 
 def test_the_generator_reproduces_the_examples(examples, tmp_path):
     runpy.run_path(str(examples / "generate.py"))["main"](tmp_path)
-    written = {path.name: path.read_text() for path in tmp_path.iterdir()}
     kept = [*examples.glob("*.csv"), *examples.glob("*.json")]
+    written = {path.name: path.read_text() for path in tmp_path.glob("*.[cj]*")}
     assert written == {path.name: path.read_text() for path in kept}
+    new, old = (read_analysis(folder / "tensors.hdf5") for folder in (tmp_path, examples))
+    assert (new.data == old.data).all()
+    at = new.model.nominal + 0.5
+    assert new.model.prediction(at) == pytest.approx(old.model.prediction(at))
 
 
 @pytest.mark.parametrize(

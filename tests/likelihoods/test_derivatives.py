@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import brentq
 from toys import FOR_ANY_MODEL, draw, general_model, product_model
 
 from mccover.likelihoods.derivatives import derivatives
@@ -14,6 +15,17 @@ def central_differences(likelihood, experiment, parameters, step):
     copies = experiment[np.zeros(len(parameters), dtype=int)]
     up, down = (derivatives(likelihood, copies, parameters + sign * steps) for sign in (1, -1))
     return (up.value - down.value) / (4 * step), (up.gradient - down.gradient) / (2 * step)
+
+
+def corner_of(model, experiment, parameters):
+    """The value of `a` at which the clipped sample of a third-tier model reaches its floor."""
+    (patch,) = (part for part in model.parts if part.name.endswith(":floor"))
+
+    def filling(a):
+        at = np.where(np.arange(len(parameters)) == 2, a, parameters)
+        return model.coefficients_at(at[None], experiment.templates)[0, patch.row, 0] - 1e-4
+
+    return brentq(filling, 0, 1)
 
 
 # One shape is summed in registers, and nine through BLAS.
@@ -35,13 +47,15 @@ def test_gradient_and_hessian_match_finite_differences(name, events, n_shapes):
 @pytest.mark.parametrize("events", [50.0, 1e5])
 @pytest.mark.parametrize("name", LIKELIHOODS)
 def test_the_chain_rule_matches_finite_differences(name, events, tier):
-    for seed, (mu, a) in enumerate([(1.1, 0.6), (0.0, 0.4), (0.8, -1.4), (1.0, 1.3)]):
+    for seed, (mu, a) in enumerate(
+        [(1.1, 0.6), (0.0, 0.1), (0.8, -1.4), (1.0, 1.3), (1, 0)][: 2 + tier]
+    ):
         model = product_model(tier, seed, events)
         experiment, likelihood = draw(model, key=seed), LIKELIHOODS[name]
         at = model.nominal + np.random.default_rng(seed).normal(0, 0.1, model.n_parameters)
         at[[0, 2]] = mu, a
-        if mu == 0:  # the floor would leave its bin without any yield
-            at[2] = 0.1
+        if seed == 4:
+            at[2] = corner_of(model, experiment, at)
         found = derivatives(likelihood, experiment, at[None])
         gradient, hessian = central_differences(likelihood, experiment, at, 1e-6)
         assert np.isfinite(found.value[0])

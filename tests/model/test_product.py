@@ -8,6 +8,7 @@ from toys import draw, product_model
 from mccover.inputs.build import build
 from mccover.inputs.draft import Draft, Parameter
 from mccover.inputs.options import Options
+from mccover.model.coefficients import CORNER
 from mccover.model.constraints import Constraint
 from mccover.model.curves import bend, line, log_normal
 from mccover.model.samples import Exponents, Sample, Template
@@ -37,7 +38,7 @@ def test_exponents_floors_and_normalising(t):
     shape = np.maximum(YIELDS + t * SHIFT, 0) * np.exp(LOGS @ [t, 2 * t * smooth_step(2 * t)])
     factor = np.exp(t * (np.log(1.1 / 0.8) + smooth_step(2 * t) * np.log(1.1 * 0.8)) / 2)
     expected = 1.5 * factor * shape * YIELDS.sum() / shape.sum()
-    assert_allclose(model.prediction(np.array([1.5, t])), expected, atol=1e-12)
+    assert_allclose(model.prediction(np.array([1.5, t])), expected, atol=1e-8)
 
 
 @pytest.mark.parametrize("tier", [2, 3])
@@ -52,6 +53,17 @@ def test_the_tangent_touches_the_model(tier):
     assert_allclose(tangent.change(steps), change, atol=1e-7 * abs(change).max())
     along = np.vecmat(steps, tangent.jacobian(templates))
     assert_allclose(along, combined(change, templates), atol=1e-7 * abs(along).max())
+
+
+def test_the_corner_of_a_floor_is_rounded_a_little():
+    shift = Template("s:t", -YIELDS, 0 * YIELDS, 0.0, {line("t"): 1.0}, signed=True)
+    sample = Sample("s", range(3), [Template("s", YIELDS, YIELDS), shift], clipped=True)
+    draft = Draft("", list("abc"), None, [sample], {"t": Parameter(0.0)})
+    t = np.linspace(0.9, 1.1, 201)[:, None]
+    excess = build(draft, "t", Options()).model.prediction(t) / YIELDS - np.maximum(1 - t, 0)
+    assert excess.max() == pytest.approx(np.sqrt(2) * CORNER / 4, rel=1e-5)
+    assert (excess > -1e-15).all()
+    assert (excess[abs(t[:, 0] - 1) > 1.5 * CORNER] < 1e-9).all()
 
 
 def test_each_kind_of_constraint_is_measured_anew():

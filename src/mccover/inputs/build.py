@@ -11,6 +11,10 @@ from mccover.inputs.draft import Draft
 from mccover.inputs.options import Options
 from mccover.inputs.parameters import adjust, find_poi
 from mccover.model.analysis import Analysis
+from mccover.model.base import Model
+from mccover.model.constraints import Constraint
+
+_FAINT_PRIOR = 100.0  # in half-ranges: within the bounds it moves −2 ln L by 1e-4 at most
 
 
 def build(draft: Draft, poi: str | None, options: Options) -> Analysis:
@@ -21,6 +25,8 @@ def build(draft: Draft, poi: str | None, options: Options) -> Analysis:
     floating = [poi, *_floating_nuisances(draft, poi)]
     model, noisiest = assemble(draft, floating)
     checks.require_valid_prediction(model, draft.origin)
+    if _steady_flat_parameters(draft, model):
+        model, noisiest = assemble(draft, floating)
     checks.require_identifiable(model, draft.origin)
     parameters = [draft.parameters[name] for name in floating]
     aux = [p.nominal if p.constraint.is_free else p.constraint.measured for p in parameters]
@@ -65,6 +71,23 @@ def _without_empty_bins(draft: Draft) -> Draft:
         doubtful=[sample.within(filled) for sample in draft.doubtful],
         notices=[*draft.notices, notice],
     )
+
+
+def _steady_flat_parameters(draft: Draft, model: Model) -> bool:
+    """Give a faint prior to those that nothing but their bounds would hold. Are there any?"""
+    if not any(parameter.flat for parameter in draft.parameters.values()):
+        return False
+    names = [name for name in checks.degenerate_parameters(model) if draft.parameters[name].flat]
+    for name in names:
+        low, high = draft.parameters[name].bounds
+        faint = Constraint.gaussian((low + high) / 2, _FAINT_PRIOR * (high - low) / 2)
+        draft.parameters[name] = replace(draft.parameters[name], constraint=faint)
+    if names:
+        draft.warnings.append(
+            f"Only the bounds of {listing(names)} limit the fit, and only native keeps to them. "
+            "The other intervals are far too wide."
+        )
+    return bool(names)
 
 
 def _floating_nuisances(draft: Draft, poi: str) -> list[str]:

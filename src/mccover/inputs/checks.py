@@ -37,8 +37,8 @@ def require_valid_prediction(model: Model, origin: str) -> None:
         )
 
 
-def require_identifiable(model: Model, origin: str) -> None:
-    """Name the free parameters that can be traded for each other with no change to any bin."""
+def degenerate_parameters(model: Model) -> list[str]:
+    """The free parameters that can be traded for each other with no change to any bin."""
     free = np.flatnonzero(np.isinf(model.prior_width))
     typical_error = np.sqrt(np.abs(model.templates[~model.signed]).sum(axis=0))
     # Away from the nominal point, where a factor of 0 may hide what the others do.
@@ -50,9 +50,13 @@ def require_identifiable(model: Model, origin: str) -> None:
     effects /= np.where(lengths > 0, lengths, 1.0)
     eigenvalues, directions = np.linalg.eigh(effects @ effects.T)
     involvement = np.sum(directions[:, eigenvalues < DEGENERATE_EIGENVALUE] ** 2, axis=1)
-    if not involvement.any():
+    return [model.parameter_names[k] for k in free[involvement > 1e-6]]
+
+
+def require_identifiable(model: Model, origin: str) -> None:
+    if not (names := degenerate_parameters(model)):
         return
-    names = [model.parameter_names[k] for k in free[involvement > 1e-6]]
+    free = np.flatnonzero(np.isinf(model.prior_width))
     cause = (
         f"{len(free)} free parameters are more than {model.n_bins} bin(s) can fix"
         if len(free) > model.n_bins

@@ -20,6 +20,7 @@ class Parameter:
     constraint: Constraint = field(default_factory=Constraint)
     bounds: tuple[float, float] = UNBOUNDED
     fixed: bool = False  # at its nominal value
+    flat: bool = False  # its bounds are its constraint
 
 
 @dataclass(eq=False)
@@ -30,12 +31,12 @@ class Draft:
     bin_labels: list[str]
     data: Floats | None = None
     samples: list[Sample] = field(default_factory=list)
-    # Samples of yield 0 that carry noise which the input leaves in doubt. No fit includes them.
-    doubtful: list[Sample] = field(default_factory=list)
     parameters: dict[str, Parameter] = field(default_factory=dict)
     # Names that stand for several parameters. The reader itself fixes those that stand for none.
     groups: dict[str, list[str]] = field(default_factory=dict)
     native: NativeDraft | None = None
+    # Samples of yield 0 that carry noise which the input leaves in doubt. No fit includes them.
+    doubtful: list[Sample] = field(default_factory=list)
     unused_mc_ratio: bool = False
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

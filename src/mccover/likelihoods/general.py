@@ -12,8 +12,9 @@ from mccover.likelihoods.priors import prior_terms
 from mccover.likelihoods.problem import Problem, Shape, floats_templates
 from mccover.likelihoods.terms import bin_terms, template_terms
 from mccover.likelihoods.work import Work
-from mccover.model.chain import add_curvature, add_slopes, fill_change
+from mccover.model.chain import add_slopes, fill_change
 from mccover.model.coefficients import set_coefficients
+from mccover.model.curvature import add_curvature
 
 
 @inlined

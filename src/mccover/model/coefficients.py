@@ -18,6 +18,11 @@ from mccover.model.curve_values import curve_at
 from mccover.model.effects import Effects
 from mccover.model.formula_values import Nodes, new_nodes, set_nodes
 
+# A minimum often lies on the corner of a floor, where Newton's method cannot settle. So the corner
+# is rounded off, over this share of the size of the templates in its bin.
+CORNER = 0.01
+FLOOR = 1e-9  # events
+
 
 class State(NamedTuple):
     """The model at one point, and room for its derivatives there."""
@@ -38,6 +43,8 @@ class State(NamedTuple):
     sums: Floats  # of k T over its bins, where it is normalised
     # For each cell.
     stretches: Floats  # the exponential
+    patch_slopes: Floats  # the derivatives of the patch's shape in the sum that it fills up
+    patch_bends: Floats
     # Room.
     sheet: Floats
     by_bin: Floats
@@ -63,6 +70,8 @@ def new_state(effects: Effects, n_parameters: int, n_rows: int, n_bins: int) -> 
         scales=scales,
         sums=sums,
         stretches=np.ones(len(effects.exponent_runs)),
+        patch_slopes=np.zeros(len(effects.exponent_runs)),
+        patch_bends=np.zeros(len(effects.exponent_runs)),
         sheet=aligned_zeros(n_rows, n_bins),
         by_bin=np.zeros(n_bins),
         by_curve=by_curve,
@@ -84,6 +93,13 @@ def ends_of(effects: Effects, sample: int) -> tuple[int, int]:
 @inlined
 def templates_of(effects: Effects, sample: int) -> range:
     return range(effects.template_starts[sample], effects.template_starts[sample + 1])
+
+
+@inlined
+def own_templates_of(effects: Effects, sample: int) -> range:
+    """Without the patch."""
+    stop = effects.template_starts[sample + 1] - effects.clipped[sample]
+    return range(effects.template_starts[sample], stop)
 
 
 @inlined
@@ -173,9 +189,25 @@ def _set_shapes(effects: Effects, state: State, templates: Floats, sample: int) 
             stretch = load_before(state.stretches, offset + i, offset + stop)
             store_before(state.shapes[row], i, stop, weight * stretch)
     if effects.clipped[sample]:
-        sum_templates(effects, sample, state.shapes, templates, state.by_bin)
-        for i in bins_of(effects, sample):
-            state.shapes[patch_row(effects, sample), i] = max(-state.by_bin[i], 0.0)
+        _set_patch(effects, state, templates, sample)
+
+
+@inlined
+def _set_patch(effects: Effects, state: State, templates: Floats, sample: int) -> None:
+    sum_templates(effects, sample, state.shapes, templates, state.by_bin)
+    sum_templates(effects, sample, templates, templates, state.sheet[0])
+    patch = patch_row(effects, sample)
+    for i in bins_of(effects, sample):
+        cell, level = effects.cell_offsets[sample] + i, state.by_bin[i]
+        corner = CORNER * math.sqrt(max(state.sheet[0, i] - templates[patch, i] ** 2, 0.0))
+        value = slope = bend = 0.0
+        if level <= -corner:
+            value, slope = FLOOR - level, -1.0
+        elif level < corner:
+            depth, bend = corner - level, 0.5 / corner
+            value, slope = 0.5 * depth * depth * bend + FLOOR * depth * bend, -depth * bend
+        state.shapes[patch, i] = value
+        state.patch_slopes[cell], state.patch_bends[cell] = slope, bend
 
 
 @inlined

@@ -14,6 +14,7 @@ from mccover.model.experiments import Experiments
 from mccover.model.tangent import Tangent, combined
 
 LOW_COUNT = 10  # below this many events in a bin, Gaussian approximations are not trusted
+_NO_EVENTS = 1e-7  # a prediction that only the floors of clipped samples keep from 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,18 +144,18 @@ def project(experiments: Experiments, points: Floats | None = None) -> Projectio
     if not low.any():
         return Projection(experiments, 1 / data, tangent)
     expected = combined(tangent.coefficients, experiments.templates)
-    weights = _reciprocal(np.where(low & (expected > 0), expected, data))
+    weights = _weights(np.where(low & (expected > _NO_EVENTS), expected, data))
     # The tangent's point may be far from the data, so weight again by the fitted prediction.
     fitted = Projection(experiments, weights, tangent).prediction
-    refitted = low & (fitted > expected / LOW_COUNT) & (expected > 0)
-    return Projection(experiments, np.where(refitted, _reciprocal(fitted), weights), tangent)
+    refitted = low & (fitted > expected / LOW_COUNT) & (expected > _NO_EVENTS)
+    return Projection(experiments, np.where(refitted, _weights(fitted), weights), tangent)
 
 
 def project_asimov(model: Model, parameters: Floats) -> Projection:
     """The fit of the model's own templates to their own prediction. Its `sigma` is σ̄."""
     experiments = Experiments.asimov(model, parameters)
     tangent = model.tangent(parameters[None], experiments.templates)
-    return Projection(experiments, _reciprocal(experiments.data), tangent)
+    return Projection(experiments, _weights(experiments.data), tangent)
 
 
 def sigma_of_curvature(curvature: Floats) -> Floats:
@@ -163,6 +164,11 @@ def sigma_of_curvature(curvature: Floats) -> Floats:
         return 1 / np.sqrt(np.maximum(curvature, 0.0))
 
 
+def _weights(counts: Floats) -> Floats:
+    """A bin without events carries none."""
+    return _reciprocal(np.where(counts > _NO_EVENTS, counts, 0.0))
+
+
 def _reciprocal(values: Floats) -> Floats:
-    """``1/x``, and 0 where x is not positive: such a bin carries no weight."""
+    """``1/x``, and 0 where x is not positive."""
     return np.divide(1.0, values, out=np.zeros(values.shape), where=values > 0)

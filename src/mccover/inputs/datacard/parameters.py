@@ -79,6 +79,6 @@ def _of_nuisance(nuisance: Nuisance) -> Parameter:
     if nuisance.type == "gmN":
         return Parameter(nuisance.count + 1, Constraint.poisson(nuisance.count), (0.0, inf))
     if nuisance.type in ("lnU", "shapeU"):
-        return Parameter(0.0, bounds=(-1.0, 1.0))
+        return Parameter(0.0, bounds=(-1.0, 1.0), flat=True)
     reach = 4.0 if nuisance.type == "shape" else 7.0
     return Parameter(0.0, Constraint.gaussian(0.0, 1.0), (-reach, reach))

@@ -1,0 +1,193 @@
+"""rabbit's files: against the formulas written out, and against rabbit's own fits."""
+
+import pickle
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from campaigns import Study
+from numpy.testing import assert_allclose
+from scipy.optimize import minimize_scalar
+from scipy.special import xlogy
+from writers import write_rabbit
+
+from mccover import check, read_analysis
+from mccover.likelihoods.derivatives import derivatives
+from mccover.likelihoods.table import LIKELIHOODS
+from mccover.model.experiments import Experiments
+
+BINS, MASKED = 40, 3
+
+
+@pytest.fixture
+def contents():
+    """An exact process, one that lies in half of the bins, and a systematic in a few."""
+    rng = np.random.default_rng(1)
+    yields = rng.uniform(50, 300, (BINS + MASKED, 3))
+    yields[:20, 1] = 0
+    variations = rng.normal(0, 0.03, (*yields.shape, 2, 3)) * (yields > 0)[:, :, None, None]
+    variations[5:, :, :, 2] = 0
+    return {
+        "processes": ["sig", "top", "fakes"],
+        "n_signals": 1,
+        "systematics": ["free", "scale", "local"],
+        "n_free": 1,
+        "data": rng.poisson(yields.sum(axis=1))[:BINS],
+        "yields": yields,
+        "variances": yields * [0.5, 2, 0],
+        "variations": variations,
+    }
+
+
+@pytest.fixture
+def read(tmp_path, contents):
+    def read(changes=(), **options):
+        write_rabbit(tmp_path / "in.hdf5", **contents | dict(changes))
+        return read_analysis(tmp_path / "in.hdf5", **options)
+
+    return read
+
+
+def pickled(metadata):
+    return {"meta/pickle_data": np.frombuffer(pickle.dumps(metadata, protocol=5), dtype=np.uint8)}
+
+
+def native(analysis, at):
+    observed = Experiments.observed(analysis.model, analysis.data, analysis.aux)
+    return derivatives(LIKELIHOODS["native"], observed, at[None]).value[0]
+
+
+def deviance(count, mean):
+    return 2 * (mean - count + xlogy(count, count / mean))
+
+
+@pytest.mark.parametrize("relation", [None, "independent"])
+@pytest.mark.parametrize("sparse", [False, True])
+@pytest.mark.parametrize("symmetric", [False, True])
+@pytest.mark.parametrize("kind", ["log_normal", "normal"])
+def test_the_likelihood(contents, read, kind, symmetric, sparse, relation):
+    yields, tensor, sums = contents["yields"], contents["variations"], contents["yields"] * 1.1
+    tensor = tensor * (1 if kind == "log_normal" else yields[:, :, None, None])
+    stored = {"variations": tensor[:, :, 0] if symmetric else tensor, "hsumw": sums}
+    analysis = read(stored | {"systematic_type": kind, "sparse": sparse}, variations=relation)
+
+    mu, t = np.array([1.3, 1, 1]), np.array([0.3, -0.9, 1.2])
+    u = np.clip(2 * t, -1, 1)
+    shifts = tensor[:, :, 0] @ t + (not symmetric) * tensor[:, :, 1] @ (
+        t * (15 * u - 10 * u**3 + 3 * u**5) / 8
+    )
+    expected = mu * yields * np.exp(shifts) if kind == "log_normal" else mu * yields + shifts
+    at = np.array([1.3, *t])
+    assert_allclose(analysis.model.prediction(at), expected.sum(axis=1)[:BINS])
+
+    def one_bin(i):
+        count = sums[i, :2].sum() ** 2 / contents["variances"][i].sum()
+
+        def cost(b):
+            mean = b * expected[i, :2].sum() + expected[i, 2]
+            return deviance(contents["data"][i], mean) + deviance(count, count * b)
+
+        return minimize_scalar(cost, bounds=(0.1, 3), options={"xatol": 1e-9}).fun
+
+    assert native(analysis, at) == pytest.approx(sum(map(one_bin, range(BINS))) + t[1:] @ t[1:])
+
+
+@pytest.mark.parametrize("oldest", [False, True])
+def test_older_layouts_have_one_variance_for_each_bin(contents, read, oldest):
+    yields, at = contents["yields"], np.array([1.2, 0.3, -0.4, 0.5])
+    total = yields.sum(axis=1)
+    older = (
+        {"hsumw": None, "hsumw2": None, "hkstat": total / 2}
+        if oldest
+        else {"hsumw": total, "hsumw2": 2 * total}
+    )
+    analysis = read(older | {"meta/pickle_data": None})
+    assert "one MC variance for each bin" in analysis.notices[0]
+    assert native(analysis, at) == pytest.approx(native(read({"variances": 2 * yields}), at))
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+def test_the_tensor_is_held_once_and_as_it_is_stored(contents, read, sparse):
+    analysis, tensor = read({"sparse": sparse}), contents["variations"]
+    sizes = analysis.model.effects.exponent_sizes
+    assert len(sizes) == (np.count_nonzero(tensor) if sparse else tensor[:BINS].size)
+    assert analysis.noisiest.effects.exponent_sizes is sizes
+    assert analysis.model.n_templates == 3
+
+
+def test_the_poi_may_be_a_systematic_whose_noise_decides(contents, read, refusal):
+    assert check(read(poi="free")).verdict == "unknown"
+    assert check(read(poi="free", variations="reweighted")).verdict == "safe"
+    assert check(read(poi="free", variations="independent")).verdict == "at_risk"
+    marked = {"n_signals": 0, "hnoigroupidxs": np.array([1])}
+    assert read(marked).model.parameter_names[0] == "scale"
+    assert "Name a systematic with --poi" in refusal(read, {"n_signals": 0})
+
+
+def test_the_type_is_read_without_unpickling(read, refusal, tmp_path):
+    class Loud:
+        def __reduce__(self):
+            return (tmp_path / "ran").touch, ()
+
+    options = {"systematic_type": "log_normal", "other": Loud(), "word": "normal"}
+    metadata = {"meta_info": options, "symmetric_tensor": False, "systematic_type": "normal"}
+    assert not len(read(pickled(metadata)).model.effects.exponent_sizes)
+    assert not (tmp_path / "ran").exists()
+    del metadata["symmetric_tensor"]
+    assert "systematic_type should be one of" in refusal(read, pickled(metadata))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (pickled({"exponential_transform": True}), "meta/pickle_data: exponential_transform"),
+        ({"meta/pickle_data": np.arange(9, dtype=np.uint8)}, "meta/pickle_data: it is damaged"),
+        ({"external_terms/prior/params": ["scale"]}, "external_terms: prior cannot be fitted"),
+        ({"hlogk": np.zeros((BINS + MASKED, 3, 4))}, "hlogk: its shape is (43, 3, 4)"),
+        ({"hnorm": np.full((BINS + MASKED, 3), np.nan)}, "hnorm: it holds a number that is not"),
+        ({"hsumw2": -np.ones((BINS + MASKED, 3))}, "hsumw2: bin 0 is negative"),
+        ({"hdata_obs": -np.ones(BINS)}, "--asimov"),
+        ({"hsysts": None}, "hsysts: it is missing"),
+        ({"hprocs": ["sig", "top", "top"]}, "hprocs: a name is given twice"),
+        (
+            {"sparse": True, "hnorm_sparse/indices": np.zeros((109, 2), int)},
+            "indices: they must rise",
+        ),
+    ],
+)
+def test_a_bad_file_is_named_with_its_dataset(read, refusal, changes, message):
+    assert message in refusal(read, changes)
+
+
+def test_a_truncated_or_huge_file_is_refused(read, refusal, tmp_path):
+    (path,) = read().sources
+    with h5py.File(path, "a") as file:
+        del file["hdata_obs"]
+        file.create_dataset("hdata_obs", shape=(10**12,), dtype=float, chunks=(1000,))
+    assert "bins are above the limit" in refusal(read_analysis, path)
+    path.write_bytes(path.read_bytes()[:3000])
+    assert "truncated or damaged" in refusal(read_analysis, path)
+
+
+def test_a_campaign(read, tmp_path):
+    model = {"file": str(read().sources[0])}
+    methods = ["native.hessian", "poisson_bb.score"]
+    study = Study(tmp_path, toys=200, shifts=[2], methods=methods, models=[model])
+    study.run_here()
+    table = study.table()
+    assert table["failed"].tolist() == [0, 0]
+    assert (abs(table["coverage"] - 0.6827) < 3.5 * table["coverage_error"]).all()
+
+
+@pytest.mark.parametrize(
+    "name", ["dense_symmetric", "sparse_asymmetric", "dense_asymmetric_normal"]
+)
+def test_rabbits_own_fits(public_data, name):
+    table = pd.read_csv(public_data / "references.csv")
+    chosen = (table["file"] == f"{name}.hdf5") & table["command"].str.endswith("NegativeParam")
+    theirs = table[chosen].set_index("quantity")["value"]
+    for poi in ("sig", "bkg_free"):
+        ours = check(public_data / "rabbit" / f"{name}.hdf5", poi=poi).intervals["native.hessian"]
+        expected = theirs[f"fit:{poi}"], theirs[f"hesse:{poi}"]
+        assert (ours.estimate, ours.sigma) == pytest.approx(expected, abs=0.004 * expected[1])
