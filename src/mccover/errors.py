@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
+BLIND_HINT = "If the analysis is blind, use --asimov."
+
 
 class InputError(ValueError):
     """Bad input. The message names the place, the cause and the remedy."""

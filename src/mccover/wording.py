@@ -2,6 +2,8 @@
 
 import math
 
+_MOST_DECIMALS, _LARGEST_PLAIN = 8, 1e7  # beyond these, a number gets an exponent
+
 
 def level_text(cl: float) -> str:
     return f"{100 * cl:.10g}%"
@@ -9,6 +11,11 @@ def level_text(cl: float) -> str:
 
 def rounded(value: float, scale: float) -> str:
     """Write `value` to the third significant digit of `scale`."""
-    if not (1e-12 < scale < math.inf and math.isfinite(value)):
+    if not (0 < scale < math.inf and math.isfinite(value)):
         return f"{value:.4g}"
-    return f"{value:z.{max(0, 2 - math.floor(math.log10(scale)))}f}"
+    last = math.floor(math.log10(scale)) - 2  # the power of ten of the last digit
+    if last >= -_MOST_DECIMALS and max(abs(value), scale) < _LARGEST_PLAIN:
+        return f"{value:z.{max(0, -last)}f}"
+    if abs(value) < 10.0**last:
+        return "0"
+    return f"{value:.{min(math.floor(math.log10(abs(value))) - last, 15)}e}"

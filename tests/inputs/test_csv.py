@@ -74,7 +74,6 @@ def test_a_skipped_line_is_noticed(write, kind):
         ("s;s_var\n1,234;1\n2;2\n", "line 2, column 's': '1,234' may mean 1234 or 1.234"),
         (GERMAN.replace("12,5", "12.5"), "line 2, column 'top_err': '12.5' has another decimal"),
         (CLEAN.replace("20.5", "20,5"), "line 2: 7 cells, but the header on line 1 has 6"),
-        (CLEAN.replace("low", "bas é").encode("cp1252"), "line 2: byte 0xe9"),
         (CLEAN.replace("900", "NaN"), "column 'top', bin mid: the content is nan"),
         (CLEAN.replace("900", "inf"), "column 'top', bin mid: the content is inf"),
         (CLEAN.replace("900", "#N/A"), "line 3, column 'top': '#N/A' is not a number"),

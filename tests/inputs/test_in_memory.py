@@ -47,8 +47,8 @@ def test_variances_that_merely_repeat_weighted_contents_are_not_believed(refusal
 def test_data_with_other_than_poisson_errors_are_noticed():
     processes = {"s": ([100, 50], [1, 1])}
     assert from_arrays(processes, ([100, 50], [100, 7.1**2])).notices == ()
-    (notice,) = from_arrays(processes, ([100, 50], [100, 200])).notices
-    assert "errors of the data are not used" in notice
+    notice, *_ = from_arrays(processes, ([100, 50], [100, 200])).notices
+    assert "variance of the data is 1 to 4 times their content" in notice
 
 
 def test_unusable_histograms_are_refused(refusal):

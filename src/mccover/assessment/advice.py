@@ -86,7 +86,9 @@ def _compare(
         factor = intervals[name].half_width / intervals[shortcut].half_width
         if least_factor < factor < math.inf:
             covered = math.erf(gaussian_quantile(cl) / factor / math.sqrt(2))
-            sentence = f"{subject} ({shortcut}) is too small by a factor of {factor:.2f}"
+            sentence = (
+                f"{subject} ({shortcut}) is too small by a factor of {rounded(factor, factor)}"
+            )
             # Where noise matters, the estimate is biased too, and the width alone does not tell.
             known = verdict is Verdict.SAFE
             sentences.append(sentence + (f", and covers about {covered:.0%}." if known else "."))

@@ -11,6 +11,7 @@ from mccover.assessment.native import bound_warnings, rival_warnings
 from mccover.assessment.observed import observed_intervals
 from mccover.assessment.result import Assessment, Interval
 from mccover.assessment.selection import applicable_methods, requested_methods
+from mccover.assessment.units import in_natural_units
 from mccover.diagnostics.measures import diagnose
 from mccover.diagnostics.verdict import verdict_of
 from mccover.errors import InputError, listing
@@ -52,18 +53,15 @@ def check(
     requested = requested_methods([methods] if isinstance(methods, str) else methods)
     if any(method.interval.ensemble for method in requested):
         require_resolvable(cl, ensemble_toys)
-    analysis = _analysis(analysis, poi, asimov)
+    analysis, fits = _fitted(_analysis(analysis, poi, asimov))
     model, key = analysis.model, stream_key(seed, "check", "toys")
     notices = list(analysis.notices)
     if analysis.tool:
         notices.append(f"native is {analysis.tool}'s own likelihood, with the file's bounds.")
     if analysis.data is None:
-        experiment = Experiments.asimov(model, model.nominal)
         notices.append("These are Asimov data: the prediction at the nominal parameters.")
-    else:
-        experiment = Experiments.observed(model, analysis.data, analysis.aux)
+    experiment = fits.experiments
     chosen, warnings = applicable_methods(experiment, requested, analysis.tool)
-    fits = Fitted(experiment)
     diagnostics = _diagnostics(analysis, fits.projection, stream_key(seed, "check", "diagnostics"))
 
     from_toys = [m for m in chosen if analysis.data is None and m.fitter.likelihood.is_full_bb]
@@ -109,6 +107,16 @@ def _analysis(source: Analysis | str | PathLike[str], poi: str | None, asimov: b
             "read it with asimov=True, or leave the data out."
         )
     return source
+
+
+def _fitted(analysis: Analysis) -> tuple[Analysis, Fitted]:
+    if analysis.data is None:
+        return analysis, Fitted(Experiments.asimov(analysis.model, analysis.model.nominal))
+    fits = Fitted(Experiments.observed(analysis.model, analysis.data, analysis.aux))
+    natural = in_natural_units(analysis, fits)
+    if natural is not analysis:
+        fits = Fitted(Experiments.observed(natural.model, analysis.data, analysis.aux))
+    return natural, fits
 
 
 def _diagnostics(analysis: Analysis, fit: Projection, key: int) -> dict[str, float]:

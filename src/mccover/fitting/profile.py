@@ -74,11 +74,12 @@ def walk_to(profile: Profile, poi: float) -> Probe:
         else:
             value = minimise(shape, profile.problem, solver, plain_int(FIXED_POI))
         if not math.isnan(value):
+            stride = goal - profile.anchor[0]
             copy(parameters, profile.anchor)
             fill_tangent(solver.factors, shape.n_parameters, profile.tangent)
             if goal == poi:
                 return measure(profile, value)
-            goal = poi
+            goal = poi if abs(poi - goal) <= abs(stride) else goal + stride
         elif abs(goal - profile.anchor[0]) > shortest:
             goal = 0.5 * (goal + profile.anchor[0])
         elif evaluate(shape, profile.problem, solver.point) == math.inf:

@@ -9,6 +9,7 @@ from mccover.inputs import checks
 from mccover.inputs.assemble import assemble
 from mccover.inputs.draft import Draft
 from mccover.inputs.options import Options
+from mccover.inputs.padding import remove_padding
 from mccover.inputs.parameters import adjust, find_poi
 from mccover.model.analysis import Analysis
 from mccover.model.base import Model
@@ -21,6 +22,7 @@ def build(draft: Draft, poi: str | None, options: Options) -> Analysis:
     """Check a draft and assemble its model. Without `poi`, the first parameter is the POI."""
     poi = find_poi(draft.origin, poi, list(draft.parameters))
     adjust(draft, options.adjustments, poi)
+    remove_padding(draft)
     draft = _without_empty_bins(draft)
     floating = [poi, *_floating_nuisances(draft, poi)]
     model, noisiest = assemble(draft, floating)
@@ -28,6 +30,7 @@ def build(draft: Draft, poi: str | None, options: Options) -> Analysis:
     if _steady_flat_parameters(draft, model):
         model, noisiest = assemble(draft, floating)
     checks.require_identifiable(model, draft.origin)
+    checks.require_unblinded(draft, model)
     parameters = [draft.parameters[name] for name in floating]
     aux = [p.nominal if p.constraint.is_free else p.constraint.measured for p in parameters]
     return Analysis(

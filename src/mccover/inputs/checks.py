@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mccover.arrays import Flags
-from mccover.errors import InputError, listing
+from mccover.errors import BLIND_HINT, InputError, listing
 from mccover.inputs.draft import Draft
 from mccover.model.base import Model
 from mccover.model.samples import Sample
@@ -14,6 +14,7 @@ from mccover.model.tangent import combined
 # Shapes that agree to about five digits are one shape, written twice with rounding.
 DEGENERATE_EIGENVALUE = 1e-11
 ONE_EVENT = 0.98  # the effective count of a single MC event whose error was rounded
+_SURELY_SOME = 20  # expected events
 _GOLDEN = 0.618034  # its multiples have no pattern that two parameters could share
 
 
@@ -35,6 +36,17 @@ def require_valid_prediction(model: Model, origin: str) -> None:
             f"{origin}: the sum of all processes is negative in {bins}, "
             "so it cannot be an expected count. Merge such a bin with a neighbour."
         )
+
+
+def require_unblinded(draft: Draft, model: Model) -> None:
+    """A blinded file often has no event in any bin. So may a search."""
+    if draft.data is None or draft.data.any():
+        return
+    expected = model.prediction(model.nominal).sum()
+    cause = f"There are no data in any bin, where {expected:.3g} events are expected. {BLIND_HINT}"
+    if expected > _SURELY_SOME:
+        raise InputError(f"{draft.origin}: {cause[0].lower()}{cause[1:]}")
+    draft.warnings.append(cause)
 
 
 def degenerate_parameters(model: Model) -> list[str]:

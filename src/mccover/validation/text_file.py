@@ -47,7 +47,7 @@ def _content(path: Path, max_megabytes: int) -> bytes:
         if path.suffix.lower() == ".gz":
             with gzip.open(path) as file:
                 content = file.read(most + 1)
-            amount = "unpacks to more than that" if len(content) > most else None
+            amount = "is large once unpacked" if len(content) > most else None
         elif (size := path.stat().st_size) > most:
             amount = f"has {size / MEGABYTE:.1f} MB"
         else:
@@ -60,8 +60,8 @@ def _content(path: Path, max_megabytes: int) -> bytes:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     if amount:
         raise InputError(
-            f"{path}: there is a limit of {max_megabytes} MB for this kind of file, and it "
-            f"{amount}. Check that it is the right file."
+            f"{path}: the file {amount}, above the limit of {max_megabytes} MB for its kind. "
+            "Check that it is the right file."
         )
     return content
 

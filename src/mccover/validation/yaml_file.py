@@ -26,13 +26,13 @@ _SCALARS = {
 }
 
 
-def load_yaml(path: Path) -> object:
+def load_yaml(path: Path, notices: list[str] | None = None) -> object:
     """The plain content of a YAML file: mappings with text keys, lists and scalars.
 
-    An empty file gives None.
+    An empty file gives None. `notices` is as in `read_text`.
     """
     # Text pasted from a web page is indented with no-break spaces, which YAML takes for letters.
-    text = read_text(path, MAX_MEGABYTES).replace("\xa0", " ")
+    text = read_text(path, MAX_MEGABYTES, notices).replace("\xa0", " ")
     try:
         return yaml.load(text, Loader=_Loader)
     except yaml.MarkedYAMLError as error:

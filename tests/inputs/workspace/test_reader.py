@@ -35,7 +35,7 @@ def changed(spec, path, value):
         (f"{TOP}/data/1", float("nan"), "channels[0].samples[1].data[1]: the value is nan"),
         (f"{TOP}/data/1", "300", "channels[0].samples[1].data[1]: should be a valid number"),
         (f"{TOP}/modifiers/1/data/2", -5, "the staterror 'stat_SR' is -5 in bin 2"),
-        ("/observations/1/data/0", -1, "observations[1].data[0]: should be greater than or equal"),
+        ("/observations/1/data/0", -1, "'SR' has -1 events in bin 0. If the analysis is blind"),
         ("/observations/1/data", [1, 2], "the observation 'SR' has 2 bins against 3"),
         ("/observations/1/name", "VR", "the channel 'SR' has no observation"),
         (f"{TOP}/modifiers/1/data", [1], "the staterror 'stat_SR' of 'top' has 1 bins against 3"),

@@ -7,7 +7,7 @@ import numpy as np
 
 from mccover.arrays import Floats, Ints
 from mccover.errors import InputError, suggestion
-from mccover.inputs.histograms.histogram import Histogram
+from mccover.inputs.histograms.histogram import Axis, Histogram
 
 NO_CHANNEL = ""  # the name of the only channel of an analysis that lists none
 
@@ -24,8 +24,8 @@ class Joined(NamedTuple):
     def values(self) -> Floats:
         return np.concatenate([part.values for part in self.parts])
 
-    def non_negative(self, what: str) -> Floats:
-        return np.concatenate([part.non_negative(what) for part in self.parts])
+    def non_negative(self, what: str, remedy: str = "Correct it.") -> Floats:
+        return np.concatenate([part.non_negative(what, remedy) for part in self.parts])
 
     def variances_or(self, mc_ratio: float | None) -> Floats | None:
         known = [v for part in self.parts if (v := part.variances_or(mc_ratio)) is not None]
@@ -37,23 +37,41 @@ class Joined(NamedTuple):
 
 
 class Channels:
-    """The first histogram of a channel sets its binning, and all others must share it."""
+    """The first histogram of a channel sets its binning, and all others must share it.
+
+    Categories are matched by label, and a channel has all that any of its histograms has.
+    """
 
     def __init__(self, origin: str, names: Sequence[str], loader: Loader) -> None:
         self.names = list(names)
         self.with_flow: list[str] = []  # the keys of histograms with entries beyond their axes
+        self.incomplete: list[str] = []  # those of histograms that lack a category
+        self._axes: dict[str, tuple[Axis, ...]] = {}
+        self._loaded: dict[tuple[str, str], Histogram] = {}
         self._origin = origin
         self._loader = loader
         self._first: dict[str, Histogram] = {}
 
-    def load(self, source: Any, key: str, names: Sequence[str] | None = None) -> Joined:
-        """Load `source` in the named channels, or in all."""
+    def add(self, source: Any, key: str, names: Sequence[str] | None) -> None:
+        """Read `source` in the named channels, or in all. Add all before getting any."""
         for name in names or ():
             if name not in self.names:
                 listed = self.names != [NO_CHANNEL]
                 hint = suggestion(name, self.names) if listed else "The analysis has no channels."
                 raise InputError(f"{self._origin}, {key}: unknown channel {name!r}. {hint}")
-        parts = {name: self._loader(source, key, name) for name in self._ordered(names)}
+        for name in self._ordered(names):
+            part = self._loaded[key, name] = self._loader(source, key, name)
+            known = self._axes.setdefault(name, part.axes)
+            if len(known) == len(part.axes):
+                self._axes[name] = tuple(map(_with_categories_of, known, part.axes))
+
+    def __getitem__(self, key: str) -> Joined:
+        loaded = {
+            name: self._loaded[key, name] for name in self.names if (key, name) in self._loaded
+        }
+        parts = {name: part.on_axes(self._axes[name]) for name, part in loaded.items()}
+        if any(len(parts[name].values) > len(part.values) for name, part in loaded.items()):
+            self.incomplete.append(key)
         for name, part in parts.items():
             part.require_binning_of(self._first.setdefault(name, part))
         if any(part.has_flow for part in parts.values()):
@@ -77,3 +95,9 @@ class Channels:
 
     def _ordered(self, names: Sequence[str] | None) -> list[str]:
         return [name for name in self.names if names is None or name in names]
+
+
+def _with_categories_of(axis: Axis, other: Axis) -> Axis:
+    if isinstance(axis, tuple) and isinstance(other, tuple):
+        return tuple(dict.fromkeys((*axis, *other)))
+    return axis

@@ -4,7 +4,7 @@
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from math import inf
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
@@ -99,3 +99,19 @@ class Description(Section, Generic[Source]):
     parameters: dict[str, ShapeParameter] = {}
     effects: Annotated[Literal["add", "multiply"], BeforeValidator(_lower_case)] = "add"
     mc_ratio: float | None = Field(default=None, gt=0, strict=True)
+
+    def sources(self) -> Iterator[tuple[Source, str, list[str] | None]]:
+        """Each histogram, the path of keys at which it is given, and its channels."""
+        for name, process in self.processes.items():
+            yield process.nominal, f"processes.{name}", process.channels
+        if self.data is not None:
+            yield self.data, "data", None
+        for name, process in self.processes.items():
+            for parameter, shape in process.shapes.items():
+                for side in ("up", "down", "difference_variance"):
+                    if (source := getattr(shape, side)) is not None:
+                        yield (
+                            source,
+                            f"processes.{name}.shapes.{parameter}.{side}",
+                            process.channels,
+                        )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -27,11 +28,11 @@ class Histogram:
         self._require_finite(self.values, "content")
         if self.variances is not None:
             self._require_finite(self.variances, "variance")
-            self._require_not_negative(self.variances, "variance")
+            self._require_not_negative(self.variances, "variance", "Correct it.")
 
-    def non_negative(self, what: str) -> Floats:
+    def non_negative(self, what: str, remedy: str = "Correct it.") -> Floats:
         """The contents, where they stand for something that cannot be below 0."""
-        self._require_not_negative(self.values, what)
+        self._require_not_negative(self.values, what, remedy)
         return self.values
 
     def variances_or(self, mc_ratio: float | None) -> Floats | None:
@@ -39,6 +40,28 @@ class Histogram:
         if self.variances is None and mc_ratio is not None:
             return np.abs(self.values) / mc_ratio
         return self.variances
+
+    def on_axes(self, axes: tuple[Axis, ...]) -> "Histogram":
+        """With its categories in the order of these axes, and 0 in those that it lacks."""
+        pairs = list(zip(self.axes, axes, strict=False))
+        wanted = tuple(
+            new if is_categories(own) and is_categories(new) else own for own, new in pairs
+        )
+        if len(axes) != len(self.axes) or all(map(_same, self.axes, wanted)):
+            return self
+        places = [
+            [new.index(label) for label in own] if isinstance(new, tuple) else range(len(own) - 1)
+            for own, new in zip(self.axes, wanted, strict=True)
+        ]
+
+        def placed(numbers: Floats) -> Floats:
+            result = np.zeros([len(axis) - (not is_categories(axis)) for axis in wanted])
+            result[np.ix_(*places)] = numbers.reshape([len(place) for place in places])
+            return result.ravel()
+
+        variances = None if self.variances is None else placed(self.variances)
+        labels = bin_labels(wanted)
+        return Histogram(self.place, labels, placed(self.values), variances, wanted, self.has_flow)
 
     def require_binning_of(self, other: "Histogram") -> None:
         if len(self.values) != len(other.values):
@@ -59,17 +82,32 @@ class Histogram:
                 f"Give a finite number, below {MAX_MAGNITUDE:g}."
             )
 
-    def _require_not_negative(self, numbers: Floats, what: str) -> None:
+    def _require_not_negative(self, numbers: Floats, what: str, remedy: str) -> None:
         for index in np.flatnonzero(numbers < 0)[:1]:
             raise InputError(
                 f"{self.place}, bin {self.labels[index]}: the {what} is {numbers[index]:g}, "
-                "but cannot be negative. Correct it."
+                f"but cannot be negative. {remedy}"
             )
 
 
 def numbered(count: int) -> list[str]:
     """Labels for bins that have none."""
     return [str(index) for index in range(count)]
+
+
+def is_categories(axis: Axis) -> bool:
+    return isinstance(axis, tuple)
+
+
+def bin_labels(axes: Sequence[Axis]) -> list[str]:
+    """The last axis runs fastest."""
+    by_axis = [
+        axis
+        if is_categories(axis)
+        else [f"[{low:.7g}, {high:.7g})" for low, high in pairwise(axis)]
+        for axis in axes
+    ]
+    return ["×".join(parts) for parts in product(*by_axis)]
 
 
 def _same(one: Axis, other: Axis) -> bool:

@@ -11,6 +11,7 @@ from mccover.errors import InputError, suggestion
 from mccover.inputs.build import build
 from mccover.inputs.draft import Draft, Parameter
 from mccover.inputs.histograms.channels import NO_CHANNEL, Channels, Loader
+from mccover.inputs.histograms.data import add_data
 from mccover.inputs.histograms.description import Description, ShapeParameter
 from mccover.inputs.histograms.samples import SampleMaker
 from mccover.inputs.limits import require_model_size
@@ -22,7 +23,6 @@ from mccover.model.experiments import Experiments
 from mccover.model.projection import project
 
 NORM_TOLERANCE = 0.1  # how far a norm may be from 1 before its shape POI is off scale
-POISSON_TOLERANCE = 0.1  # between a count and the square of its rounded error
 
 
 def analysis_of(
@@ -48,21 +48,17 @@ def analysis_of(
         parameters[name] = _parameter(units.nominal, inf if free else units.step)
 
     channels = Channels(origin, channel_names, loader)
-    nominals = {
-        name: channels.load(process.nominal, f"processes.{name}", process.channels)
-        for name, process in description.processes.items()
-    }
+    for source in description.sources():
+        channels.add(*source)
+    nominals = {name: channels[f"processes.{name}"] for name in description.processes}
     draft = Draft(origin, channels.bin_labels(), parameters=parameters)
     n_templates = sum(1 + len(process.shapes) for process in description.processes.values())
     require_model_size(origin, len(draft.bin_labels), n_templates, len(parameters), is_linear=False)
-    if description.data is not None:
-        data = channels.load(description.data, "data")
-        draft.data, stated = data.non_negative("number of events"), data.variances_or(None)
-        if stated is not None and not np.allclose(stated, draft.data, rtol=POISSON_TOLERANCE):
-            draft.notices.append("The errors of the data are not used: data are Poisson counts.")
     maker = SampleMaker(description, channels, options.variations)
     for name, nominal in nominals.items():
         draft.samples += maker.samples(name, nominal)
+    if description.data is not None:
+        add_data(draft, channels["data"])
     maker.report(draft)
     analysis = build(draft, poi, options)
     return replace(analysis, warnings=(*analysis.warnings, *_scale_warnings(description, analysis)))

@@ -39,7 +39,8 @@ class AnalysisFile(Description[str]):
 
 
 def read_yaml(path: Path, options: Options) -> Analysis:
-    content = load_yaml(path)
+    notices: list[str] = []
+    content = load_yaml(path, notices)
     if isinstance(content, dict) and "models" in content:
         raise InputError(f"{path}: this is a campaign, not an analysis. Give it to `mccover run`.")
     spec = validated(AnalysisFile, content, path)
@@ -52,7 +53,7 @@ def read_yaml(path: Path, options: Options) -> Analysis:
     if file.suffix.lower() in columns.SUFFIXES:
         table = columns.Table(file, hidden)
         analysis = _analysis(spec, path, table.histogram, options)
-        analysis = replace(analysis, notices=(*table.notices, *analysis.notices))
+        notices += table.notices
     elif file.suffix.lower() == ".root":
         from mccover.inputs.histograms.root_file import open_root  # uproot is slow to import
 
@@ -60,7 +61,7 @@ def read_yaml(path: Path, options: Options) -> Analysis:
             analysis = _analysis(spec, path, root.histogram, options)
     else:
         raise InputError(f"{path}, file: {spec.file!r} should end in .root, .csv, .tsv or .txt.")
-    return replace(analysis, sources=(path, file))
+    return replace(analysis, notices=(*notices, *analysis.notices), sources=(path, file))
 
 
 def _analysis(

@@ -69,14 +69,16 @@ class SampleMaker:
             )
         if self._relation and not self._without_relation:
             draft.notices.append("variations is not used: no shape leaves its MC variance open.")
+        if incomplete := listing(self._channels.incomplete, 4):
+            draft.notices.append(
+                f"Categories that only others have are taken as 0 in {incomplete}."
+            )
         if flowing := listing(self._channels.with_flow, 4):
             draft.notices.append(f"Underflow and overflow are left out of {flowing}.")
 
     def _variation(self, process: str, parameter: str, shape: ShapeEntry[Any]) -> Variation:
         def load(side: str) -> Joined:
-            key = f"processes.{process}.shapes.{parameter}.{side}"
-            channels = self._description.processes[process].channels
-            return self._channels.load(getattr(shape, side), key, channels)
+            return self._channels[f"processes.{process}.shapes.{parameter}.{side}"]
 
         def varied(side: str) -> Varied:
             histogram = load(side)

@@ -1,6 +1,5 @@
 """Histograms that follow the UHI protocol: those of hist, boost-histogram and uproot."""
 
-from itertools import pairwise, product
 from math import prod
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from mccover.arrays import Floats
 from mccover.errors import InputError
-from mccover.inputs.histograms.histogram import Axis, Histogram
+from mccover.inputs.histograms.histogram import Axis, Histogram, bin_labels
 from mccover.inputs.limits import MAX_BINS, require_size
 
 
@@ -23,11 +22,14 @@ def from_uhi(source: Any, place: str) -> Histogram:
         raise InputError(f"{place}: a profile holds means, not yields. Give a histogram.")
     require_size(place, "bins", prod(len(axis) for axis in source.axes), MAX_BINS)
     axes = tuple(_axis(axis) for axis in source.axes)
+    if any(len(set(axis)) < len(axis) for axis in axes if isinstance(axis, tuple)):
+        # ROOT lets labels repeat, or be empty. They then cannot name bins, and places must do.
+        axes = tuple(np.arange(len(one) + 1.0) if isinstance(one, tuple) else one for one in axes)
     values = np.array(source.values(), dtype=float).ravel()
     with_flow = _values_with_flow(source)
     return Histogram(
         place=place,
-        labels=["×".join(parts) for parts in product(*map(_labels, axes))],
+        labels=bin_labels(axes),
         values=values,
         variances=_variances(source, values, with_flow),
         axes=axes,
@@ -51,7 +53,7 @@ def _variances(source: Any, values: Floats, with_flow: Floats) -> Floats | None:
             return None
     variances = np.array(stored, dtype=float).ravel()
     could_be_counts = np.array_equal(values, np.abs(np.round(values)))
-    return variances if could_be_counts or not np.array_equal(variances, values) else None
+    return variances if could_be_counts or not np.array_equal(variances, np.abs(values)) else None
 
 
 def _values_with_flow(source: Any) -> Floats:
@@ -66,9 +68,3 @@ def _axis(axis: Any) -> Axis:
         return tuple(str(category) for category in axis)
     edges = axis.edges() if callable(getattr(axis, "edges", None)) else None
     return np.array([axis[0][0], *(high for _, high in axis)] if edges is None else edges, float)
-
-
-def _labels(axis: Axis) -> list[str]:
-    if isinstance(axis, tuple):
-        return list(axis)
-    return [f"[{low:.7g}, {high:.7g})" for low, high in pairwise(axis)]

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from mccover.arrays import Floats
-from mccover.errors import InputError, listing
+from mccover.errors import BLIND_HINT, InputError, listing
 from mccover.inputs.build import build
 from mccover.inputs.checks import note_mc_ratio
 from mccover.inputs.draft import Draft, Parameter
@@ -72,7 +72,7 @@ def _add_parameters(
 def _data(file: TensorFile, n_bins: int, warnings: list[str]) -> Floats:
     file.require_shape("hdata_obs", (n_bins,))
     if ((data := file.array("hdata_obs")) < 0).any():
-        raise file.error("hdata_obs", "a count is negative. If the file is blind, use --asimov.")
+        raise file.error("hdata_obs", f"a count is negative. {BLIND_HINT}")
     if unused := [name for name in ("hdata_var", "hdata_cov_inv") if name in file]:
         warnings.append(
             f"The file has {listing(unused)}, but the data are fitted as Poisson counts, as rabbit "

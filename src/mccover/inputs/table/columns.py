@@ -14,6 +14,7 @@ from mccover.inputs.histograms.histogram import Histogram, numbered
 from mccover.inputs.table.layout import read_layout
 from mccover.inputs.table.numbers import COMMA, POINT, readings
 
+DATA = "data"
 SUFFIXES = (".csv", ".tsv", ".txt")
 _UNCERTAINTY = re.compile(r"(?P<of>.+)_(?:var|variance|err|error)")
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.I)
@@ -31,7 +32,7 @@ class Table:
         self.path = path
         self.notices: list[str] = []
         self._hidden = {column_key(name) for name in hidden}
-        self._delimiter, self._header, self._rows, skipped = read_layout(path)
+        self._delimiter, self._header, self._rows, skipped = read_layout(path, self.notices)
         if skipped:
             lines = listing([str(line) for line in skipped])
             self.notices.append(f"Skipped as a title or comment in {path.name}: line {lines}.")
@@ -53,7 +54,18 @@ class Table:
                     f"{self.path}, line {self._header.line}: the column {self._name(keys[0])!r} "
                     f"belongs to no column {owner!r}. {suggestion(owner, names)}"
                 )
-        return names
+        if remarks := [name for name in names if self._holds_remarks(column_key(name))]:
+            self.notices.append(
+                f"Skipped as remarks in {self.path.name}: column {listing(remarks)}."
+            )
+        return [name for name in names if name not in remarks]
+
+    def _holds_remarks(self, key: str) -> bool:
+        """Mostly text, in a column that is not the data and has no errors to make it a process."""
+        if key == DATA or key in self._uncertainties:
+            return False
+        cells = [cell for cell in self._cells(self._columns[key]) if cell]
+        return 2 * sum(1 for cell in cells if readings(cell)) < len(cells) or not cells
 
     def histogram(self, name: str) -> Histogram:
         key = column_key(name)
@@ -94,10 +106,7 @@ class Table:
         if not cell:
             cause = "the cell is empty. Write 0 for an empty bin, or check for a truncated file."
         elif not values:
-            cause = (
-                f"{cell!r} is not a number. Correct it, remove the column if it holds remarks, "
-                "or start the line with # to skip it."
-            )
+            cause = f"{cell!r} is not a number. Correct it, or start the line with # to skip it."
         elif len(values) == 1:
             cause = f"{cell!r} has another decimal mark than the rest of the file. Use only one."
         else:

@@ -31,8 +31,8 @@ class Layout(NamedTuple):
     skipped: list[int]  # the lines of titles and comments
 
 
-def read_layout(path: Path) -> Layout:
-    lines = read_text(path, MAX_MEGABYTES).rstrip().split("\n")
+def read_layout(path: Path, notices: list[str]) -> Layout:
+    lines = read_text(path, MAX_MEGABYTES, notices).rstrip().split("\n")
     require_size(path, "lines", len(lines), 2 * MAX_BINS + HEADER_WITHIN)
     delimiter, start = _find_header(lines, path)
     try:

@@ -7,11 +7,9 @@ from mccover.errors import InputError
 from mccover.inputs.histograms.description import Description
 from mccover.inputs.histograms.processes import analysis_of
 from mccover.inputs.options import Options
-from mccover.inputs.table.columns import Table, column_key
+from mccover.inputs.table.columns import DATA, Table, column_key
 from mccover.model.analysis import Analysis
 from mccover.validation.messages import validated
-
-DATA = "data"
 
 
 def read_csv(path: Path, options: Options) -> Analysis:

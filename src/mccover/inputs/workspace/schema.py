@@ -9,6 +9,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
+from mccover.errors import BLIND_HINT
 from mccover.inputs.limits import MAX_MAGNITUDE
 
 
@@ -138,7 +139,15 @@ class Channel(_Named):
 
 
 class Observation(_Named):
-    data: list[NotNegative]
+    data: list[Number]
+
+    @model_validator(mode="after")
+    def _counts_are_not_negative(self) -> Self:
+        if (least := min(self.data, default=0)) < 0:
+            raise ValueError(
+                f"{self.name!r} has {least:g} events in bin {self.data.index(least)}. {BLIND_HINT}"
+            )
+        return self
 
 
 class ParameterSetting(_Named):

@@ -1,0 +1,151 @@
+"""What frameworks, spreadsheets and blinding leave in files."""
+
+import json
+
+import hist
+import numpy as np
+import pytest
+from campaigns import REPOSITORY
+from numpy.testing import assert_allclose
+
+from mccover import check, from_arrays, from_histograms, read_analysis
+from mccover.wording import rounded
+
+FAULTS = REPOSITORY / "tests" / "faults"
+SIGNAL, TOP = np.array([10.5, 60.2, 90.7, 20.1]), np.array([900.4, 500.3, 250.8, 120.2])
+DATA = np.array([930.0, 590, 362, 139])
+
+
+@pytest.mark.parametrize(
+    ("file", "expected", "notice"),
+    [
+        ("unpadded.yaml", (1.162, 0.915, 1.413), "Left out bins"),
+        ("padded.yaml", (1.162, 0.915, 1.413), "taken as padding, and so as 0, in sig, bkg."),
+        ("category_order.yaml", (1.162, 0.915, 1.413), ""),
+        ("weighted_data.yaml", (1.166, 0.705, 1.641), "scaled Poisson counts"),
+    ],
+)
+def test_the_right_interval(file, expected, notice):
+    result = check(FAULTS / file)
+    found = result.intervals["poisson_bb.plr"]
+    assert result.verdict == "safe"
+    assert_allclose([found.estimate, found.lower, found.upper], expected, atol=3e-3)
+    assert notice in " ".join(result.notices)
+
+
+@pytest.mark.parametrize(
+    ("content", "variance", "expected"),
+    [
+        *((pad, error, (0, 0)) for pad in (1e-9, 1e-3) for error in (0, pad**2, pad)),
+        (np.float32(1e-6), np.float32(1e-6), (0, 0)),
+        (3.7e-7, 0, (0, 0)),  # padded, and then scaled
+        (1e-6, 0.25, (0, 0.25)),
+        (4.3e-4, 4.3e-4**2, (4.3e-4, 4.3e-4**2)),
+        (5e-4, 2e-8, (5e-4, 2e-8)),
+    ],
+)
+def test_padding_goes_and_a_small_yield_with_a_real_error_stays(content, variance, expected):
+    signal = [*SIGNAL[:3], content], [1, 6, 9, variance]
+    model = from_arrays({"signal": signal, "top": (TOP, TOP)}).model
+    assert (model.templates[0, 3], model.variances[0, 3]) == expected
+
+
+def test_one_event_of_a_light_sample_is_no_padding():
+    signal = np.array([3e-2, 2e-3, 1e-4, 0])
+    model = from_arrays({"signal": (signal, 1e-4 * signal), "top": (TOP, TOP)}).model
+    assert (model.templates[0] == signal).all()
+
+
+def test_almost_no_events_are_none(write):
+    spec = json.loads((FAULTS / "almost_zero_data.json").read_text())
+    for observation in spec["observations"]:
+        observation["data"] = np.round(observation["data"]).tolist()
+    almost, none = check(FAULTS / "almost_zero_data.json"), check(write("w.json", json.dumps(spec)))
+    assert almost.warnings == none.warnings != ()
+    assert almost.as_dict()["intervals"] == none.as_dict()["intervals"]
+
+
+def test_a_negative_bin_does_not_hide_that_sumw2_is_missing(refusal):
+    assert "'sig': the MC variances are missing" in refusal(read_analysis, FAULTS / "no_sumw2.yaml")
+
+
+def test_weighted_data_are_the_counts_that_they_stand_for():
+    weights = np.array([4, 2, 0.5, 3])
+    counted = check(from_arrays({"s": (SIGNAL, SIGNAL), "b": (TOP, TOP)}, DATA))
+    processes = {
+        name: (weights * one, weights**2 * one) for name, one in (("s", SIGNAL), ("b", TOP))
+    }
+    weighted = check(from_arrays(processes, (weights * DATA, weights**2 * DATA)))
+    for name, interval in counted.intervals.items():
+        assert weighted.intervals[name].upper == pytest.approx(interval.upper)
+
+
+def test_data_with_the_errors_of_mc_get_a_warning():
+    (warning,) = from_arrays({"s": SIGNAL, "b": TOP}, (DATA, DATA / 10), mc_ratio=10).warnings
+    assert "remove their errors" in warning
+
+
+def test_categories_are_matched_by_label():
+    def filled(**contents):
+        made = hist.Hist.new.Reg(2, 0, 2).StrCat(list(contents)).Weight()
+        values = np.transpose(list(contents.values()))
+        made[...] = np.stack([values, values], axis=-1)
+        return made
+
+    processes = {"s": filled(mu=[1, 2]), "b": filled(e=[30, 40], mu=[10, 20], tau=[5, 6])}
+    analysis = from_histograms(processes, filled(tau=[4, 7], e=[31, 39], mu=[12, 21]))
+    assert analysis.model.bin_labels[:3] == ("[0, 1)×mu", "[0, 1)×e", "[0, 1)×tau")
+    assert analysis.model.templates.tolist() == [[1, 0, 0, 2, 0, 0], [10, 30, 5, 20, 40, 6]]
+    assert analysis.data.tolist() == [12, 31, 4, 21, 39, 7]
+    assert "Categories that only others have are taken as 0 in processes.s." in analysis.notices
+
+
+@pytest.mark.parametrize(
+    ("file", "notice"), [("remarks.csv", "Skipped as remarks"), ("windows.csv", "Windows-1252")]
+)
+def test_remarks_and_legacy_labels(file, notice):
+    analysis = read_analysis(FAULTS / file)
+    assert analysis.model.bin_labels == ("côté", "mid", "high")
+    assert analysis.model.templates.tolist() == [[20.5, 90, 40], [1500, 900, 300]]
+    assert notice in analysis.notices[0]
+
+
+@pytest.mark.parametrize("count", [0, -1])
+def test_blinded_data_suggest_asimov(refusal, count):
+    assert "--asimov" in refusal(from_arrays, {"s": SIGNAL, "b": TOP}, [count] * 4, mc_ratio=1)
+
+
+def test_a_search_may_see_no_event():
+    (warning,) = from_arrays({"s": [2.0]}, [0], mc_ratio=100).warnings
+    assert "--asimov" in warning
+
+
+@pytest.mark.parametrize("effects", ["add", "multiply"])
+@pytest.mark.parametrize(("of_poi", "of_norm"), [(1e-9, 1), (1, 1e10), (1e10, 1), (1e-9, 1e10)])
+def test_units_do_not_matter(of_poi, of_norm, effects):
+    def checked(of_poi, of_norm):
+        pairs = (("s", SIGNAL, of_poi), ("b", TOP, of_norm))
+        processes = {name: (one / unit, one / unit**2) for name, one, unit in pairs}
+        return check(from_arrays(processes, DATA, effects=effects))
+
+    natural, scaled = checked(1, 1), checked(of_poi, of_norm)
+    assert (scaled.verdict, scaled.warnings) == (natural.verdict, natural.warnings)
+    for name, interval in natural.intervals.items():
+        edges = np.array([scaled.intervals[name].lower, scaled.intervals[name].upper]) / of_poi
+        assert edges == pytest.approx([interval.lower, interval.upper], abs=0.01), name
+    for name in ("noise_share", "rho", "lite_ratio"):
+        assert scaled.diagnostics[name] == pytest.approx(natural.diagnostics[name], rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("value", "scale", "text"),
+    [
+        (3.14159e25, 3.14159e25, "3.14e+25"),
+        (1.16234e-9, 2.5e-10, "1.162e-09"),
+        (1e-30, 2.5e-10, "0"),
+        (80.39274, 0.0312, "80.3927"),
+        (12345.6, 321.0, "12346"),
+    ],
+)
+def test_numbers_of_any_size_are_short(value, scale, text):
+    assert rounded(value, scale) == text
