@@ -9,7 +9,7 @@ from mccover.arrays import Floats, Ints, Statuses, set_rows
 from mccover.compiled.jit import kernel
 from mccover.compiled.vectors import copy
 from mccover.fitting.fitter import Fitter
-from mccover.fitting.minima import DISTINCT, minimise_globally
+from mccover.fitting.minima import DISTINCT, minimise_globally, with_search
 from mccover.fitting.minuit import MOST_PARAMETERS, MinuitFits
 from mccover.fitting.newton import FIXED_POI, FREE_POI, Solver, new_solver, poi_error
 from mccover.fitting.terrain import terrain_of
@@ -87,7 +87,7 @@ def _newton(
     )
     batch = batch_of(likelihood, experiments)
     solver = new_solver(shape, problem, terrain_of(likelihood, experiments.model))
-    _fill_fits(shape, problem, solver, batch, first, runs, fits)
+    _fill_fits(shape, problem, with_search(shape, problem, solver), batch, first, runs, fits)
     return fits
 
 

@@ -2,10 +2,11 @@
 
 import math
 
-from mccover.compiled.jit import kernel
+from mccover.compiled.jit import inlined, kernel, plain_int
+from mccover.compiled.pointers import address_of, call_at
 from mccover.compiled.vectors import copy
 from mccover.fitting.bounds import clip
-from mccover.fitting.newton import Solver, minimise, newton_step
+from mccover.fitting.newton import FREE_POI, Solver, minimise, newton_step
 from mccover.likelihoods.evaluate import evaluate
 from mccover.likelihoods.problem import Problem, Shape
 
@@ -13,12 +14,24 @@ DISTINCT = 1e-5  # two minima whose −2 ln L differ by less are one
 _RETURNED = 0.25  # of the way to the other side: a first step that ends nearer is going back
 
 
-@kernel
+def with_search(shape: Shape, problem: Problem, solver: Solver) -> Solver:
+    """Ready for `minimise_globally`. Only a model with folded parameters compiles the search."""
+    if not len(solver.terrain.folded):
+        return solver
+    return solver._replace(searcher=address_of(_search, shape, problem, solver, FREE_POI))
+
+
+@inlined
 def minimise_globally(shape: Shape, problem: Problem, solver: Solver, first: int) -> float:
     """As `minimise`, and then again from the other side of each folded parameter."""
+    return call_at(solver.searcher or solver.minimiser, (shape, problem, solver, plain_int(first)))
+
+
+@kernel
+def _search(shape: Shape, problem: Problem, solver: Solver, first: int) -> float:
     folded, parameters = solver.terrain.folded, solver.point.parameters
     lowest = minimise(shape, problem, solver, first)
-    if math.isnan(lowest) or not len(folded):
+    if math.isnan(lowest):
         return lowest
     copy(parameters, solver.best)
     turn, last_turn = 0, len(folded)

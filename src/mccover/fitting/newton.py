@@ -8,6 +8,7 @@ import numpy as np
 from mccover.arrays import Floats
 from mccover.compiled.elimination import Factors, factorise, new_factors, solve
 from mccover.compiled.jit import inlined, kernel, plain_int
+from mccover.compiled.pointers import address_of, call_at
 from mccover.fitting.bounds import clip, hold_outward, room
 from mccover.fitting.terrain import Terrain
 from mccover.likelihoods.evaluate import evaluate, is_on_plateau, new_evaluation
@@ -36,6 +37,8 @@ class Solver(NamedTuple):
     origin: Floats
     best: Floats
     terrain: Terrain
+    minimiser: int = 0  # the address of the kernel behind `minimise`
+    searcher: int = 0  # and of that behind `minimise_globally`, where it is another
 
 
 def new_solver(
@@ -43,7 +46,8 @@ def new_solver(
 ) -> Solver:
     step, origin, best = np.zeros((3, shape.n_parameters))
     point = new_evaluation(shape, problem, specialisation)
-    return Solver(point, new_factors(shape.n_parameters), step, origin, best, terrain)
+    solver = Solver(point, new_factors(shape.n_parameters), step, origin, best, terrain)
+    return solver._replace(minimiser=address_of(_minimise, shape, problem, solver, FREE_POI))
 
 
 @inlined
@@ -125,12 +129,17 @@ def _leave_saddle(shape: Shape, problem: Problem, solver: Solver, first: int) ->
     return evaluate(shape, problem, point)
 
 
-@kernel
+@inlined
 def minimise(shape: Shape, problem: Problem, solver: Solver, first: int) -> float:
     """Move `solver.point` to the minimum, and return −2 ln L there, or NaN on failure.
 
     On success `solver.factors` are those of the Hessian.
     """
+    return call_at(solver.minimiser, (shape, problem, solver, plain_int(first)))
+
+
+@kernel
+def _minimise(shape: Shape, problem: Problem, solver: Solver, first: int) -> float:
     clip(solver.point.parameters, solver.terrain.bounds, first)
     start = evaluate(shape, problem, solver.point)
     value, gain = descend(shape, problem, solver, first, TIGHT, start)

@@ -10,7 +10,7 @@ from mccover.compiled.elimination import fill_tangent
 from mccover.compiled.jit import kernel, plain_int
 from mccover.compiled.pointers import address_of, call_at
 from mccover.compiled.vectors import copy
-from mccover.fitting.minima import minimise_globally
+from mccover.fitting.minima import minimise_globally, with_search
 from mccover.fitting.newton import FIXED_POI, Solver, minimise, new_solver
 from mccover.fitting.statistics import Statistic
 from mccover.fitting.terrain import terrain_of
@@ -44,7 +44,7 @@ class Probe(NamedTuple):
 
 def new_profile(likelihood: Likelihood, model: Model, statistic: Statistic) -> Profile:
     shape, problem = new_problem(likelihood, model)
-    solver = new_solver(shape, problem, terrain_of(likelihood, model))
+    solver = with_search(shape, problem, new_solver(shape, problem, terrain_of(likelihood, model)))
     address = address_of(statistic, shape, problem, solver, 0.0)
     anchor, tangent = np.zeros((2, shape.n_parameters))
     return Profile(shape, problem, solver, address, np.zeros(1), anchor, tangent)

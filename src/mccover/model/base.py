@@ -27,6 +27,11 @@ class Part(NamedTuple):
     start: int
     stop: int
 
+    @property
+    def is_auxiliary(self) -> bool:
+        """Whether it only completes another template, and is no histogram of the user's."""
+        return self.label.endswith((":even", ":floor", ":error"))
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model(ABC):

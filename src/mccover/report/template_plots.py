@@ -17,7 +17,11 @@ _MOST_TEMPLATES = len(COLOURS) - 1  # black is for the data
 
 def template_panels(model: Model) -> int:
     """One for the yields, and one for shape variations."""
-    return len(set(model.signed))
+    return len(_kinds(model))
+
+
+def _kinds(model: Model) -> list[bool]:
+    return sorted({bool(model.signed[part.row]) for part in model.parts if not part.is_auxiliary})
 
 
 def draw_templates(
@@ -25,7 +29,7 @@ def draw_templates(
 ) -> None:
     """Show one toy's templates around the model's, or else the model's with their MC errors."""
     panels = figure.subplots(template_panels(model), sharex=True, squeeze=False)[:, 0]
-    for axes, signed in zip(panels, sorted(set(model.signed)), strict=True):
+    for axes, signed in zip(panels, _kinds(model), strict=True):
         group = _by_label(model, signed)
         shown = _most_relevant(model, group)
         entries = [
@@ -50,7 +54,7 @@ def _by_label(model: Model, signed: bool) -> dict[str, list[Part]]:
     """A process, or a variation of it, is one line through all channels."""
     group: dict[str, list[Part]] = {}
     for part in model.parts:
-        if model.signed[part.row] == signed:
+        if model.signed[part.row] == signed and not part.is_auxiliary:
             group.setdefault(part.label, []).append(part)
     return group
 
