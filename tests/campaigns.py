@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from zipfile import ZipFile
 
 import pandas as pd
 import xarray as xr
@@ -85,9 +86,17 @@ class Study:
         found = re.findall(r"^computed toys (\d+):(\d+) of v\d+/(.*)\n", text, re.MULTILINE)
         return {(store, int(start), int(stop)) for start, stop, store in found}
 
-    def chunks(self):
-        """The time at which each stored chunk was written."""
-        return {path: path.stat().st_mtime_ns for path in self.stores.glob("**/c.*")}
+    def pieces(self):
+        """The time at which each stored file was written."""
+        return {path: path.stat().st_mtime_ns for path in self.stores.glob("**/*.zip")}
+
+    def finished_blocks(self, kind=""):
+        """The store and first toy of each block of 2,000 that has been written."""
+        return {
+            (str(piece.parent.relative_to(self.stores)), start)
+            for piece in self.stores.glob(f"*/seed=1/**/{kind}*/*.zip")
+            for start in rows_of(piece)[::2000]
+        }
 
     def run_here(self):
         """Do the work with no Snakemake and no Dask, and give it in the form of `computed`."""
@@ -102,8 +111,23 @@ class Study:
                 run_task(task)
                 stores = (product.store.path.relative_to(self.stores) for product in task.products)
                 work |= {(str(store), task.toys.start, task.toys.stop) for store in stores}
+            for product in products(plan, folders, stage):
+                product.store.merge(product.toys)
         aggregate(plan, folders)
         return work
+
+
+def rows_of(piece):
+    return range(*map(int, piece.name.removesuffix(".zarr.zip").split("-")))
+
+
+def damage(piece, member):
+    """Change one byte of a file inside a piece."""
+    with ZipFile(piece) as archive:
+        found = archive.getinfo(member)
+    content = bytearray(piece.read_bytes())
+    content[found.header_offset + len(found.FileHeader()) + found.file_size // 2] ^= 1
+    piece.write_bytes(content)
 
 
 def kinds(work):

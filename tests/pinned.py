@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from campaigns import REPOSITORY, TABLE, Study
+from campaigns import REPOSITORY, TABLE, Study, rows_of
 
 from mccover.campaign.planning.config import load_config
 from mccover.campaign.planning.plan import ALGORITHM_VERSIONS
@@ -28,10 +28,9 @@ def measure(folder):
     (folder / "table.csv").write_text(TABLE)
     study.run_here()
     sums = {}
-    for path in sorted(study.stores.glob("**/*.zarr")):
-        store = Store(path, folder)
-        columns = store.read(range(store.arrays["status"].length))
-        sums[str(path.relative_to(study.stores))] = _sums(columns)
+    for piece in sorted(study.stores.glob("**/*.zarr.zip")):
+        columns = Store(piece.parent).read(rows_of(piece))
+        sums[f"{piece.parent.relative_to(study.stores)}.zarr"] = _sums(columns)
     versions = ".".join(map(str, ALGORITHM_VERSIONS.values()))
     return sums | {f"summary,v={versions}": _sums(open_results(study.results).data_vars)}
 

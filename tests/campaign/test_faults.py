@@ -24,18 +24,10 @@ def limit_file_size():
     resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
 
 
-def finished_blocks(study):
-    return {
-        (str(chunk.parents[1].relative_to(study.stores)), 2000 * int(chunk.suffix[1:]))
-        for chunk in study.stores.glob("*/seed=1/**/status/c.*")
-    }
-
-
 def freeze_amid_ensembles(study, run):
     """Stop the whole run once it has finished another block of ensembles, and give its job."""
-    pattern = "*/seed=1/*/ensembles*/status/c.*"
-    earlier = len(list(study.stores.glob(pattern)))
-    while len(list(study.stores.glob(pattern))) == earlier:
+    earlier = study.finished_blocks("ensembles")
+    while study.finished_blocks("ensembles") <= earlier:
         assert run.poll() is None, run.communicate()[0]
         time.sleep(0.01)
     os.killpg(run.pid, signal.SIGSTOP)
@@ -77,9 +69,9 @@ def test_a_run_survives_a_full_disk_a_killed_worker_and_kill_9(tmp_path):
     assert second.returncode == 2
     assert "another run, or a job of one, is at work here" in second.stderr
 
-    kept = finished_blocks(study)
+    kept = study.finished_blocks()
     study.run()
     assert 2 <= sum("ensembles" in store for store, _ in kept) < 12
     assert study.computed() == {work for work in clean.computed() if work[:2] not in kept}
     assert_same_results(study, clean)
-    assert not list((study.stores.parent / ".unfinished").iterdir())
+    assert not [*study.folders.scratch.iterdir(), *study.stores.glob("**/.*")]

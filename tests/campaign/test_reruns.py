@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from campaigns import TABLE, Study, assert_same_results, kinds
+from campaigns import TABLE, Study, assert_same_results, damage, kinds
 
 from mccover.campaign.planning import costs, plan
 from mccover.campaign.results.opening import open_results
@@ -32,9 +32,9 @@ def test_the_life_of_a_campaign(tmp_path):
     assert str(study.results) in output
     assert "Dask dashboard: http://127.0.0.1:" in output
 
-    before = study.chunks()
+    before = study.pieces()
     assert "Nothing to be done" in study.run(report=True)
-    assert study.chunks() == before
+    assert study.pieces() == before
 
     # Everything grows at once: an old store gets only the new toys, a new one all of them.
     (study.folder / "table.csv").write_text(TABLE)
@@ -56,23 +56,26 @@ def test_the_life_of_a_campaign(tmp_path):
     }
     assert_same_results(study, clean)
 
-    # One chunk is deleted, and one is changed in place.
-    (lost,) = study.stores.glob("n_events*/seed=1/shift=2/ensembles*/quantiles/c.1.0")
-    (bent,) = study.stores.glob("n_events*/seed=1/shift=0/intervals*plr,cl=0.9*/upper/c.0")
+    # One store is deleted, and one chunk of another is changed in place.
+    (lost,) = study.stores.glob("file*/seed=1/shift=2/ensembles*/0-50.zarr.zip")
+    (bent,) = study.stores.glob("n_events*/seed=1/shift=0/intervals*plr,cl=0.9*/0-2100.zarr.zip")
     lost.unlink()
-    bent.write_bytes(bent.read_bytes()[::-1])
+    damage(bent, "upper/c.0")
     study.run()
     assert study.computed() == {
-        (str(lost.parents[1].relative_to(study.stores)), 2000, 2100),
-        (str(bent.parents[1].relative_to(study.stores)), 0, 2000),
+        (str(lost.parent.relative_to(study.stores)), 0, 50),
+        (str(bent.parent.relative_to(study.stores)), 0, 2000),
+    }
+    assert study.pieces().keys() == {
+        study.stores / p.relative_to(clean.stores) for p in clean.pieces()
     }
     assert_same_results(study, clean)
 
     # A second campaign, with fewer toys, finds all of them stored.
-    before = study.chunks()
+    before = study.pieces()
     study.edit(name="second", toys=70, models=[{"n_bins": 10, "n_events": "2e6"}])
     study.run()
-    assert study.chunks() == before
+    assert study.pieces() == before
     fewer, more = open_results(study.results, 0, 2), open_results(clean.results, 0, 2)
     xr.testing.assert_equal(fewer, more.isel(toy=slice(70)))
     assert (open_results(study.results)["toys"] == 70).all()
@@ -155,7 +158,7 @@ def test_a_store_without_its_metadata_is_made_anew(tmp_path):
     study, clean = Study(tmp_path / "damaged", **SMALL), Study(tmp_path / "clean", **SMALL)
     study.run_here()
     clean.run_here()
-    next(study.stores.glob("**/fits*/sigma/zarr.json")).write_text("{")
-    next(study.stores.glob("*/truth*/variances/c.*")).unlink()
+    damage(next(study.stores.glob("**/fits*/*.zip")), "sigma/zarr.json")
+    damage(next(study.stores.glob("*/truth*/*.zip")), "variances/c.0.0.0")
     assert [Path(store).name[:5] for store, _, _ in study.run_here()] == ["fits,"]
     assert_same_results(study, clean)

@@ -1,4 +1,3 @@
-import json
 import re
 import shutil
 
@@ -6,7 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import zarr
 from campaigns import REPOSITORY, Study
+from zarr.storage import ZipStore
 
 from mccover.campaign.results.opening import open_results
 from mccover.errors import InputError
@@ -43,22 +44,24 @@ def test_format_1_reads_as_it_does_in_plain_xarray(stored):
     assert toys.attrs["config"]["seed"] == plain(stored, "fits,*").attrs["config"]["seed"] == 1
 
 
-def test_format_2_differs_from_format_1_in_the_templates_alone(stored, tmp_path):
+def test_the_arrays_of_format_2_differ_from_format_1_in_the_templates_alone(stored, tmp_path):
     study = Study(tmp_path / "new", **open_results(stored).attrs["config"])
     study.run_here()
 
-    def layout(stores):
-        files = sorted(stores.glob("**/*.zarr/*/zarr.json"))
+    def layout(stores, groups):
         return {
-            re.sub(r",v=[\d.]+", "", str(file.relative_to(stores))): json.loads(file.read_text())
-            for file in files
+            (re.sub(r",v=.*", "", str(path.relative_to(stores))), name): array.metadata.to_dict()
+            for path, group in groups
+            for name, array in zarr.open_group(group, mode="r").arrays()
         }
 
-    new, old = layout(study.stores), layout(stored.parent / "store" / "v1")
+    first = stored.parent / "store" / "v1"
+    old = layout(first, [(path, path) for path in first.glob("**/*.zarr")])
+    new = layout(study.stores, [(path, ZipStore(path)) for path in study.pieces()])
     assert new.keys() == old.keys()
-    (changed,) = (name for name in new if new[name] != old[name])
-    assert "seed=1/templates" in changed
-    assert new[changed]["dimension_names"] == ["toy", "noisy_yield"]
+    (changed,) = (name for name in new if repr(new[name]) != repr(old[name]))
+    assert changed[0].endswith("seed=1/templates")
+    assert new[changed]["dimension_names"] == ("toy", "noisy_yield")
 
 
 @pytest.mark.parametrize(

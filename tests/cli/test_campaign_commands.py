@@ -2,7 +2,7 @@ import re
 from pathlib import Path
 
 import pytest
-from campaigns import Study
+from campaigns import REPOSITORY, Study, damage
 from click.testing import CliRunner
 
 from mccover.cli.main import main
@@ -28,11 +28,26 @@ def test_status_counts_what_is_stored(mccover, tmp_path):
     study.run_here()
     assert "Every toy is computed" in mccover("status", study.file.name).output
     study.edit(toys=50)
-    next(study.stores.glob("**/lower/c.0")).unlink()
+    damage(next(study.stores.glob("**/intervals*/*.zip")), "lower/c.0")
     output = mccover("status", study.file.name).output
     counts = {row[0]: row[1:] for row in re.findall(r"^(\w+) +(\d+) +(\d+)", output, re.MULTILINE)}
     assert counts["templates"] == ("30", "20")
     assert counts["intervals"] == ("30", "70")
+    files = len(list(Path("results").rglob("*")))
+    assert f"hold {files:,} files and folders" in output
+
+
+def test_the_papers_campaign_needs_a_fifth_of_the_files_of_format_1(mccover, tmp_path):
+    def files_needed(config):
+        output = mccover("status", str(config)).output
+        figures = re.search(r"add about ([\d,]+), and up to ([\d,]+) more", output).groups()
+        return [int(figure.replace(",", "")) for figure in figures]
+
+    study = Study(tmp_path, toys=2001, shifts=[0], methods=["gauss.plr"], models=[{"n_bins": 4}])
+    lasting, _ = files_needed(study.file)
+    study.run_here()
+    assert len(list(study.stores.glob("*/seed=1/**/*v=*/**/*"))) * 2 == lasting
+    assert sum(files_needed(REPOSITORY / "config" / "paper.yaml")) < 49_000 / 5
 
 
 def test_run_refuses_a_bad_config_with_one_message(tmp_path):

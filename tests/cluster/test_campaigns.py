@@ -75,18 +75,17 @@ def test_snakemakes_executor_gives_the_local_numbers(slurm, study, local):
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_numbers(slurm, study, local, wait_for):
     study.edit(cluster=SLURM)
     with running(study) as run:
-        wait_for(while_alive(run, lambda: any(study.stores.glob("**/ensembles*/status/c.*"))))
+        wait_for(while_alive(run, lambda: study.finished_blocks("ensembles")))
         (first,) = slurm.jobs()
         slurm.cancel(first)
-        kept = study.chunks()
+        kept = {path: at for path, at in study.pieces().items() if "ensembles" not in str(path)}
         output, _ = run.communicate()
 
     assert run.returncode == 0, output
     assert "Dask dashboard: http://127.0.0.1:" in output
     assert len(slurm.jobs("all")) == 2
     assert slurm.jobs() == []
-    finished = {chunk: time for chunk, time in kept.items() if chunk.parent.name == "status"}
-    assert finished.items() <= study.chunks().items()
+    assert kept.items() <= study.pieces().items()
     assert_same_work(study, local)
 
 

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.filesize import decimal
 from rich.table import Table
 
-from mccover.campaign.planning.budget import Budget, budgets, peak_memory
+from mccover.campaign.planning.budget import Budget, budgets, count_files, peak_memory
 from mccover.campaign.planning.config import load_config
 from mccover.campaign.planning.from_config import make_plan
 from mccover.campaign.storage.folders import RESULTS, Folders
@@ -22,7 +22,8 @@ def status(config: Path | None) -> None:
     A toy counts once for each fit, ensemble or interval that is made of it.
     """
     plan, _ = make_plan(load_config([config] if config else []))
-    stages = budgets(plan, Folders(RESULTS / plan.name))
+    folders = Folders(RESULTS / plan.name)
+    stages = budgets(plan, folders)
     total = Budget(*map(sum, zip(*stages.values(), strict=True)))
 
     table = Table("stage", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
@@ -40,7 +41,12 @@ def status(config: Path | None) -> None:
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
     console.print(f"Campaign {plan.name}: {len(plan.points)} point(s)")
     console.print(table)
+    console.print(f"The campaign and all stores hold {count_files(folders):,} files and folders.")
     if total.toys_left:
+        passing = max(stage.passing_files for stage in stages.values())
+        console.print(
+            f"Its toys add about {total.files_left:,}, and up to {passing:,} more while it runs."
+        )
         console.print(f"A job on one core needs about {decimal(peak_memory(plan, 1))} of memory.")
     else:
         console.print("Every toy is computed.")

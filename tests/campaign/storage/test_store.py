@@ -1,13 +1,20 @@
+import random
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import xarray as xr
+from campaigns import damage
+from zarr.storage import ZipStore
 
+from mccover.campaign.storage import patience
 from mccover.campaign.storage import store as store_module
 from mccover.campaign.storage.manifest import is_current, write_manifest
-from mccover.campaign.storage.store import Layout, Store
+from mccover.campaign.storage.store import Layout, Store, blocks
 from mccover.campaign.storage.zarr_array import DamagedStoreError
 
-VALUES = np.arange(60.0).reshape(20, 3)
+VALUES = np.arange(120.0).reshape(40, 3)
 DIMENSIONS = {"status": ("toy",), "values": ("toy", "bin"), "flag": ("toy",)}
 
 
@@ -16,80 +23,155 @@ def columns(rows):
     return {"status": np.ones(len(rows), np.uint8), "values": values, "flag": values[:, 0] > 5}
 
 
+def write(store, *ranges, block=4):
+    for rows in ranges:
+        store.create(Layout(DIMENSIONS, 10, block, {"note": "hello"}), columns(rows))
+        store.write(rows, columns(rows))
+
+
+def files(store):
+    return [path.name for path in store.path.iterdir()]
+
+
+def assert_holds(store, rows):
+    np.testing.assert_array_equal(store.read(rows)["values"], VALUES[rows.start : rows.stop])
+
+
 @pytest.fixture
 def store(tmp_path):
-    """Six of ten toys, in blocks of four."""
-    store = Store(tmp_path / "some.zarr", tmp_path / "scratch")
-    store.create(Layout(DIMENSIONS, 10, 4, {"note": "hello"}), columns(range(1)))
-    for rows in (range(4, 6), range(4)):
-        store.write(rows, columns(rows))
+    """Six toys, in blocks of four."""
+    store = Store(tmp_path / "some")
+    write(store, range(4, 6), range(4))
+    store.merge(6)
     return store
 
 
-def test_plain_xarray_reads_a_store(store):
-    store.grow(13)
-    opened = xr.open_zarr(store.path, consolidated=False).load()
+def test_a_finished_store_is_one_file_that_plain_xarray_reads(store):
+    write(store, range(6, 8), range(8, 9))
+    store.merge(9)
+    (piece,) = store.path.iterdir()
+    assert piece.name == "0-9.zarr.zip"
+    with ZipStore(piece) as group:
+        opened = xr.open_zarr(group, consolidated=False).load()
     assert opened["values"].dims == ("toy", "bin")
-    np.testing.assert_array_equal(opened["values"][:6], VALUES[:6])
-    np.testing.assert_array_equal(opened["flag"][:6], VALUES[:6, 0] > 5)
-    np.testing.assert_array_equal(opened["status"], [1] * 6 + [0] * 7)
-    assert np.isnan(opened["values"][6:]).all()
+    np.testing.assert_array_equal(opened["values"], VALUES[:9])
+    np.testing.assert_array_equal(opened["flag"], VALUES[:9, 0] > 5)
+    np.testing.assert_array_equal(opened["status"], [1] * 9)
     assert (opened.attrs["format_version"], opened.attrs["note"]) == (2, "hello")
 
 
 def test_a_block_is_extended_and_never_shortened(store):
     assert store.missing(10) == [range(6, 8), range(8, 10)]
     assert (store.missing(5), store.count_finished(5), store.count_finished(99)) == ([], 5, 6)
-    store.write(range(6, 8), columns(range(6, 8)))
-    store.write(range(4, 5), columns(range(4, 5)))
-    np.testing.assert_array_equal(store.read(range(3, 8))["values"], VALUES[3:8])
+    write(store, range(6, 8), range(4, 5))
+    assert_holds(store, range(3, 8))
+    store.merge(5)
+    assert_holds(store, range(8))
 
 
-def test_unfinished_rows_are_not_read(store):
-    with pytest.raises(DamagedStoreError, match="toy 6 is not computed"):
-        store.read(range(7), "values")
+def test_unfinished_rows_are_neither_read_nor_vouched_for(store):
+    write(store, range(8, 12))
+    for use in (lambda: store.read(range(7), "values"), lambda: store.merge(12)):
+        with pytest.raises(DamagedStoreError, match="toy 6 is not computed"):
+            use()
+    store.merge(6)
+    assert store.missing(12) == [range(6, 8)]
 
 
 @pytest.mark.parametrize("chunk", ["values/c.1.0", "status/c.1"])
-@pytest.mark.parametrize(
-    "damage",
-    [
-        lambda path: path.unlink(),
-        lambda path: path.write_bytes(b""),
-        lambda path: path.write_bytes(bytes(4)),
-        lambda path: path.write_bytes(path.read_bytes()[:-1]),
-        lambda path: path.write_bytes(path.read_bytes()[:9] + b"?" + path.read_bytes()[10:]),
-    ],
-)
-def test_a_damaged_chunk_is_named_and_counts_as_missing(store, chunk, damage):
-    damage(store.path / chunk)
+def test_a_damaged_chunk_is_named_and_only_its_block_is_missing(store, chunk):
+    damage(store.path / "0-6.zarr.zip", chunk)
     assert store.missing(6) == [range(4, 6)]
     with pytest.raises(DamagedStoreError, match=chunk):
         store.read(range(6))
+    write(store, range(4, 6))
+    store.merge(6)
+    assert files(store) == ["0-6.zarr.zip"]
+    assert_holds(store, range(6))
 
 
-def test_a_manifest_notices_a_lost_chunk(store, tmp_path):
+def test_no_damage_to_a_piece_gives_other_numbers(store):
+    piece = store.path / "0-6.zarr.zip"
+    good = piece.read_bytes()
+    flipped = [good[:i] + bytes([good[i] ^ 0x81]) + good[i + 1 :] for i in range(0, len(good), 3)]
+    refused = 0
+    for content in [b"", good[:-1], good[1:], good[: len(good) // 2], *flipped]:
+        piece.write_bytes(content)
+        try:
+            assert_holds(Store(store.path), range(6))
+        except DamagedStoreError:
+            refused += 1
+            assert store.count_finished(6) < 6
+    assert refused > len(flipped) / 2
+
+
+def test_a_renamed_piece_is_not_taken_for_other_toys(store):
+    write(store, range(8, 12))
+    (store.path / "8-12.zarr.zip").rename(store.path / "12-16.zarr.zip")
+    assert store.count_finished(99) == 6
+
+
+def test_a_manifest_notices_a_changed_store(store, tmp_path):
     manifest = tmp_path / "manifest.json"
-    write_manifest(manifest, [store.path], tmp_path, store.scratch)
+    write_manifest(manifest, [store.path], tmp_path, tmp_path / "scratch")
     assert is_current(manifest, tmp_path)
-    (store.path / "values/c.0.0").unlink()
+    (store.path / "0-6.zarr.zip").unlink()
     assert not is_current(manifest, tmp_path)
 
 
-@pytest.mark.parametrize("files_written", [0, 1, 2])
-@pytest.mark.parametrize(("rows", "finished"), [(range(6, 8), 2), (range(2), 0)])
-def test_an_interrupted_write_vouches_for_no_new_row(
-    store, monkeypatch, files_written, rows, finished
-):
-    """The second case mends a damaged block for a campaign that wants fewer toys than it had."""
-    (store.path / "values/c.0.0").unlink()
-    write_file, allowed = store_module.write_file, iter(range(files_written))
+def test_an_interrupted_merge_loses_nothing_and_the_next_tidies_up(store, monkeypatch):
+    write(store, range(6, 8))
 
-    def write_some(*arguments):
-        next(allowed)
-        write_file(*arguments)
+    def killed(path, members, sync):
+        path.with_suffix("." + "0" * 32).write_bytes(next(members)[1])
+        raise KeyboardInterrupt
 
-    monkeypatch.setattr(store_module, "write_file", write_some)
-    with pytest.raises(StopIteration):
-        store.write(rows, columns(rows))
-    assert store.finished(rows.start // 4) == finished
+    with monkeypatch.context() as patch:
+        patch.setattr(store_module, "write_archive", killed)
+        with pytest.raises(KeyboardInterrupt):
+            store.merge(8)
+    assert (store.missing(8), len(files(store))) == ([], 3)
+    store.merge(8)
+    assert files(store) == ["0-8.zarr.zip"]
+
+
+@pytest.mark.parametrize(
+    "use", [lambda store: assert_holds(store, range(8)), lambda store: store.merge(8)]
+)
+def test_a_piece_that_shows_late_is_waited_for(store, monkeypatch, use):
+    write(store, range(6, 8))
+    piece = store.path / "6-8.zarr.zip"
+    hidden = piece.rename(store.path / "hidden")
+    with pytest.raises(DamagedStoreError, match="toy 6 is not computed"):
+        use(Store(store.path, patience=0.05))
+    pauses = []
+
+    def sleep(seconds):
+        pauses.append(seconds)
+        if len(pauses) == 3:
+            hidden.rename(piece)
+
+    monkeypatch.setattr(patience.time, "sleep", sleep)
+    use(Store(store.path, patience=600))
+    assert len(pauses) == 3
+
+
+def test_runs_that_share_a_store_without_a_lock_each_end_with_their_rows(tmp_path):
+    def run(path, length, block, start):
+        store = Store(path, patience=60)
+        start.wait()
+        lacking = store.missing(length) if store.is_readable() else [*blocks(range(length), block)]
+        random.Random(length).shuffle(lacking)
+        for rows in lacking:
+            # Its own block size counts only if it is the first to create the store.
+            write(Store(path, patience=60), rows, block=block)
+        store.merge(length)
+        assert_holds(store, range(length))
+
+    runs = [(7, 4), (40, 4), (22, 8), (40, 2)]
+    for attempt in range(10):
+        path, start = tmp_path / str(attempt), threading.Barrier(len(runs))
+        with ThreadPoolExecutor(len(runs)) as pool:
+            for each in [pool.submit(run, path, *sizes, start) for sizes in runs]:
+                each.result()
+        assert_holds(Store(path), range(40))

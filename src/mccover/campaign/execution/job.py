@@ -4,8 +4,9 @@ Heavy modules are imported late, so that a job with nothing to compute ends at o
 """
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import click
@@ -13,7 +14,7 @@ import click
 from mccover.campaign.execution.exits import plain_errors
 from mccover.campaign.execution.tasks import Task, prepare_tasks, share
 from mccover.campaign.planning.plan import ALGORITHM_VERSIONS, Plan
-from mccover.campaign.planning.products import Setting, products
+from mccover.campaign.planning.products import Product, Setting, products
 from mccover.campaign.results.truth import TRUTH
 from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.lock import locked
@@ -65,12 +66,24 @@ def _run(plan: Plan, folders: Folders, stage: str, part: int, threads: int) -> l
         truths = [Setting.of(plan, folders, point).store(TRUTH).path for point in plan.points]
         return [folders.summary, *truths]
     own = share(products(plan, folders, stage), part, plan.jobs_per_stage)
-    if tasks := prepare_tasks(own):
-        _compute(tasks, stage, plan, folders, threads)
+    tasks = prepare_tasks(own)
+    awaited = Counter(product for task in tasks for product in task.products)
+    for product in own:
+        if not awaited[product]:  # A run may have been killed before it could merge.
+            product.store.merge(product.toys)
+    if tasks:
+        with closing(_computed(tasks, stage, plan, folders, threads)) as blocks:
+            for product in blocks:
+                awaited[product] -= 1
+                if not awaited[product]:
+                    product.store.merge(product.toys)
     return [product.store.path for product in own]
 
 
-def _compute(tasks: list[Task], stage: str, plan: Plan, folders: Folders, threads: int) -> None:
+def _computed(
+    tasks: list[Task], stage: str, plan: Plan, folders: Folders, threads: int
+) -> Generator[Product, None, None]:
+    """Run the tasks, and give a product each time that it has gained a block."""
     from mccover.campaign.execution.compute import run_task
     from mccover.campaign.execution.progress import progress
     from mccover.cluster.connect import completed, connect
@@ -83,6 +96,7 @@ def _compute(tasks: list[Task], stage: str, plan: Plan, folders: Folders, thread
             for product in task.products:
                 store = product.store.path.relative_to(folders.stores)
                 _log.info("computed toys %d:%d of %s", task.toys.start, task.toys.stop, store)
+            yield from task.products
             advance(task.seconds)
 
 

@@ -34,21 +34,18 @@ def share(products: list[Product], part: int, parts: int) -> list[Product]:
 
 
 def prepare_tasks(products: Iterable[Product]) -> list[Task]:
-    """Make the stores ready, and list the work that they lack, the longest tasks first."""
+    """List the work that the stores lack, the longest tasks first."""
     lacking: dict[tuple[Setting, range], list[Product]] = defaultdict(list)
     for product in products:
-        for toys in _prepare(product):
+        for toys in _missing(product):
             lacking[product.setting, toys].append(product)
     tasks = (task for (_, toys), group in lacking.items() for task in _bundle(toys, group))
     return sorted(tasks, key=lambda task: -task.seconds)
 
 
-def _prepare(product: Product) -> Iterable[range]:
-    store = product.store
-    if store.is_readable():
-        store.grow(product.toys)
-        return store.missing(product.toys)
-    store.remove()  # Without its metadata, nothing in it can be trusted.
+def _missing(product: Product) -> Iterable[range]:
+    if product.store.is_readable():
+        return product.store.missing(product.toys)
     return blocks(range(product.toys), block_size(product))
 
 

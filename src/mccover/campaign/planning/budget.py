@@ -1,5 +1,7 @@
 """What a campaign has done and still needs, and the refusal of one that cannot fit."""
 
+import math
+import os
 import shutil
 from typing import NamedTuple
 
@@ -14,7 +16,7 @@ from mccover.cluster.units import mebibytes
 from mccover.errors import InputError
 
 _FILE_BYTES = 4096  # the least that a file takes
-_FILES_PER_BLOCK = 4
+_FILES_PER_STORE = 2  # its folder, and its one piece
 _SUMMARY_BYTES_PER_TOY = 400  # the last stage holds all diagnostics of a point at once
 
 
@@ -25,22 +27,35 @@ class Budget(NamedTuple):
     toys_left: int
     seconds_left: float
     bytes_left: int
+    files_left: int  # with folders
+    passing_files: int  # at most, until the stage has merged them
 
 
 def budgets(plan: Plan, folders: Folders, *, from_scratch: bool = False) -> dict[str, Budget]:
     """Unless `from_scratch`, read the stores and verify each chunk."""
     found = {}
     for stage in STAGES:
-        done, left, seconds, size = 0, 0, 0.0, 0
+        done, left, seconds, size, files, pieces, largest = 0, 0, 0.0, 0, 0, 0, 0
         for product in products(plan, folders, stage):
             finished = 0 if from_scratch else product.store.count_finished(product.toys)
             rest = product.toys - finished
             done, left = done + finished, left + rest
             seconds += rest * seconds_per_toy(product)
-            files = _FILES_PER_BLOCK * (rest // block_size(product) + 3 * bool(rest))
-            size += rest * bytes_per_toy(product) + files * _FILE_BYTES
-        found[stage] = Budget(done, left, seconds, size)
+            size += rest * bytes_per_toy(product)
+            files += 0 if finished else _FILES_PER_STORE
+            pieces += math.ceil(rest / block_size(product))
+            if rest:
+                largest = max(largest, product.toys * bytes_per_toy(product))
+        # A store is there twice while its pieces are merged.
+        size += (files + pieces) * _FILE_BYTES + largest
+        found[stage] = Budget(done, left, seconds, size, files, pieces)
     return found
+
+
+def count_files(folders: Folders) -> int:
+    """The files and folders of the campaign, and of all stores."""
+    walks = (os.walk(root) for root in (folders.campaign, folders.stores))
+    return sum(1 + len(files) for walk in walks for _, _, files in walk)
 
 
 def peak_memory(plan: Plan, threads: int) -> int:
@@ -54,7 +69,8 @@ def peak_memory(plan: Plan, threads: int) -> int:
 def require_room(plan: Plan, folders: Folders, threads: int | None) -> None:
     """`threads` is the number that compute on this machine; None where jobs run elsewhere."""
     _require_memory(plan, threads)
-    free = shutil.disk_usage(folders.results).free
+    place = folders.stores if folders.stores.exists() else folders.results
+    free = shutil.disk_usage(place).free
     # Reading the stores takes time, and is needed only where the whole campaign would not fit.
     for from_scratch in (True, False):
         stages = budgets(plan, folders, from_scratch=from_scratch).values()
@@ -62,7 +78,7 @@ def require_room(plan: Plan, folders: Folders, threads: int | None) -> None:
             return
     raise InputError(
         f"The campaign needs up to {decimal(needed)} more on disk, and "
-        f"{folders.results.absolute()} has {decimal(free)} free. "
+        f"{place.absolute()} has {decimal(free)} free. "
         "Make room, or ask for fewer toys, shifts or points."
     )
 

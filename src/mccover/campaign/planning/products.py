@@ -90,9 +90,10 @@ class Setting:
     def store(self, recipe: Recipe) -> Store:
         words = [f"{name}={spelled(value)}" for name, value in self.parameters(recipe).items()]
         versions = ".".join(map(str, self.versions(recipe).values()))
-        name = ",".join([recipe.kind, *words[2:], f"v={versions}.zarr"])
+        name = ",".join([recipe.kind, *words[2:], f"v={versions}"])
+        name += ".zarr" * (self.format_version == 1)
         path = self.folders.stores.joinpath(f"v{self.format_version}", self.point, *words[:2], name)
-        return Store(path, self.folders.scratch)
+        return Store(path, self.folders.patience, self.format_version)
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,7 +44,7 @@ def open_results(
     Raises:
         InputError: There is no such result, or a stored chunk is missing or damaged.
     """
-    folders = Folders(Path(folder).resolve())
+    folders = Folders.found_at(Path(folder))
     summary = read_summary(folders)
     plan = Plan.model_validate_json(summary.attrs.pop("plan"))
     if point is None:

@@ -25,8 +25,12 @@ _DIMENSIONS = {
 def save_truth(setting: Setting, model: Model) -> None:
     """Store the model, unless it is there and intact."""
     store = setting.store(TRUTH)
-    if store.count_finished(1):
-        return
+    if not store.count_finished(1):
+        _write_truth(setting, model)
+    store.merge(1)
+
+
+def _write_truth(setting: Setting, model: Model) -> None:
     arrays, names = serialised(model)
     columns = {name: array[None] for name, array in arrays.items() if array.size}
     columns[STATUS] = np.full(1, Status.OK, dtype=np.uint8)
@@ -37,7 +41,7 @@ def save_truth(setting: Setting, model: Model) -> None:
     # Zarr has no chunks without elements.
     empty = {name: (a.shape, a.dtype.name) for name, a in arrays.items() if not a.size}
     attributes = {**setting.attributes(TRUTH), **names, "empty_arrays": empty}
-    store.remove()
+    store = setting.store(TRUTH)
     store.create(Layout(dimensions, 1, 1, attributes), columns)
     store.write(range(1), columns)
 

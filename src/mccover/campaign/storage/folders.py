@@ -20,6 +20,13 @@ class Folders:
     """The paths around `campaign`, which is results/<name>."""
 
     campaign: Path
+    patience: float = 0.0  # seconds to wait for a file that another node has written
+
+    @classmethod
+    def found_at(cls, campaign: Path) -> "Folders":
+        """Where the folder is a link, the stores may lie beside its target or beside itself."""
+        target = cls(campaign.resolve())
+        return target if target.stores.is_dir() else cls(campaign.absolute())
 
     @property
     def results(self) -> Path:
@@ -31,7 +38,8 @@ class Folders:
 
     @property
     def scratch(self) -> Path:
-        return self.stores / ".unfinished"
+        """For drafts of the campaign's own files. The stores may be on another file system."""
+        return self.campaign / ".unfinished"
 
     @property
     def plans(self) -> Path:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from mccover.campaign.storage.atomic import write_file
+from mccover.campaign.storage.patience import is_absence
 
 
 def write_manifest(path: Path, stores: Iterable[Path], root: Path, scratch: Path) -> None:
@@ -31,8 +32,15 @@ def _fingerprint(folder: str) -> str:
 def _files(folder: str, prefix: str = "") -> Iterator[tuple[str, int, int]]:
     with os.scandir(folder) as entries:
         for entry in entries:
+            if entry.name.startswith("."):  # a draft, or Snakemake's time stamp
+                continue
             if entry.is_dir():
                 yield from _files(entry.path, f"{prefix}{entry.name}/")
-            else:
+                continue
+            try:
                 found = entry.stat()
+            except OSError as error:
+                if not is_absence(error):  # Another run may have merged it away.
+                    raise
+            else:
                 yield prefix + entry.name, found.st_size, found.st_mtime_ns

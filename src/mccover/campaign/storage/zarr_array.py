@@ -5,6 +5,7 @@ chunk as fill values, and holds the GIL for milliseconds on each of a campaign's
 """
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -34,27 +35,23 @@ class DamagedStoreError(InputError):
 
 @dataclass(frozen=True)
 class ZarrArray:
-    """The description of an array; the chunks stay on disk."""
+    """The description of an array, and the coding of its chunks."""
 
-    path: Path
+    name: str
     dimensions: tuple[str, ...]
     dtype: str
     length: int
     chunk_shape: tuple[int, ...]
 
     @classmethod
-    def open(cls, path: Path) -> "ZarrArray":
-        try:
-            metadata = json.loads((path / METADATA).read_bytes())
-            return cls(
-                path,
-                tuple(metadata["dimension_names"]),
-                metadata["data_type"],
-                metadata["shape"][0],
-                tuple(metadata["chunk_grid"]["configuration"]["chunk_shape"]),
-            )
-        except (FileNotFoundError, ValueError, KeyError):
-            raise DamagedStoreError(path / METADATA, "missing or damaged") from None
+    def described(cls, name: str, metadata: Mapping[str, Any]) -> "ZarrArray":
+        return cls(
+            name,
+            tuple(metadata["dimension_names"]),
+            metadata["data_type"],
+            metadata["shape"][0],
+            tuple(metadata["chunk_grid"]["configuration"]["chunk_shape"]),
+        )
 
     def metadata(self) -> bytes:
         chunks = {"chunk_shape": self.chunk_shape}
@@ -76,12 +73,8 @@ class ZarrArray:
             }
         ).encode()
 
-    def chunk_path(self, index: int) -> Path:
-        return self.path / (f"c.{index}" + ".0" * (len(self.chunk_shape) - 1))
-
-    def chunk_indices(self) -> list[int]:
-        """The chunks that have a file."""
-        return [int(file.name.split(".")[1]) for file in self.path.glob("c.*[0-9]")]
+    def chunk_key(self, index: int) -> str:
+        return f"{self.name}/c.{index}" + ".0" * (len(self.chunk_shape) - 1)
 
     def encode(self, rows: NDArray[Any]) -> bytes:
         """The content of the chunk that begins with these rows."""
@@ -90,21 +83,9 @@ class ZarrArray:
         packed = bytes(Zstd(_ZSTD_LEVEL).encode(chunk))
         return packed + _checksum(packed)
 
-    def verified(self, index: int) -> bytes:
-        """A chunk's compressed bytes, if they match their checksum."""
-        path = self.chunk_path(index)
-        try:
-            content = path.read_bytes()
-        except FileNotFoundError:
-            raise DamagedStoreError(path, "this chunk is missing") from None
-        packed, checksum = content[:-_CHECKSUM_BYTES], content[-_CHECKSUM_BYTES:]
-        if not packed or _checksum(packed) != checksum:
-            raise DamagedStoreError(path, "this chunk does not match its checksum")
-        return packed
-
-    def read(self, index: int) -> NDArray[Any]:
-        content = Zstd().decode(self.verified(index))
-        return np.frombuffer(content, self._type).reshape(self.chunk_shape)
+    def decode(self, content: bytes) -> NDArray[Any]:
+        unpacked = Zstd().decode(content[:-_CHECKSUM_BYTES])
+        return np.frombuffer(unpacked, self._type).reshape(self.chunk_shape)
 
     @property
     def _type(self) -> np.dtype[Any]:
@@ -113,6 +94,11 @@ class ZarrArray:
     @property
     def _is_float(self) -> bool:
         return self._type.kind == "f"
+
+
+def matches_checksum(content: bytes) -> bool:
+    packed, checksum = content[:-_CHECKSUM_BYTES], content[-_CHECKSUM_BYTES:]
+    return bool(packed) and _checksum(packed) == checksum
 
 
 def _checksum(content: bytes) -> bytes:

@@ -1,0 +1,47 @@
+"""ZIP files without compression, which hold a whole Zarr group in one inode."""
+
+import os
+import struct
+import zlib
+from collections.abc import Iterable
+from functools import lru_cache
+from pathlib import Path
+from zipfile import BadZipFile, ZipFile, ZipInfo
+
+# Ends in the lengths of a member's name and extra field, which lie between it and the content.
+_LOCAL_HEADER = struct.Struct("<26xHH")
+
+
+def write_archive(path: Path, members: Iterable[tuple[str, bytes]], *, sync: bool) -> None:
+    """With `sync`, return only once the file would survive a power cut."""
+    with path.open("wb") as file:
+        with ZipFile(file, "w") as archive:
+            for name, content in members:
+                archive.writestr(ZipInfo(name), content)
+        if sync:
+            file.flush()
+            os.fsync(file.fileno())
+
+
+def read_member(path: Path, name: str) -> bytes:
+    """Raises BadZipFile unless the member is there, and is what was written."""
+    with path.open("rb") as file:
+        found = os.fstat(file.fileno())
+        try:
+            offset, size, checksum = _index(path, found.st_ino, found.st_ctime_ns)[name]
+            file.seek(offset)
+            file.seek(sum(_LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))), os.SEEK_CUR)
+        except (KeyError, ValueError, OverflowError, NotImplementedError, struct.error):
+            raise BadZipFile(name) from None
+        content = file.read(min(size, found.st_size))
+    if zlib.crc32(content) != checksum:
+        raise BadZipFile(name)
+    return content
+
+
+@lru_cache(maxsize=64)
+def _index(path: Path, *_version: int) -> dict[str, tuple[int, int, int]]:
+    """Kept, since each of a store's thousands of tasks would otherwise list all of its chunks."""
+    with ZipFile(path) as archive:
+        members = (member for member in archive.infolist() if member.header_offset >= 0)
+        return {m.filename: (m.header_offset, m.file_size, m.CRC) for m in members}
