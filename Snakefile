@@ -14,7 +14,7 @@ include: "workflow/rules/report.smk"
 rule all:
     default_target: True
     input:
-        # A manifest is missing where a chunk was lost, so each is a target.
+        # A stage whose manifest is missing runs again, so each is a target.
         campaign.manifests(),
         rules.aggregate.output,
         rules.report.output,

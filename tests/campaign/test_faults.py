@@ -37,7 +37,7 @@ def freeze_amid_ensembles(study, run):
 
 def test_a_run_survives_a_full_disk_a_killed_worker_and_kill_9(tmp_path):
     clean, study = Study(tmp_path / "clean", **CONFIG), Study(tmp_path / "disturbed", **CONFIG)
-    clean.run()
+    whole = clean.run_here()
 
     output = study.run(status=1, preexec_fn=limit_file_size)
     assert "the disk is full" in output
@@ -72,6 +72,6 @@ def test_a_run_survives_a_full_disk_a_killed_worker_and_kill_9(tmp_path):
     kept = study.finished_blocks()
     study.run()
     assert 2 <= sum("ensembles" in store for store, _ in kept) < 12
-    assert study.computed() == {work for work in clean.computed() if work[:2] not in kept}
+    assert study.computed() == {work for work in whole if work[:2] not in kept}
     assert_same_results(study, clean)
     assert not [*study.folders.scratch.iterdir(), *study.stores.glob("**/.*")]

@@ -1,7 +1,9 @@
 """A campaign that grows, shrinks and is damaged computes only what it must."""
 
+import os
 import re
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pytest
@@ -21,8 +23,31 @@ SMALL = {
 EVERY_KIND = {"templates", "data", "diagnostics", "fits", "ensembles", "intervals"}
 
 
-def test_the_life_of_a_campaign(tmp_path):
+@pytest.fixture
+def scratch(tmp_path):
+    """A folder on another file system, where this machine has one."""
+    memory = Path("/dev/shm")
+    with TemporaryDirectory(dir=memory if os.access(memory, os.W_OK) else tmp_path) as folder:
+        yield Path(folder)
+
+
+def link_stores(study, folder):
+    study.folders.results.mkdir()
+    study.folders.stores.symlink_to(folder)
+
+
+def state(study):
+    files = [*study.results.rglob("*"), *study.stores.rglob("*")]
+    return {path: path.stat().st_mtime_ns for path in files if "logs" not in path.parts}
+
+
+def test_the_life_of_a_campaign(tmp_path, scratch):
     study = Study(tmp_path / "a folder", **SMALL | {"toys": 1900})
+    link_stores(study, scratch)
+    # Snakemake would take either for the workflow's profile.
+    (study.folder / "default").mkdir()
+    (study.folder / "profiles" / "default").mkdir(parents=True)
+    (study.folder / "profiles" / "default" / "config.yaml").write_text("dry-run: true")
     output = study.run(report=True)
     first = study.computed()
     assert kinds(first) == EVERY_KIND
@@ -34,6 +59,10 @@ def test_the_life_of_a_campaign(tmp_path):
 
     before = study.pieces()
     assert "Nothing to be done" in study.run(report=True)
+    figure = min(study.folders.figures.glob("*.pdf"))
+    figure.unlink()
+    study.run(report=True)
+    assert figure.exists()
     assert study.pieces() == before
 
     # Everything grows at once: an old store gets only the new toys, a new one all of them.
@@ -61,24 +90,48 @@ def test_the_life_of_a_campaign(tmp_path):
     (bent,) = study.stores.glob("n_events*/seed=1/shift=0/intervals*plr,cl=0.9*/0-2100.zarr.zip")
     lost.unlink()
     damage(bent, "upper/c.0")
+    before = state(study)
+    planned = study.run("--dry-run")
+    assert set(re.findall(r"(?m)^(\w+) +1$", planned)) == {"ensembles", "intervals", "aggregate"}
+    assert state(study) == before
     study.run()
     assert study.computed() == {
         (str(lost.parent.relative_to(study.stores)), 0, 50),
         (str(bent.parent.relative_to(study.stores)), 0, 2000),
     }
-    assert study.pieces().keys() == {
-        study.stores / p.relative_to(clean.stores) for p in clean.pieces()
-    }
+    assert len(study.pieces()) == len({piece.parent for piece in study.pieces()})
     assert_same_results(study, clean)
 
     # A second campaign, with fewer toys, finds all of them stored.
     before = study.pieces()
     study.edit(name="second", toys=70, models=[{"n_bins": 10, "n_events": "2e6"}])
-    study.run()
+    study.run_here()
     assert study.pieces() == before
     fewer, more = open_results(study.results, 0, 2), open_results(clean.results, 0, 2)
     xr.testing.assert_equal(fewer, more.isel(toy=slice(70)))
     assert (open_results(study.results)["toys"] == 70).all()
+
+
+def test_two_runs_that_no_lock_keeps_apart_share_their_stores(tmp_path, scratch):
+    config = SMALL | {"shifts": [0, 1], "methods": ["gauss_bb.plr"]}
+    studies = [Study(tmp_path / str(toys), **config | {"toys": toys}) for toys in (4100, 2500)]
+    for study in studies:
+        link_stores(study, scratch)
+    for run in [study.start(cores=1) for study in studies]:
+        output, _ = run.communicate()
+        assert run.returncode == 0, output
+    for study in studies:
+        clean = Study(study.folder / "clean", **study.config)
+        clean.run_here()
+        assert_same_results(study, clean)
+
+
+def test_results_open_where_the_campaigns_folder_is_a_link(tmp_path, scratch):
+    study = Study(tmp_path, **SMALL)
+    study.folders.results.mkdir()
+    study.results.symlink_to(scratch)
+    study.run_here()
+    assert open_results(study.results, 0).sizes["toy"] == 30
 
 
 @pytest.mark.parametrize(

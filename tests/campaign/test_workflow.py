@@ -5,13 +5,16 @@ import subprocess
 import sys
 
 import pandas as pd
+import pytest
 from campaigns import NO_REPORT, REPOSITORY, TABLE, Study
 
 from mccover.campaign.execution.tasks import share
+from mccover.campaign.planning.budget import require_time
 from mccover.campaign.planning.config import load_config
 from mccover.campaign.planning.from_config import make_plan
 from mccover.campaign.planning.products import products
 from mccover.campaign.storage.folders import Folders
+from mccover.errors import InputError
 
 
 def snakemake(*flags, status=0):
@@ -44,6 +47,15 @@ def test_a_campaign_that_cannot_fit_is_refused_with_the_figure(tmp_path):
     terabytes = 19 * 10**6 * 5 * 200_000 * 8 / 1e12
     assert terabytes <= float(re.search(r"needs up to ([\d.]+) TB", output)[1]) < 1.1 * terabytes
     assert not study.stores.exists()
+
+
+def test_a_toy_that_outlasts_the_walltime_is_refused_with_the_figures(tmp_path):
+    slow = {"ensemble_toys": 10**7, "methods": ["gauss_bb.profiled_fc@minuit"]}
+    study = Study(tmp_path, **slow, cluster={"kind": "pbs", "walltime": "10min"})
+    with pytest.raises(InputError, match=r"one toy of ensembles.* 0\d:\d\d:\d\d.* 00:07:00 of"):
+        require_time(study.plan(), study.folders)
+    study.edit(cluster={"kind": "pbs", "walltime": "10h"})
+    require_time(study.plan(), study.folders)
 
 
 def test_the_snakefile_imports_nothing_heavy():

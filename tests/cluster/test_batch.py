@@ -1,7 +1,11 @@
 import os
 import signal
+import socket
 import stat
+import subprocess
+import time
 from contextlib import contextmanager
+from urllib.parse import urlsplit
 
 import pytest
 
@@ -28,9 +32,15 @@ def test_a_killed_worker_is_replaced_and_its_task_runs_again(slurm, tmp_path):
             os.kill(os.getpid(), signal.SIGKILL)
         return os.environ["SLURM_JOB_ID"]
 
-    with batch_cluster(run_folder, max_jobs=1) as (client, settings):
+    # The range begins with a port that is taken.
+    taken = socket.create_server(("127.0.0.1", 0))
+    ports = range(taken.getsockname()[1], taken.getsockname()[1] + 100)
+    keys = dict.fromkeys(("ports", "worker_ports"), f"{ports[0]}-{ports[-1]}")
+    with taken, batch_cluster(run_folder, max_jobs=1, **keys) as (client, settings):
         jobs = dict(completed(client, job_id_or_die, range(8), settings))
         assert client.scheduler.address.startswith("tls://")
+        addresses = [client.scheduler.address, *client.nthreads()]
+        assert [urlsplit(address).port in ports[1:] for address in addresses] == [True, True]
         assert stat.S_IMODE(key.stat().st_mode) == 0o600
         assert slurm.jobs() == [jobs[3]]
 
@@ -66,6 +76,51 @@ def test_a_job_that_never_starts_times_out_with_slurms_reason(slurm, tmp_path, w
         assert not demand.done()
         assert slurm.jobs()
     assert slurm.jobs() == []
+
+
+@pytest.mark.parametrize("unreachable", ["scheduler", "worker"])
+def test_a_firewall_is_named_with_the_way_out(slurm, tmp_path, unreachable):
+    # The job starts again, in a network of its own.
+    cut_off = '[[ $CUT ]] || CUT=1 exec unshare --net bash "$0" "${mccover_arguments[@]}"'
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tls://127.0.0.1:{closed.getsockname()[1]}"
+        prologue = {
+            "scheduler": cut_off,
+            "worker": "mccover_arguments+=(--listen-address=tls://127.0.0.1:0 "
+            f"--contact-address={address})",
+        }[unreachable]
+        message = rf"(?s)no connection to the {unreachable} at tls://127.*ports.*--profile slurm"
+        with (
+            pytest.raises(ClusterError, match=message),
+            batch_cluster(tmp_path, max_jobs=1, prologue=prologue) as (client, settings),
+        ):
+            list(completed(client, abs, range(4), settings))
+    assert slurm.jobs() == []
+
+
+def test_a_task_that_outlasts_its_worker_stops_the_run_with_the_figures(slurm, tmp_path):
+    with batch_cluster(tmp_path, max_jobs=1) as (client, settings):
+        short = settings.model_copy(update={"walltime": "00:00:02"})  # less than a config may ask
+        with pytest.raises(ClusterError, match=r"has run for 00:00:\d\d.*walltime of 00:00:02"):
+            list(completed(client, time.sleep, [600], short))
+    assert slurm.jobs() == []
+
+
+def test_jobs_on_another_slurm_cluster_are_followed_and_cancelled_there(
+    slurm, tmp_path, monkeypatch, wait_for
+):
+    def jobs_there():
+        command = ["squeue", "--clusters=mccover-other", "--noheader", "--format=%i"]
+        return [job for job in subprocess.check_output(command).split() if job.isdigit()]
+
+    monkeypatch.setenv("SLURM_CONF", os.environ["MCCOVER_SLURM_CONF_WITH_CLUSTERS"])
+    with batch_cluster(tmp_path, directives=["--clusters=mccover-other"]) as (client, _):
+        demand = client.submit(abs, 1)
+        trouble = wait_for(lambda: client.get_metadata(TROUBLE, default={}).get("message"))
+        assert trouble.startswith(f"The queue shows: {jobs_there()[0].decode()}:PENDING")
+        assert not demand.done()
+    assert jobs_there() == []
 
 
 def test_a_missing_batch_system_is_named(tmp_path, monkeypatch):

@@ -24,7 +24,7 @@ EXECUTOR += ("--seconds-between-status-checks=1",)
 @pytest.fixture(scope="module")
 def local(tmp_path_factory):
     study = Study(tmp_path_factory.mktemp("local"), **CONFIG)
-    study.run()
+    study.work = study.run_here()
     return study
 
 
@@ -60,7 +60,7 @@ def while_alive(run, condition):
 
 
 def assert_same_work(study, local):
-    assert study.computed() == local.computed()
+    assert study.computed() == local.work
     assert_same_results(study, local)
 
 
@@ -117,6 +117,15 @@ def test_an_ended_run_leaves_no_job(slurm, study, wait_for, route, ending):
     if ending == signal.SIGKILL:
         wait_for(lambda: not slurm.jobs())
     assert slurm.jobs() == [], output
+
+
+def test_the_next_run_cancels_the_executors_jobs_after_kill_9(slurm, study, wait_for):
+    study.edit(toys=10, shifts=[0], methods=[])
+    with running(study, *EXECUTOR, "--default-resources", "slurm_partition=stalled") as run:
+        wait_for(while_alive(run, slurm.jobs))
+    assert slurm.jobs()
+    assert "Cancelling 1 Slurm job(s)" in study.run("--until", "templates", report=True)
+    assert slurm.jobs() == []
 
 
 def test_a_failed_run_gives_slurms_reason_and_leaves_no_job(slurm, study):

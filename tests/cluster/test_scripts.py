@@ -1,12 +1,16 @@
-"""Submit scripts as text. This is the only check on those of HTCondor and PBS."""
+"""Submit scripts, without a batch system. This is the only check on those of HTCondor and PBS."""
 
 import json
+import os
 import re
 import shlex
+import socket
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+from campaigns import REPOSITORY, Study
 
 from mccover.cluster.jobs import JOB_OF_KIND
 from mccover.cluster.rendezvous import ClusterFolder
@@ -32,8 +36,8 @@ def submit_script(folder, **keys):
 
 
 def assert_starts_a_worker(command, folder):
-    first, *words = shlex.split(command)
-    assert first == "exec"
+    words = shlex.split(command)
+    words = words[words.index("exec") + 1 :]
     assert words[:5] == ["bash", str(folder.launcher), "-m", "distributed.cli.dask_worker", ADDRESS]
     assert words[words.index("--nthreads") + 1] == "4"
     lifetime, stagger = map(int, re.findall(r"--lifetime(?:-stagger)?=(\d+)s", command))
@@ -54,39 +58,95 @@ def test_pbs(folder):
     assert_starts_a_worker(lines[-1], folder)
 
 
-def test_htcondor(folder):
+def test_only_the_workers_own_interface_goes_to_them(folder):
+    assert "--interface" not in submit_script(folder, kind="slurm", interface="ib0")[-1]
+    command = submit_script(folder, kind="slurm", interface="ib0", worker_interface="ib1")[-1]
+    assert "--interface ib1" in command
+
+
+@pytest.fixture
+def without_a_pool(monkeypatch):
+    """HTCondor's library, kept from any pool that this machine belongs to."""
+    packages = REPOSITORY / ".venv" / "htcondor"
+    if not (packages / "htcondor").is_dir():
+        pytest.skip("needs HTCondor's Python package, which `make test` installs on Linux")
+    monkeypatch.setenv("PYTHONPATH", str(packages), prepend=os.pathsep)
+    monkeypatch.setenv("CONDOR_CONFIG", "ONLY_ENV")
+    for key, value in {"NO_DNS": "true", "NETWORK_INTERFACE": "127.0.0.1"}.items():
+        monkeypatch.setenv(f"_CONDOR_{key}", value)
+
+
+def test_htcondors_own_parser_finds_the_job_in_the_submit_file(folder, without_a_pool):
     lines = submit_script(folder, kind="htcondor", directives=['+JobFlavour = "longlunch"'])
-    commands = dict(line.split(" = ", 1) for line in lines if " = " in line)
     wanted = {
-        "MY.DaskWorkerCores": "4",
-        "MY.DaskWorkerMemory": str(3 * 1024**3),
-        "accounting_group": "physics",
-        "+MaxRuntime": "7200",
-        "+JobFlavour": '"longlunch"',
-        "Executable": "/bin/sh",
+        "RequestCpus": 4,
+        "RequestMemory": 3072,
+        "AcctGroup": "physics",
+        "MaxRuntime": 7200,
+        "JobFlavour": "longlunch",
+        "Cmd": "/bin/sh",
+        "Err": "logs/worker-7.0.err",
     }
-    assert wanted.items() <= commands.items()
-    assert lines[-1] == "Queue"
-    # HTCondor expands macros, and reads a doubled quote as a single one.
-    quoted = re.fullmatch("\"-c '(.*)'\"", commands["Arguments"])[1]
-    assert set(re.findall(r"\$\(\w+\)", quoted)) == {"$(DOLLAR)"}
-    command = quoted.replace("$(DOLLAR)", "$").replace("''", "'").replace('""', '"')
-    assert_starts_a_worker(command, folder)
+    code = f"""
+import classad, htcondor, json, sys
+(job,) = htcondor.Submit(sys.stdin.read()).jobs(clusterid=7)
+job["Words"] = classad.ExprTree("argsToList(Arguments)")
+print(json.dumps({{key: job.eval(key) for key in {[*wanted, "Words"]}}}))
+"""
+    job = json.loads(
+        subprocess.check_output([sys.executable, "-c", code], input="\n".join(lines), text=True)
+    )
+    words = job.pop("Words")
+    assert job == wanted
+    assert_starts_a_worker(words[-1], folder)
+    folder.launcher.write_text('echo "$3"')
+    for file in (folder.certificate, folder.key):
+        file.touch()
+    assert subprocess.check_output([job["Cmd"], *words], text=True) == f"{ADDRESS}\n"
 
 
-def test_the_launcher_runs_the_prologue_and_then_python(folder):
+def test_the_htcondor_profile_plans_a_run_with_its_plugin(tmp_path, without_a_pool, monkeypatch):
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
+    flags = "--profile=htcondor", "--dry-run", "--quiet=host", "--software-deployment-method=conda"
+    output = Study(tmp_path).run(*flags, cores=8)
+    assert "htcondor_request_mem_mb=4000" in output
+    assert re.search(r"(?m)^total +6$", output)
+
+
+def test_a_job_waits_for_the_runs_files_to_show(folder, tmp_path):
+    # The job's own pauses let the files appear, one at a time.
+    late = tmp_path / "late"
+    late.mkdir()
+    for file in (folder.launcher, folder.certificate, folder.key):
+        (late / file.name).write_text("ls *.pem")
+    (tmp_path / "sleep").write_text('#!/bin/sh\nset -- "$LATE"/*; mv "$1" .')
+    (tmp_path / "sleep").chmod(0o700)
+    environment = os.environ | {"LATE": str(late), "PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    script = "\n".join(submit_script(folder, kind="pbs"))
+    output = subprocess.check_output(["bash", "-c", script], env=environment, text=True)
+    assert output.split() == ["certificate.pem", "key.pem"]
+
+
+def test_the_launcher_runs_the_prologue_and_then_python(folder, monkeypatch):
     workdir = folder.path.parent
     (workdir / "setup.sh").write_text('export GREETING="hello $#"')
     (workdir / "json.py").write_text("raise SystemExit('imported from the working folder')")
     settings = ClusterSettings(kind="pbs", prologue=["source setup.sh"])
-    folder.launcher.write_text(launcher_script(settings, folder, workdir))
+    with monkeypatch.context() as patch:
+        patch.setenv("MCCOVER_CACHE_DIR", "my $cache")
+        folder.launcher.write_text(launcher_script(settings, folder, workdir))
     code = "import json, os, sys; print(json.dumps([os.getcwd(), dict(os.environ), sys.argv]))"
 
-    output = subprocess.check_output(["bash", folder.launcher, "-c", code, "two words"])
+    with socket.create_server(("127.0.0.1", 0)) as scheduler:
+        address = f"tls://127.0.0.1:{scheduler.getsockname()[1]}"
+        output = subprocess.check_output(
+            ["bash", folder.launcher, "-c", code, address, "two words"]
+        )
 
     directory, environment, arguments = json.loads(output)
     assert Path(directory) == workdir
     assert environment["GREETING"] == "hello 0"
     assert environment["OPENBLAS_NUM_THREADS"] == "1"
-    assert arguments[1] == "two words"
+    assert environment["MCCOVER_CACHE_DIR"] == str(folder.path / "my $cache")
+    assert arguments[2] == "two words"
     assert f"--tls-key={folder.key}" in arguments

@@ -45,6 +45,8 @@ def test_every_spelling_of_memory_is_the_same(memory):
         ("{kind: slurm, directives: [qos=low]}", "with its dash"),
         ("{kind: htcondor, directives: [--qos=low]}", "as 'key = value'"),
         ("{kind: slurm, host: login1, interface: ib0}", "not both"),
+        ("{kind: slurm, ports: 9100-9000}", "not a range of ports"),
+        ("{kind: slurm, worker_ports: 80}", "above 1023"),
         ("{kind: external}", "either address or scheduler_file"),
         ("{kind: external, scheduler_file: s.json, tls_key: k.pem}", "tls_ca_file, tls_cert too"),
     ],
@@ -59,6 +61,7 @@ def test_bad_settings_name_their_remedy(text, message):
     [
         "{}",
         "{kind: slurm, walltime: 30min, memory: 1.5GB, directives: --nice, prologue: [a, b]}",
+        "{kind: pbs, ports: 9000, worker_ports: 9000:9100}",
         "{kind: external, scheduler_file: ~/scheduler.json}",
     ],
 )

@@ -9,11 +9,12 @@ rule aggregate:
     log:
         campaign.log("aggregate", 0),
     conda:
-        ENVIRONMENT
+        environment
     resources:
         mem_mb=campaign.memory_mb,
         runtime=campaign.minutes("intervals"),
+        patience=campaign.patience,
     params:
         job=job,
     shell:
-        "{params.job:q} aggregate --manifest {output.manifest:q} --log {log:q}"
+        "{params.job:q} aggregate " + FILES

@@ -3,6 +3,7 @@ rule report:
     input:
         rules.aggregate.output,
     output:
+        manifest=campaign.manifest("report", 0),
         page=report(campaign.folders.report, category="Report"),
         tables=report(campaign.folders.tables, category="Report"),
         figures=report(
@@ -13,11 +14,12 @@ rule report:
     log:
         campaign.log("report", 0),
     conda:
-        ENVIRONMENT
+        environment
     resources:
         mem_mb=campaign.memory_mb,
         runtime=campaign.minutes("intervals"),
+        patience=campaign.patience,
     params:
         job=report_job,
     shell:
-        "{params.job:q} --log {log:q}"
+        "{params.job:q} " + FILES

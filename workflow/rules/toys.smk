@@ -17,17 +17,18 @@ for earlier, stage in zip([None, *TOY_STAGES], TOY_STAGES):
         name:
             stage
         input:
-            campaign.manifests(earlier) if earlier else [],
+            campaign.manifests(earlier) if earlier else campaign.force_outdated_jobs,
         output:
             manifest=campaign.manifest(stage),
         log:
             campaign.log(stage),
         conda:
-            ENVIRONMENT
+            environment
         threads: campaign.threads
         resources:
             mem_mb=campaign.memory_mb,
             runtime=campaign.minutes(stage),
+            patience=campaign.patience,
         params:
             job=job,
             stage=stage,

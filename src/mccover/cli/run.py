@@ -46,8 +46,10 @@ def run(cores: str | None, profiles: tuple[str, ...], arguments: tuple[str, ...]
         arguments = (f"--cores={cores}", *arguments)
     snakemake = [sys.executable, "-P", "-m", "snakemake"]
     snakefile = f"--snakefile={workflow_root() / 'Snakefile'}"
+    # Left to search, Snakemake would take anything named `default` in the user's folder.
+    profile = f"--workflow-profile={workflow_root() / 'profiles' / 'default'}"
     # Snakemake takes this process over, so that signals and the exit status are its own.
-    os.execve(sys.executable, [*snakemake, snakefile, *arguments], environment)
+    os.execve(sys.executable, [*snakemake, snakefile, profile, *arguments], environment)
 
 
 def _find_profile(name: str) -> str:

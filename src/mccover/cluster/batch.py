@@ -3,16 +3,19 @@
 # mypy: allow-untyped-calls
 
 import asyncio
+import socket
 import time
 from contextlib import suppress
 
 from distributed import Scheduler, SpecCluster
 
+from mccover.cluster.firewall import BLOCKED, WAY_OUT, obstacle
 from mccover.cluster.jobs import JOB_OF_KIND, WorkerJob
 from mccover.cluster.remote import tls
 from mccover.cluster.rendezvous import DASHBOARD, TROUBLE, ClusterFolder
 from mccover.cluster.scripts import JOB_NAME, job_options
 from mccover.cluster.settings import ClusterSettings
+from mccover.cluster.units import port_range
 
 # Idle workers stay this long, so that the next stage need not queue again.
 IDLE_SECONDS = 60
@@ -31,13 +34,14 @@ class BatchCluster(SpecCluster):
         self._max_jobs = settings.max_jobs
         self._job_class = JOB_OF_KIND[settings.kind]
         self._failed_rounds = 0
+        self._reached: set[str] = set()  # the address of each worker that was ever in touch
         security = tls(folder.certificate, folder.certificate, folder.key)
         scheduler = {
             "protocol": "tls",
             "security": security,
             "host": settings.host,
             "interface": settings.interface,
-            "port": 0,
+            "port": _free_port(settings.ports) if settings.ports else 0,
             "dashboard": True,
             "dashboard_address": DASHBOARD,
             "allowed_failures": 10,  # Where jobs are pre-empted, a sound task can lose several.
@@ -61,12 +65,37 @@ class BatchCluster(SpecCluster):
             with suppress(TimeoutError):
                 await asyncio.wait_for(run_over.wait(), pause)
                 return
-            message = await self._review_jobs()
-            hopeless = self._failed_rounds == MOST_FAILED_ROUNDS
-            self.scheduler.set_metadata([TROUBLE], {"message": message, "hopeless": hopeless})
+            message = await self._review_workers() or await self._review_jobs()
+            if BLOCKED in message:
+                message += f"\n{WAY_OUT}"
+                if not self._reached:  # Otherwise the fault is one node's.
+                    self._failed_rounds = MOST_FAILED_ROUNDS
+            hopeless = self._failed_rounds >= MOST_FAILED_ROUNDS
+            trouble = {"message": message, "hopeless": hopeless, "running": self._longest_running()}
+            self.scheduler.set_metadata([TROUBLE], trouble)
         adaptive.stop()
         self.scale(0)
         await run_over.wait()
+
+    def _longest_running(self) -> float:
+        """The seconds for which the oldest task has been at work."""
+        workers = self.scheduler.workers.values()
+        return max((spent for each in workers for spent in each.executing.values()), default=0.0)
+
+    async def _review_workers(self) -> str:
+        """Drop the workers that have joined but cannot be reached: no result would come back."""
+        workers = self.scheduler.workers
+        new = [address for address in workers if address not in self._reached]
+        found = await asyncio.gather(*(obstacle("worker", address) for address in new))
+        obstacles = dict(zip(new, found, strict=True))
+        self._reached.update(address for address in new if not obstacles[address])
+        # One that has left meanwhile was not blocked.
+        blocked = {workers[at].name: why for at, why in obstacles.items() if why and at in workers}
+        if blocked:
+            if self._reached.isdisjoint(workers):
+                self._failed_rounds += 1
+            await self.scale_down(list(blocked))
+        return next(iter(blocked.values()), "")
 
     async def _review_jobs(self) -> str:
         """Drop the jobs that will never give a worker, and say what holds up the others."""
@@ -74,15 +103,22 @@ class BatchCluster(SpecCluster):
         awaited: dict[str, WorkerJob] = {
             name: job for name, job in self.workers.items() if name not in joined
         }
-        if joined:
+        if not self._reached.isdisjoint(self.scheduler.workers):
             self._failed_rounds = 0
         submitted = [job for job in awaited.values() if job.job_id]
         try:
-            queue = await self._job_class.queue() if submitted else {}
+            queues = {
+                options: await self._job_class.queue(*options)
+                for options in {job.queue_options for job in submitted}
+            }
         except (OSError, RuntimeError) as error:
             return f"The queue cannot be read: {error}"
-        queued = [queue[job.job_id] for job in submitted if job.job_id in queue]
-        failed = {name: job for name, job in awaited.items() if job.job_id not in queue}
+        lines = {
+            name: queues[job.queue_options].get(job.job_id) if job.job_id else None
+            for name, job in awaited.items()
+        }
+        queued = [line for line in lines.values() if line]
+        failed = {name: job for name, job in awaited.items() if not lines[name]}
         # Refusals beside queued jobs only mean that the site limits their number.
         at_limit = queued and len(queued) == len(submitted)
         if failed and not joined and not at_limit:
@@ -94,3 +130,12 @@ class BatchCluster(SpecCluster):
 
     def _new_worker_name(self, worker_number: int) -> str:
         return f"{JOB_NAME}-{worker_number}"
+
+
+def _free_port(ports: str) -> int:
+    """Dask's scheduler takes one port, and other users of a login node share the range."""
+    for port in port_range(ports):
+        with suppress(OSError), socket.socket() as probe:
+            probe.bind(("", port))  # It never listens.
+            return port
+    raise OSError(f"all of the ports {ports} are in use")

@@ -5,6 +5,7 @@
 import asyncio
 import getpass
 import re
+import shlex
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -43,11 +44,16 @@ class WorkerJob(Job):
         await super().close()
         await ProcessInterface.close(self)
 
+    @property
+    def queue_options(self) -> tuple[str, ...]:
+        """What tells the batch system's commands where this job is."""
+        return ()
+
     @classmethod
-    async def queue(cls) -> dict[str, str]:
+    async def queue(cls, *options: str) -> dict[str, str]:
         """The batch system's line about each unfinished job, by job id."""
         command = [word.format(user=getpass.getuser()) for word in cls.queue_command.split()]
-        lines = (await cls._call(command)).splitlines()
+        lines = (await cls._call([*command, *options])).splitlines()
         ids = (re.match(cls.job_id_regexp, line) for line in lines)
         return {match["job_id"]: match.string for match in ids if match}
 
@@ -69,6 +75,18 @@ class WorkerJob(Job):
 
 class SlurmWorkerJob(WorkerJob, SLURMJob):
     queue_command = "squeue --noheader --all --user={user} --format=%i:%T:%r"
+    _slurm_cluster: str | None = None
+
+    @property
+    def queue_options(self) -> tuple[str, ...]:
+        return (f"--clusters={self._slurm_cluster}",) if self._slurm_cluster else ()
+
+    def _job_id_from_submit_output(self, out: str) -> str:
+        # With --clusters, sbatch says which it chose. On any other, the id is another job's.
+        if chosen := re.search(r"\d on cluster (\S+)", out):
+            self._slurm_cluster = chosen[1]
+            self.cancel_command = shlex.join(["scancel", *self.queue_options])
+        return str(super()._job_id_from_submit_output(out))
 
 
 class HTCondorWorkerJob(WorkerJob, HTCondorJob):

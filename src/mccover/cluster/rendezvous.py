@@ -8,8 +8,10 @@ from mccover.errors import InputError
 LOOPBACK = "127.0.0.1"
 # Left alone, Dask serves its web pages on every interface, with no password.
 DASHBOARD = f"{LOOPBACK}:0"
-# Under this key of the scheduler's metadata, a batch cluster says why it has no worker.
+# Under this key of the scheduler's metadata, a batch cluster says what holds the work up.
 TROUBLE = "mccover-trouble"
+# The wait for another node's file. NFS remembers for up to 60 s that a name was absent.
+NFS_SECONDS = 90
 
 
 class ClusterError(InputError):

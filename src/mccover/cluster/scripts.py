@@ -5,9 +5,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from mccover.cluster.rendezvous import DASHBOARD, ClusterFolder
+from mccover.cluster.rendezvous import DASHBOARD, NFS_SECONDS, ClusterFolder
 from mccover.cluster.settings import ClusterSettings
 from mccover.cluster.units import seconds
+from mccover.compiled.cache_folder import CACHE_VARIABLE, chosen_cache
 
 JOB_NAME = "mccover"
 
@@ -23,12 +24,17 @@ def launcher_script(settings: ClusterSettings, folder: ClusterFolder, workdir: P
         f"--tls-cert={folder.certificate}",
         f"--tls-key={folder.key}",
     ]
+    cache = chosen_cache()
     lines = [
         'mccover_arguments=("$@")',
         "set --",  # A script that the prologue sources would take them for its own.
         f"cd {shlex.quote(str(workdir))} || exit",
+        # Of the batch systems, only Slurm hands the environment on.
+        *([f"export {CACHE_VARIABLE}={shlex.quote(str(cache))}"] if cache else []),
         *settings.prologue,
         "export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1",
+        # The arguments are -m, the worker's module, and the scheduler's address.
+        f'{shlex.join(python)} -m mccover.cluster.firewall "${{mccover_arguments[2]}}" || exit',
         f'exec {shlex.join(python)} "${{mccover_arguments[@]}}" {shlex.join(tls)}',
     ]
     return "\n".join(lines) + "\n"
@@ -37,7 +43,7 @@ def launcher_script(settings: ClusterSettings, folder: ClusterFolder, workdir: P
 def job_options(settings: ClusterSettings, folder: ClusterFolder) -> dict[str, Any]:
     """The keywords of dask-jobqueue's job class, for jobs submitted from inside `folder`."""
     # With exec, the batch system's signals reach the worker itself.
-    launch = f"exec bash {shlex.quote(str(folder.launcher))}"
+    launch = f"{_awaiting(folder)}; exec bash {shlex.quote(str(folder.launcher))}"
     options: dict[str, Any] = {
         "job_name": JOB_NAME,
         "cores": settings.cores,
@@ -45,7 +51,7 @@ def job_options(settings: ClusterSettings, folder: ClusterFolder) -> dict[str, A
         "processes": 1,
         "nanny": False,
         "protocol": "tls",
-        "interface": settings.interface,
+        "interface": settings.worker_interface,
         "worker_extra_args": _worker_arguments(settings),
         "log_directory": folder.logs.name,  # Relative: directives have no portable quoting.
     }
@@ -70,10 +76,19 @@ def job_options(settings: ClusterSettings, folder: ClusterFolder) -> dict[str, A
     }
 
 
+def _awaiting(folder: ClusterFolder) -> str:
+    """A shell loop, since a node may not see the run's new files at once."""
+    files = folder.launcher, folder.certificate, folder.key
+    there = " && ".join(f"test -r {shlex.quote(str(file))}" for file in files)
+    return f"for second in $(seq {NFS_SECONDS}); do {there} && break; sleep 1; done"
+
+
 def _worker_arguments(settings: ClusterSettings) -> list[str]:
     # Workers retire at 80 to 90% of the walltime: in good order, and not all at once.
     walltime = seconds(settings.walltime)
+    ports = settings.worker_ports
     return [
+        *([f"--worker-port={ports.replace('-', ':')}"] if ports else []),
         f"--lifetime={round(0.85 * walltime)}s",
         f"--lifetime-stagger={round(0.05 * walltime)}s",
         # Near its limit Dask would pause a worker for good. The batch system kills it, and says so.

@@ -15,13 +15,14 @@ from pydantic import (
     model_validator,
 )
 
-from mccover.cluster.units import clock, mebibytes, seconds
+from mccover.cluster.units import clock, mebibytes, port_range, seconds
 from mccover.errors import listing, suggestion
 
 SHORTEST_WALLTIME = 300
 
 _JOB_KEYS = ("account", "walltime", "memory", "cores", "max_jobs", "directives", "prologue")
-_BATCH_KEYS = (*_JOB_KEYS, "interface", "host", "worker_timeout")
+_NETWORK_KEYS = ("interface", "host", "ports", "worker_interface", "worker_ports")
+_BATCH_KEYS = (*_JOB_KEYS, *_NETWORK_KEYS, "worker_timeout")
 _TLS_KEYS = ("tls_ca_file", "tls_cert", "tls_key")
 KEYS_OF_KIND = {
     "local": (),
@@ -50,6 +51,11 @@ def _one_line(directive: str) -> str:
     return directive.strip()
 
 
+def _ports(given: object) -> str:
+    ports = port_range(given)
+    return f"{ports[0]}-{ports[-1]}"
+
+
 def _as_list(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
@@ -57,6 +63,7 @@ def _as_list(value: object) -> object:
 Word = Annotated[str, BeforeValidator(_word)]
 Duration = Annotated[str, BeforeValidator(clock)]
 Directive = Annotated[str, AfterValidator(_one_line)]
+Ports = Annotated[str, BeforeValidator(_ports)]
 File = Annotated[Path, AfterValidator(Path.expanduser)]
 
 
@@ -78,6 +85,9 @@ class ClusterSettings(BaseModel):
     prologue: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ()
     interface: Word | None = None
     host: Word | None = None
+    ports: Ports | None = None
+    worker_interface: Word | None = None
+    worker_ports: Ports | None = None
 
     address: str | None = None
     scheduler_file: File | None = None
@@ -89,6 +99,11 @@ class ClusterSettings(BaseModel):
     def is_batch(self) -> bool:
         """Whether the run submits its own workers to a batch system."""
         return self.kind not in ("local", "external")
+
+    @property
+    def longest_task(self) -> int:
+        """The seconds that a task can count on: a new worker retires at 80% of the walltime."""
+        return round(0.7 * seconds(self.walltime))
 
     @model_validator(mode="before")
     @classmethod

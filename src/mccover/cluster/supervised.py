@@ -31,7 +31,7 @@ def shared_cluster(settings: ClusterSettings, run_folder: Path) -> Iterator[None
             raise ClusterError(
                 f"cluster: the scheduler for {settings.kind} did not start: "
                 f"{tail(folder.supervisor_log, lines=1)}\n"
-                f"Check the keys host and interface. The full log is {folder.supervisor_log}."
+                f"Check the keys host, interface and ports. The log is {folder.supervisor_log}."
             )
         folder.scheduler_file.write_text(json.dumps({"address": address}))
         yield

@@ -1,4 +1,4 @@
-"""Durations and amounts of memory, as users of batch systems write them."""
+"""Durations, amounts of memory and ports, as users of batch systems write them."""
 
 import math
 import re
@@ -38,6 +38,15 @@ def mebibytes(memory: object) -> str:
     if not total:
         raise ValueError(f"{memory!r} is not an amount of memory. Write it like 500MB or 4GB.")
     return f"{total}MiB"
+
+
+def port_range(ports: object) -> range:
+    """Read `9000-9100` or `9000`."""
+    match = re.fullmatch(r"(\d+)(?: *[-:] *(\d+))?", str(ports))
+    first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
+    if not 1024 <= first <= last <= 65535:
+        raise ValueError(f"{ports!r} is not a range of ports above 1023. Write it like 9000-9100.")
+    return range(first, last + 1)
 
 
 def _amount(text: object, units: dict[str, int]) -> int:

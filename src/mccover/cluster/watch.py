@@ -1,4 +1,4 @@
-"""Noticing, while tasks wait, that the cluster has no worker to run them."""
+"""Noticing, while tasks wait, that the cluster will never finish them."""
 
 import sys
 import time
@@ -7,7 +7,7 @@ from distributed import Client
 
 from mccover.cluster.rendezvous import TROUBLE, ClusterError
 from mccover.cluster.settings import ClusterSettings
-from mccover.cluster.units import seconds
+from mccover.cluster.units import clock, seconds
 
 SECONDS_BETWEEN_NOTICES = 60
 LOST_SCHEDULER = (
@@ -30,15 +30,22 @@ class WorkerWatch:
             raise ClusterError(LOST_SCHEDULER)
         try:
             threads: int = sum(self._client.nthreads().values())
+            trouble = self._client.get_metadata(TROUBLE, default={})
             if threads:
                 self._last_served = self._last_notice = time.monotonic()
-            else:
-                self._report(**self._client.get_metadata(TROUBLE, default={}))
+            self._report(**trouble)
         except OSError as error:
             raise ClusterError(LOST_SCHEDULER) from error
         return threads
 
-    def _report(self, message: str = "", hopeless: bool = False) -> None:
+    def _report(self, message: str = "", hopeless: bool = False, running: float = 0.0) -> None:
+        # Dask would hand such a task from one retiring worker to the next for ever.
+        if running > self._settings.longest_task:
+            raise ClusterError(
+                f"cluster: a task has run for {clock(f'{running:.0f}s')} without ending, and a "
+                f"worker retires at 80% of its walltime of {self._settings.walltime}. "
+                "Raise walltime. Finished work is kept."
+            )
         now = time.monotonic()
         kind, timeout = self._settings.kind, self._settings.worker_timeout
         if hopeless:

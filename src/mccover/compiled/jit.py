@@ -1,9 +1,6 @@
 """The decorators of compiled kernels, and their on-disk cache."""
 
 import hashlib
-import os
-import stat
-import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -14,7 +11,7 @@ import numba
 import numpy as np
 from numba.core import compiler
 
-from mccover.errors import InputError
+from mccover.compiled.cache_folder import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -84,7 +81,7 @@ def _compile(function: Function, **options: object) -> Function:
     options = {"nogil": True, "forceinline": False} | options
     # numba reads the folder when it decorates, so other packages' caches stay where they are.
     settings: Any = numba.config
-    previous, settings.CACHE_DIR = settings.CACHE_DIR, str(_cache_folder())
+    previous, settings.CACHE_DIR = settings.CACHE_DIR, str(_versioned_cache())
     try:
         decorate = numba.njit(  # type: ignore[call-overload]
             cache=True,
@@ -99,25 +96,11 @@ def _compile(function: Function, **options: object) -> Function:
 
 
 @cache
-def _cache_folder() -> Path:
+def _versioned_cache() -> Path:
     """A node-local folder named after the source: numba misses edits to callees in other files."""
     package = Path(__file__).parents[1]
     digest = hashlib.sha256(numba.__version__.encode())
     for pattern in _COMPILED_SOURCES:
         for source in sorted(package.glob(pattern)):
             digest.update(source.read_bytes())
-    chosen = os.environ.get("MCCOVER_CACHE_DIR")
-    root = Path(chosen) if chosen else _private_temporary_folder()
-    return root / digest.hexdigest()[:16]
-
-
-def _private_temporary_folder() -> Path:
-    folder = Path(tempfile.gettempdir()) / f"mccover-kernels-{os.getuid()}"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    found = folder.lstat()
-    if found.st_uid != os.getuid() or found.st_mode & (stat.S_IWGRP | stat.S_IWOTH):
-        raise InputError(
-            f"{folder} holds compiled code, but other users can write to it. "
-            "Remove it, or set MCCOVER_CACHE_DIR to a folder of your own."
-        )
-    return folder
+    return cache_folder(digest.hexdigest()[:16])

@@ -5,7 +5,7 @@ executor: htcondor
 jobs: 50  # in the queue at once
 cores: 8  # for each job, at most
 retries: 2  # A job that was killed resumes from its finished blocks.
-latency-wait: 60  # seconds for a file to show on a shared file system
+latency-wait: 90  # seconds for a file to show on a shared file system
 default-resources:
   htcondor_request_mem_mb: 4000
   htcondor_request_disk_mb: 1000

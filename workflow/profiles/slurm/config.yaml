@@ -8,7 +8,7 @@ executor: slurm
 jobs: 50  # in the queue at once
 cores: 8  # for each job, at most
 retries: 2  # A job that was killed resumes from its finished blocks.
-latency-wait: 60  # seconds for a file to show on a shared file system
+latency-wait: 90  # seconds for a file to show on a shared file system
 # On a cluster that keeps no accounts, the executor would ask sacct about its jobs for ever.
 slurm-status-command: ?"squeue" if getstatusoutput("sacct --starttime=now")[0] else "sacct"
 # The rules ask for their own memory and time.

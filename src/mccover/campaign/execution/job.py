@@ -5,9 +5,10 @@ Heavy modules are imported late, so that a job with nothing to compute ends at o
 
 import logging
 from collections import Counter
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import TypeVar
 
 import click
 
@@ -19,36 +20,50 @@ from mccover.campaign.results.truth import TRUTH
 from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.lock import locked
 from mccover.campaign.storage.manifest import write_manifest
+from mccover.campaign.storage.patience import patiently
 from mccover.errors import InputError
 
 _log = logging.getLogger("mccover.job")
 PATH = click.Path(path_type=Path)
+Command = TypeVar("Command", bound=Callable[..., None])
+
+
+def job_options(command: Command) -> Command:
+    """What every rule tells its job."""
+    for option in (
+        click.argument("plan_file", type=PATH),
+        click.option("--manifest", type=PATH, required=True),
+        click.option("--log", type=PATH, required=True),
+        click.option("--patience", default=0.0, help="Seconds to wait for another node's file."),
+    ):
+        command = option(command)
+    return command
 
 
 @click.command()
-@click.argument("plan_file", type=PATH)
+@job_options
 @click.argument("stage")
 @click.option("--part", default=0)
 @click.option("--threads", default=1)
-@click.option("--manifest", type=PATH, required=True)
-@click.option("--log", type=PATH, required=True)
-def main(plan_file: Path, stage: str, part: int, threads: int, manifest: Path, log: Path) -> None:
+def main(
+    plan_file: Path, stage: str, part: int, threads: int, manifest: Path, log: Path, patience: float
+) -> None:
     """Compute what one part of a stage lacks, and write its manifest."""
-    with job_of(plan_file, log) as (plan, folders):
+    with job_of(plan_file, log, patience) as (plan, folders):
         stores = _run(plan, folders, stage, part, threads)
         write_manifest(manifest, stores, folders.results, folders.scratch)
 
 
 @contextmanager
-def job_of(plan_file: Path, log: Path) -> Iterator[tuple[Plan, Folders]]:
+def job_of(plan_file: Path, log: Path, patience: float) -> Iterator[tuple[Plan, Folders]]:
     """Join a run: share its lock, read its plan, and log any failure."""
-    folders = Folders(plan_file.absolute().parents[2])
+    folders = Folders(plan_file.absolute().parents[2], patience)
     with plain_errors(), locked(folders.results, joining=True):
         _log.addHandler(logging.FileHandler(log, mode="w", encoding="utf-8"))
         _log.setLevel(logging.INFO)
         _log.propagate = False
         try:
-            plan = Plan.model_validate_json(plan_file.read_bytes())
+            plan = Plan.model_validate_json(patiently(plan_file.read_bytes, patience))
             if plan.algorithm_versions != ALGORITHM_VERSIONS:
                 raise InputError("mccover was changed during this run. Start the run again.")
             yield plan, folders

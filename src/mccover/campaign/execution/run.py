@@ -12,7 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from mccover.campaign.execution.exits import plain_errors
-from mccover.campaign.planning.budget import Budget, budgets, peak_memory, require_room
+from mccover.campaign.planning.budget import (
+    Budget,
+    budgets,
+    peak_memory,
+    require_room,
+    require_time,
+)
 from mccover.campaign.planning.config import load_config
 from mccover.campaign.planning.from_config import make_plan
 from mccover.campaign.planning.plan import Plan
@@ -21,10 +27,13 @@ from mccover.campaign.results.printout import print_results
 from mccover.campaign.results.truth import save_truth
 from mccover.campaign.storage.atomic import remove_folder, write_file
 from mccover.campaign.storage.folders import CONFIG_VARIABLE, RESULTS, Folders
-from mccover.campaign.storage.lock import locked
+from mccover.campaign.storage.lock import claimed, locked
 from mccover.campaign.storage.manifest import is_current
-from mccover.cluster.executor import cancel_leftover_jobs
+from mccover.campaign.storage.patience import patiently
+from mccover.cluster.executor import executor_jobs
+from mccover.cluster.rendezvous import NFS_SECONDS
 from mccover.cluster.supervised import shared_cluster
+from mccover.compiled.cache_folder import cache_folder
 from mccover.model.base import Model
 
 # A cluster job reads the Snakefile anew. It must follow its run's plan, even if the config has
@@ -43,7 +52,8 @@ class Run:
         self._held = ExitStack()
         self._truths: Mapping[str, Model] = {}
         if not workflow.is_main_process and _PLAN_VARIABLE in os.environ:
-            self.plan = Plan.model_validate_json(Path(os.environ[_PLAN_VARIABLE]).read_bytes())
+            text = patiently(Path(os.environ[_PLAN_VARIABLE]).read_bytes, NFS_SECONDS)
+            self.plan = Plan.model_validate_json(text)
         else:
             files = [*filter(None, [os.getenv(CONFIG_VARIABLE)]), *workflow.overwrite_configfiles]
             with plain_errors():
@@ -51,8 +61,6 @@ class Run:
                 self.plan, self._truths = make_plan(config)
         self.folders = Folders(RESULTS / self.plan.name)
         self.plan_file = self.folders.plans / self.plan.digest() / "plan.json"
-        if workflow.is_main_process:
-            self._withdraw_outdated_manifests()
 
     def manifest(self, stage: str, part: int | str = "{part}") -> Path:
         return self.plan_file.with_name(f"{stage}-{part}.json")
@@ -62,8 +70,22 @@ class Run:
         parts = range(self.plan.jobs_per_stage)
         return [self.manifest(stage, part) for stage in stages or STAGES for part in parts]
 
+    def force_outdated_jobs(self, _wildcards: object) -> list[Path]:
+        """Have the jobs rerun whose files have changed. They recompute the chunks that are bad.
+
+        This is the first rule's input function, since the graph does not exist before then.
+        """
+        if self._workflow.is_main_process:
+            self._workflow.dag.forcefiles.update(self._outdated_manifests)
+        return []
+
     def log(self, stage: str, part: int | str = "{part}") -> Path:
         return self.folders.logs / f"{stage}-{part}.log"
+
+    def patience(self, _wildcards: object) -> int:
+        """The seconds for which a job waits for another's file: --latency-wait, or more."""
+        least = 0 if self.plan.cluster.kind == "local" else NFS_SECONDS
+        return max(least, self._workflow.execution_settings.latency_wait)
 
     def threads(self, _wildcards: object = None) -> int:
         """All of --cores for a job with a local cluster; one for a job that only sends tasks."""
@@ -85,10 +107,14 @@ class Run:
         atexit.register(self._held.close)  # Snakemake calls no handler after some errors.
         folders = self.folders
         with plain_errors():
+            if self._workflow.local_exec:
+                cache_folder()
+            self._held.enter_context(claimed(folders.runs))
+            self._held.enter_context(executor_jobs(self._workflow, folders.runs / "slurm-jobs"))
             self._held.enter_context(locked(folders.results))
-            self._held.callback(cancel_leftover_jobs, self._workflow)
             shutil.rmtree(folders.scratch, ignore_errors=True)
             require_room(self.plan, folders, self.threads() if self._workflow.local_exec else None)
+            require_time(self.plan, folders)
             self._store_plan()
             os.environ[_THREADS_VARIABLE] = str(self.threads())
             self._held.enter_context(shared_cluster(self.plan.cluster, folders.campaign))
@@ -109,11 +135,11 @@ class Run:
     def _budgets(self) -> dict[str, Budget]:
         return budgets(self.plan, self.folders, from_scratch=True)
 
-    def _withdraw_outdated_manifests(self) -> None:
-        """Snakemake then reruns their jobs, which verify each chunk and recompute the bad ones."""
-        for manifest in (*self.manifests(), self.manifest("aggregate", 0)):
-            if manifest.exists() and not is_current(manifest, self.folders.results):
-                manifest.unlink(missing_ok=True)
+    @cached_property
+    def _outdated_manifests(self) -> list[str]:
+        every = (*self.manifests(), self.manifest("aggregate", 0), self.manifest("report", 0))
+        root = self.folders.results
+        return [str(path) for path in every if path.exists() and not is_current(path, root)]
 
     def _store_plan(self) -> None:
         folders = self.folders

@@ -12,11 +12,12 @@ from mccover.campaign.planning.costs import block_size, bytes_per_toy, memory_by
 from mccover.campaign.planning.plan import Plan
 from mccover.campaign.planning.products import STAGES, products
 from mccover.campaign.storage.folders import Folders
-from mccover.cluster.units import mebibytes
+from mccover.cluster.units import clock, mebibytes
 from mccover.errors import InputError
 
 _FILE_BYTES = 4096  # the least that a file takes
 _FILES_PER_STORE = 2  # its folder, and its one piece
+_ESTIMATE_FACTOR = 3  # by which a time may be off
 _SUMMARY_BYTES_PER_TOY = 400  # the last stage holds all diagnostics of a point at once
 
 
@@ -81,6 +82,23 @@ def require_room(plan: Plan, folders: Folders, threads: int | None) -> None:
         f"{place.absolute()} has {decimal(free)} free. "
         "Make room, or ask for fewer toys, shifts or points."
     )
+
+
+def require_time(plan: Plan, folders: Folders) -> None:
+    """Refuse a task that would outlast its worker. Tasks take seconds, unless one toy is slow."""
+    if not plan.cluster.is_batch:
+        return
+    for stage in STAGES:
+        for product in products(plan, folders, stage):
+            needed = seconds_per_toy(product)
+            is_hopeless = needed > _ESTIMATE_FACTOR * plan.cluster.longest_task
+            if is_hopeless and product.store.count_finished(product.toys) < product.toys:
+                raise InputError(
+                    f"cluster: one toy of {product.store.path.name} takes about "
+                    f"{clock(f'{needed:.0f}s')}, and a task may take "
+                    f"{clock(f'{plan.cluster.longest_task}s')} of the walltime of "
+                    f"{plan.cluster.walltime}. Raise walltime, or lower ensemble_toys."
+                )
 
 
 def _require_memory(plan: Plan, threads: int | None) -> None:

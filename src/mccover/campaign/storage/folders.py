@@ -37,6 +37,11 @@ class Folders:
         return self.results / STORE
 
     @property
+    def runs(self) -> Path:
+        """Says who is at work on the results."""
+        return self.results / ".runs"
+
+    @property
     def scratch(self) -> Path:
         """For drafts of the campaign's own files. The stores may be on another file system."""
         return self.campaign / ".unfinished"

@@ -1,11 +1,39 @@
-"""One run at a time on a results folder. The kernel frees the lock however a process ends."""
+"""One run at a time on a results folder. Nothing needs unlocking, however a process ends."""
 
 import fcntl
+import os
+import socket
+import sys
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from mccover.errors import InputError
+
+SECONDS_BETWEEN_BEATS = 3.0
+SECONDS_UNTIL_DEAD = 30.0
+
+
+@contextmanager
+def claimed(runs: Path) -> Iterator[None]:
+    """Be the only Snakemake that works here. `runs` is a folder within the results.
+
+    Some file systems keep each node's locks to that node, so a run also shows that it is alive.
+    """
+    runs.mkdir(parents=True, exist_ok=True)
+    with (runs / "lock").open("a+") as file:
+        _lock(file, fcntl.LOCK_EX | fcntl.LOCK_NB, runs.parent)
+        with heartbeat(runs, socket.gethostname()) as own:
+            for other in runs.glob("*.alive"):
+                if other != own and _is_beating(other, now=_last_beat(own) or time.time()):
+                    raise InputError(
+                        f"{runs.parent.absolute()}: a run on {other.stem} is at work here. "
+                        "Wait for it to end, or run in another folder."
+                    )
+            yield
 
 
 @contextmanager
@@ -13,18 +41,67 @@ def locked(results: Path, *, joining: bool = False) -> Iterator[None]:
     """Hold the lock. A run must find it free; its jobs join it, and keep it if they outlive it."""
     results.mkdir(parents=True, exist_ok=True)
     with (results / ".lock").open("a+") as file:
-        try:
-            if not joining:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            fcntl.flock(file, fcntl.LOCK_SH)
-        except BlockingIOError:
-            raise InputError(
-                f"{results.absolute()}: another run, or a job of one, is at work here. "
-                "Wait for it to end, or run in another folder."
-            ) from None
-        except OSError as error:
-            raise InputError(
-                f"{results.absolute()}: cannot be locked: {error.strerror}. "
-                "Run on a file system that supports flock."
-            ) from None
+        if not joining:
+            _lock(file, fcntl.LOCK_EX | fcntl.LOCK_NB, results)
+        _lock(file, fcntl.LOCK_SH, results)
         yield
+
+
+@contextmanager
+def heartbeat(runs: Path, host: str) -> Iterator[Path]:
+    """Keep touching a file that is named after the host."""
+    path, ended = runs / f"{host}.alive", threading.Event()
+
+    def beat() -> None:
+        while not ended.wait(SECONDS_BETWEEN_BEATS):
+            with suppress(OSError):
+                path.touch()
+
+    path.touch()
+    thread = threading.Thread(target=beat, daemon=True)
+    thread.start()
+    try:
+        yield path
+    finally:
+        ended.set()
+        thread.join()
+        path.unlink(missing_ok=True)
+
+
+def _is_beating(path: Path, now: float) -> bool:
+    """Watch until it beats, or has been still for too long. `now` is the file system's time."""
+    first = _last_beat(path)
+    if first is None:
+        return False
+    deadline = time.monotonic() + SECONDS_UNTIL_DEAD - max(0.0, now - first)
+    if time.monotonic() < deadline:
+        print(f"Checking whether the run on {path.stem} is still alive.", file=sys.stderr)
+    while time.monotonic() < deadline:
+        time.sleep(SECONDS_BETWEEN_BEATS / 3)
+        if (last := _last_beat(path)) != first:
+            return last is not None
+    path.unlink(missing_ok=True)
+    return False
+
+
+def _last_beat(path: Path) -> float | None:
+    try:
+        with path.open("rb") as file:  # Opening makes NFS ask its server.
+            return os.fstat(file.fileno()).st_mtime
+    except FileNotFoundError:
+        return None
+
+
+def _lock(file: IO[str], operation: int, results: Path) -> None:
+    try:
+        fcntl.flock(file, operation)
+    except BlockingIOError:
+        raise InputError(
+            f"{results.absolute()}: another run, or a job of one, is at work here. "
+            "Wait for it to end, or run in another folder."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"{results.absolute()}: cannot be locked: {error.strerror}. "
+            "Run on a file system that supports flock."
+        ) from None

@@ -1,13 +1,15 @@
 """The output of a job: a record of its stores' files, by which later damage is noticed."""
 
+import errno
 import hashlib
 import json
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from mccover.campaign.storage.atomic import write_file
-from mccover.campaign.storage.patience import is_absence
+from mccover.campaign.storage.patience import is_absence, patiently
 
 
 def write_manifest(path: Path, stores: Iterable[Path], root: Path, scratch: Path) -> None:
@@ -21,8 +23,25 @@ def is_current(path: Path, root: Path) -> bool:
     try:
         record = json.loads(path.read_bytes())
         return all(_fingerprint(f"{root}/{store}") == digest for store, digest in record.items())
-    except (FileNotFoundError, ValueError):
+    except ValueError:
         return False
+    except OSError as error:
+        if is_absence(error):
+            return False
+        raise
+
+
+def await_stores(manifests: Iterable[Path], root: Path, seconds: float) -> None:
+    """Wait until this node sees the stores as their jobs left them, or for `seconds` at most."""
+    awaited = list(manifests)
+
+    def look() -> None:
+        awaited[:] = [manifest for manifest in awaited if not is_current(manifest, root)]
+        if awaited:
+            raise FileNotFoundError(errno.ENOENT, "not yet as recorded")
+
+    with suppress(FileNotFoundError):  # Another campaign may have added toys to them.
+        patiently(look, seconds)
 
 
 def _fingerprint(folder: str) -> str:

@@ -5,10 +5,11 @@ from pathlib import Path
 
 import click
 
-from mccover.campaign.execution.job import PATH, job_of
+from mccover.campaign.execution.job import job_of, job_options
 from mccover.campaign.planning.plan import Plan
 from mccover.campaign.storage.atomic import drafted, remove_folder, write_file
 from mccover.campaign.storage.folders import Folders
+from mccover.campaign.storage.manifest import await_stores, write_manifest
 from mccover.report.campaign.contents import Image, gather
 from mccover.report.campaign.findings import Findings
 from mccover.report.campaign.latex import latex_document
@@ -17,12 +18,13 @@ from mccover.report.style import Plot, styled
 
 
 @click.command()
-@click.argument("plan_file", type=PATH)
-@click.option("--log", type=PATH, required=True)
-def main(plan_file: Path, log: Path) -> None:
-    """Write report.html, tables.tex and figures/."""
-    with job_of(plan_file, log) as (plan, folders):
+@job_options
+def main(plan_file: Path, manifest: Path, log: Path, patience: float) -> None:
+    """Write report.html, tables.tex and figures/, and the manifest of the figures."""
+    with job_of(plan_file, log, patience) as (plan, folders):
+        await_stores(plan_file.parent.glob("*-*.json"), folders.results, patience)
         write_report(plan, folders)
+        write_manifest(manifest, [folders.figures], folders.results, folders.scratch)
 
 
 def write_report(plan: Plan, folders: Folders) -> None:
