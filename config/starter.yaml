@@ -9,6 +9,7 @@ cl: [0.6827, 0.95]     # confidence levels
 shifts: [0, 5, -5]     # of the true POI, in units of its error with exact templates
 
 methods:               # <likelihood>.<interval>
+  - quoted             # what `mccover check` would tell you to quote
   - poisson_bblite.hessian
   - poisson_bb.plr
   - poisson_bb.sandwich

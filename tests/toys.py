@@ -5,6 +5,7 @@ import numpy as np
 from mccover.fitting.toy_fits import fit_toys
 from mccover.inputs.build import build
 from mccover.inputs.draft import Draft, Parameter
+from mccover.inputs.in_memory import from_arrays
 from mccover.inputs.options import Options
 from mccover.inputs.variations import Variation, Varied, morph_templates
 from mccover.intervals.construct import toy_intervals
@@ -17,6 +18,7 @@ from mccover.model.linear import LinearModel
 from mccover.model.native import BinFactor, NativeDraft, Shift
 from mccover.model.samples import Exponents, Sample, Template
 from mccover.model.truth import shifted_parameters
+from mccover.model.weight_law import EQUAL_WEIGHTS
 from mccover.sampling.toys import draw_experiments
 
 ONE_SIGMA = 0.6827
@@ -98,12 +100,18 @@ def draw(model, count=1, key=1):
     return draw_experiments(model, model.nominal, key, range(count))
 
 
+def analysis_of(toys, index=0, with_data=True):
+    pairs = zip(toys.templates[index], toys.variances[index], strict=True)
+    processes = dict(zip(toys.model.template_names, pairs, strict=True))
+    return from_arrays(processes, toys.data[index] if with_data else None)
+
+
 class Study:
     """A small campaign in memory."""
 
-    def __init__(self, model, count, shift=0.0, ensemble_toys=200):
+    def __init__(self, model, count, shift=0.0, ensemble_toys=200, law=EQUAL_WEIGHTS):
         self.truth = shifted_parameters(model, shift)
-        self.toys = draw_experiments(model, self.truth, 1, range(count))
+        self.toys = draw_experiments(model, self.truth, 1, range(count), law)
         self._size, self._fits, self._ensembles = ensemble_toys, {}, {}
 
     def fits(self, fitter):

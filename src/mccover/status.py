@@ -15,6 +15,7 @@ class Status(IntEnum):
     EMPTY_BIN = 4  # the Gaussian likelihoods are undefined where a bin has no data
     EDGE_NOT_FOUND = 5
     ENSEMBLE_FAILED = 6
+    MISFIT = 7  # the model does not describe the data, so nothing is quoted
 
 
 def succeeded(status: Statuses) -> Flags:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from toys import draw
+from toys import analysis_of, draw
 
 import mccover
 from mccover.assessment.profiles import scan_profiles
@@ -13,23 +13,13 @@ from mccover.model.toy import toy_model
 EXAMPLES = Path(__file__).parents[2] / "config" / "examples"
 
 
-def analysis_of(toys, index=0, with_data=True):
-    pairs = zip(toys.templates[index], toys.variances[index], strict=True)
-    processes = dict(zip(toys.model.template_names, pairs, strict=True))
-    return mccover.from_arrays(processes, toys.data[index] if with_data else None)
-
-
 @pytest.mark.parametrize(
-    ("file", "verdict", "quoted"),
-    [
-        ("toy.csv", "at_risk", "poisson_bb.score"),
-        ("toy_large_mc.csv", "safe", "poisson_bb.plr"),
-        ("mass.yaml", "at_risk", "poisson_bb.score"),
-    ],
+    ("file", "verdict"),
+    [("toy.csv", "at_risk"), ("toy_large_mc.csv", "safe"), ("mass.yaml", "at_risk")],
 )
-def test_verdicts_of_the_examples(file, verdict, quoted):
-    result = mccover.check(EXAMPLES / file)
-    assert result.verdict == verdict
+def test_verdicts_of_the_examples(file, verdict):
+    result, quoted = mccover.check(EXAMPLES / file), "pairs.score"
+    assert (result.verdict, result.quote) == (verdict, quoted)
     advice = " ".join(result.advice)
     assert f"({quoted})" in advice
     factor = result.intervals[quoted].sigma / result.intervals["poisson.hessian"].sigma
@@ -79,7 +69,10 @@ def test_unknown_variances_of_shape_variations_leave_the_verdict_open(samples, n
 def test_low_counts_skip_the_gaussian_family():
     analysis = analysis_of(draw(toy_model(n_events=160, epsilon=1.0, n_bins=20, mc_ratio=10)))
     result = mccover.check(analysis)
-    assert {name.partition("_")[0].partition(".")[0] for name in result.intervals} == {"poisson"}
+    assert {name.partition("_")[0].partition(".")[0] for name in result.intervals} == {
+        "poisson",
+        "pairs",
+    }
     assert any("Gaussian likelihoods are skipped" in warning for warning in result.warnings)
     with pytest.raises(mccover.InputError, match=r"poisson_bb\.profiled_fc"):
         mccover.check(analysis, methods="gauss_bb.profiled_fc")
@@ -99,7 +92,7 @@ def test_templates_need_not_be_normalised_to_the_data():
     }
     usual = mccover.check(analysis_of(toy))
     rescaled = mccover.check(mccover.from_arrays(scaled, toy.data[0]))
-    for name in ("poisson_bb.score", "gauss_bb.sandwich", "poisson_bblite.plr"):
+    for name in ("poisson_bb.score", "gauss_bb.sandwich", "poisson_bblite.plr", "pairs.score"):
         assert rescaled.intervals[name].upper == pytest.approx(
             1e3 * usual.intervals[name].upper, rel=1e-4
         )
@@ -113,7 +106,7 @@ def test_data_cannot_be_blinded_after_reading():
 def test_profiles_cross_the_critical_value_at_the_edges():
     result = mccover.check(EXAMPLES / "toy.csv")
     profiles = scan_profiles(result)
-    for name in ("poisson_bb.plr", "poisson_bb.score"):
+    for name in ("poisson_bb.plr", "poisson_bb.score", "pairs.score"):
         edges = result.intervals[name].lower, result.intervals[name].upper
         assert np.interp(edges, profiles.poi, profiles.statistics[name]) == pytest.approx(
             1, abs=0.01
@@ -148,6 +141,7 @@ def test_a_model_that_misses_the_data_has_nothing_to_quote():
     toy.data[0, 7] *= 10
     result = mccover.check(analysis_of(toy))
     assert "does not describe the data" in result.warnings[0]
+    assert result.quote is None
     assert not any(paragraph.startswith("Quote") for paragraph in result.advice)
 
 

@@ -17,7 +17,7 @@ def check(*arguments):
 
 def test_json_has_the_documented_form_and_equals_the_python_call():
     printed = json.loads(check(TOY, "--json", "--cl", 0.95, "--poi", "background").stdout)
-    assert list(printed) == ["poi", "verdict", "warnings", "diagnostics", "intervals"]
+    assert list(printed) == ["poi", "verdict", "warnings", "diagnostics", "intervals", "quote"]
     assert printed["poi"] == "background"
     score = printed["intervals"]["gauss_bb.score"]
     assert list(score) == ["estimate", "lower", "upper", "sigma"]

@@ -30,8 +30,15 @@ def test_a_bin_without_anything_is_left_out():
     assert "Left out bin 1, where every process is 0." in analysis.notices
 
 
-def test_data_in_a_bin_without_a_process_are_refused(refusal):
-    message = refusal(from_arrays, {"s": [5, 0, 9], "b": [50, 0, 20]}, [60, 1, 30], mc_ratio=2)
+def test_data_in_a_bin_without_mc_events_are_kept():
+    analysis = from_arrays({"s": [5, 0, 9], "b": [50, 0, 20]}, [60, 1, 30], mc_ratio=2)
+    assert analysis.data.tolist() == [60, 1, 30]
+    assert "There are data but no MC yield in bin 1." in analysis.warnings[0]
+
+
+def test_data_in_a_bin_that_no_process_could_fill_are_refused(refusal):
+    exact = {"s": ([5, 0, 9], [0, 0, 0]), "b": ([50, 0, 20], [0, 0, 0])}
+    message = refusal(from_arrays, exact, [60, 1, 30])
     assert "there are data in bin 1, where every process is 0" in message
 
 
@@ -56,6 +63,8 @@ def test_a_negative_yield_is_kept_under_a_gaussian_constraint():
 def test_a_negative_total_is_refused(refusal):
     message = refusal(from_arrays, {"s": ([-501, 90, 40, 10], SIGNAL[1]), "top": TOP})
     assert "negative in bin 0" in message
+    far_below = {"s": ([-900, 90, 40, 10], SIGNAL[1]), "top": TOP}
+    assert "negative in bin 0" in refusal(from_arrays, far_below, [1, 100, 100, 100])
 
 
 def test_effective_counts_below_one_are_named():

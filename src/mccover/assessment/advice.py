@@ -3,14 +3,12 @@
 import math
 from collections.abc import Mapping
 
+from mccover.assessment.quote import Quote
 from mccover.assessment.result import Interval
 from mccover.diagnostics.verdict import NOISE_LIMIT, Verdict
 from mccover.intervals.quantiles import gaussian_quantile
 from mccover.wording import level_text, rounded
 
-# In order of preference. The Poisson form equals the Gaussian one at high counts.
-_ROBUST = ("poisson_bb.score", "gauss_bb.score")
-_USUAL = ("poisson_bb.plr", "gauss_bb.plr")
 # Each with the least shortfall that is worth a word. The lite form can fall short even where noise
 # is harmless, since it takes the MC variance at the nominal parameters.
 _SHORTCUTS = {
@@ -30,17 +28,14 @@ def advise(
     verdict: Verdict,
     diagnostics: Mapping[str, float],
     intervals: Mapping[str, Interval],
-    in_doubt: bool,
+    quote: Quote,
 ) -> tuple[str, ...]:
     """A few paragraphs, the verdict first."""
-    candidates = _USUAL if verdict is Verdict.SAFE else _ROBUST
-    found = [name for name, interval in intervals.items() if not math.isnan(interval.half_width)]
-    name = next((name for name in candidates if name in found), None)
-    paragraphs = [_explain(poi, verdict, diagnostics)]
-    if in_doubt:
+    name, paragraphs = quote.name, [_explain(poi, verdict, diagnostics)]
+    if quote.misfit:
         return *paragraphs, "That concerns MC noise alone. Heed the warning before you quote."
     if name is None:
-        paragraphs.append(f"There is nothing to quote: {candidates[0]} failed.")
+        paragraphs.append("There is nothing to quote: the pair test gave no interval.")
     else:
         paragraphs += _compare(cl, verdict, name, intervals)
         paragraphs.append(_quote(poi, cl, name, intervals[name]))

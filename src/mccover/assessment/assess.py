@@ -5,10 +5,16 @@ from collections.abc import Iterable, Mapping
 from os import PathLike
 
 from mccover.assessment.advice import advise
-from mccover.assessment.doubts import doubts
+from mccover.assessment.doubts import (
+    boundary_warnings,
+    minimum_warnings,
+    negative_warnings,
+    weight_warnings,
+)
 from mccover.assessment.expected import expected_values
 from mccover.assessment.native import bound_warnings, rival_warnings
 from mccover.assessment.observed import observed_intervals
+from mccover.assessment.quote import expected_quote, observed_quote
 from mccover.assessment.result import Assessment, Interval
 from mccover.assessment.selection import applicable_methods, requested_methods
 from mccover.assessment.units import in_natural_units
@@ -42,7 +48,7 @@ def check(
         asimov: Use no observed count. An analysis without data is always treated so.
         cl: The confidence level.
         methods: Added to the asymptotic and robust ones. Ensemble methods get their full belt.
-        ensemble_toys: The size of each ensemble.
+        ensemble_toys: The size of each ensemble, also where toys calibrate the quote.
         seed: Of all toys. The same seed gives the same result.
 
     Raises:
@@ -64,8 +70,10 @@ def check(
     chosen, warnings = applicable_methods(experiment, requested, analysis.tool)
     diagnostics = _diagnostics(analysis, fits.projection, stream_key(seed, "check", "diagnostics"))
 
-    from_toys = [m for m in chosen if analysis.data is None and m.fitter.likelihood.is_full_bb]
-    direct = [method for method in chosen if method not in from_toys]
+    of_pairs = [method for method in chosen if method.fitter.likelihood.is_pairs]
+    full_bb = [method for method in chosen if method.fitter.likelihood.is_full_bb]
+    from_toys = [*full_bb, *of_pairs] if analysis.data is None else []
+    direct = [method for method in chosen if method not in (*from_toys, *of_pairs)]
     intervals = observed_intervals(direct, cl, fits, key, ensemble_toys)
     if from_toys:
         expected = expected_values(model, from_toys, cl, key, ensemble_toys)
@@ -73,9 +81,15 @@ def check(
         diagnostics |= expected.diagnostics
         notices += expected.notices
         warnings += expected.warnings
+        quote = expected_quote(intervals)
+    else:
+        quote = observed_quote(fits, requested, cl, key, ensemble_toys)
+    intervals = {m.name: intervals[m.name] for m in chosen if m.name in intervals} | quote.intervals
+    notices += quote.notices
 
-    in_doubt = doubts(fits)
-    warnings += [*in_doubt, *bound_warnings(fits, analysis.tool)]
+    warnings += [*quote.warnings, *weight_warnings(experiment), *boundary_warnings(fits)]
+    warnings += [*negative_warnings(fits), *minimum_warnings(fits)]
+    warnings += [*bound_warnings(fits, analysis.tool)]
     warnings += [*rival_warnings(fits, analysis.tool), *_failure_warnings(intervals)]
     name = model.parameter_names[0]
     verdict = verdict_of(diagnostics["noise_share"], diagnostics["noise_share_upper"])
@@ -84,14 +98,15 @@ def check(
         cl=cl,
         asimov=analysis.data is None,
         verdict=verdict,
-        intervals={method.name: intervals[method.name] for method in chosen},
+        intervals=intervals,
         diagnostics=diagnostics,
         notices=tuple(notices),
         warnings=(*analysis.warnings, *warnings),
-        advice=advise(name, cl, verdict, diagnostics, intervals, bool(in_doubt)),
+        advice=advise(name, cl, verdict, diagnostics, intervals, quote),
         experiment=experiment,
         fits=fits,
         tool=analysis.tool,
+        quote=quote.name,
     )
 
 
@@ -133,5 +148,7 @@ def _diagnostics(analysis: Analysis, fit: Projection, key: int) -> dict[str, flo
 
 
 def _failure_warnings(intervals: Mapping[str, Interval]) -> list[str]:
-    failed = [name for name, interval in intervals.items() if math.isnan(interval.half_width)]
+    failed = [
+        name for name, one in intervals.items() if math.isnan(one.half_width) and not one.undefined
+    ]
     return [f"No interval for {listing(failed)}: fits did not converge."] if failed else []

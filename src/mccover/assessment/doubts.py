@@ -1,38 +1,27 @@
-"""Signs in one fit that its intervals mean less than they say, whatever the MC noise."""
+"""Signs in one fit that its intervals mean less than they say."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
 
 from mccover.errors import listing
+from mccover.fitting.fits import lower_minimum
 from mccover.fitting.fitted import Fitted
-from mccover.intervals.methods import METHODS
+from mccover.intervals.methods import METHODS, PAIR_SCORE
+from mccover.model.experiments import Experiments
+from mccover.model.tangent import combined
+from mccover.pairs.problem import bins_of, roughness_of
+from mccover.status import succeeded
 
 _NO_EVENTS = 1e-4  # a fitted yield below this lies on the limit f ≥ 0
-_BAD_FIT = 1e-6  # a p-value
-# At about one event in a bin, the mean Poisson deviance is this many times that of a χ².
-_LOW_COUNT_EXCESS = 1.17
+_BELOW_ZERO, _SIGMAS = 0.5, 3.0  # events, and MC errors: how negative a prediction may be
+_ROUGH = 0.2  # the variance of ln ω between neighbours
+_FEW_EVENTS, _MANY_BINS = 10, 5
+_NOTICEABLE = 0.1  # of the variance of a bin's data
 
 
-def doubts(fits: Fitted) -> list[str]:
-    """A warning for each."""
-    return [*_bad_fit(fits), *_on_boundary(fits)]
-
-
-def _bad_fit(fits: Fitted) -> Iterator[str]:
-    model = fits.experiments.model
-    deviance = fits[METHODS["poisson_bb.plr"].fitter].value[0]
-    freedom = model.n_bins - int(np.isinf(model.prior_width).sum())
-    if freedom > 0 and special.chdtrc(freedom, deviance / _LOW_COUNT_EXCESS) < _BAD_FIT:
-        yield (
-            f"The model does not describe the data: −2 ln L is {deviance:.0f} for {freedom} "
-            "degrees of freedom, with MC statistics included. Every interval assumes that it "
-            "does. Look for a wrong number or a missing process; --plot may show it."
-        )
-
-
-def _on_boundary(fits: Fitted) -> Iterator[str]:
+def boundary_warnings(fits: Fitted) -> Iterator[str]:
     model, empty = fits.experiments.model, fits.experiments.data[0] == 0
     if not empty.any():
         return
@@ -42,6 +31,54 @@ def _on_boundary(fits: Fitted) -> Iterator[str]:
         bins = listing([model.bin_labels[i] for i in np.flatnonzero(on_limit)])
         yield (
             f"The best fit predicts no events in bin {bins}, and cannot go further. On such a "
-            "limit, no asymptotic interval can be trusted, least of all hessian and sandwich. "
-            "Add poisson_bb.bootstrap_fc and use that, or merge bins."
+            "limit the likelihoods' intervals cannot be trusted, least of all hessian and "
+            "sandwich. The pair test has no such limit, so its interval may reach past it."
+        )
+
+
+def negative_warnings(fits: Fitted) -> Iterator[str]:
+    """The pair test lets a prediction fall below 0, as a noisy one may."""
+    model, estimate = fits.experiments.model, fits[PAIR_SCORE.fitter].parameters
+    coefficients = model.coefficients_at(estimate, model.templates[None])
+    error = np.sqrt(combined(coefficients**2, model.variances))[0]
+    negative = model.prediction(estimate[0]) < -_BELOW_ZERO - _SIGMAS * error
+    if negative.any():
+        bins = listing([model.bin_labels[i] for i in np.flatnonzero(negative)])
+        yield (
+            f"The pair test's estimate predicts a negative yield in bin {bins}. The data lie below "
+            "what the model can give, and part or all of the interval is not physical."
+        )
+
+
+def minimum_warnings(fits: Fitted) -> Iterator[str]:
+    """With a few MC events a bin, the Barlow-Beeston likelihood can have several minima."""
+    model, fitter = fits.experiments.model, METHODS["poisson_bb.plr"].fitter
+    if not (model.event_weights > np.abs(model.templates) / _FEW_EVENTS).any():
+        return
+    fit = fits[fitter]
+    if fit.left_out[0] or not succeeded(fit.status)[0]:
+        return
+    if lower := lower_minimum(fitter.likelihood, fits.experiments, fit):
+        yield (
+            f"The poisson_bb fit is a local minimum: −2 ln L is lower by "
+            f"{fit.value[0] - lower.value[0]:.2g} at {model.parameter_names[0]} = "
+            f"{lower.parameters[0, 0]:.4g}. Do not use its intervals."
+        )
+
+
+def weight_warnings(experiment: Experiments) -> Iterator[str]:
+    """Where neither a bin's own events nor its neighbours tell their weight."""
+    model, bins = experiment.model, bins_of(experiment)
+    roughness, weights = (x[0, :, : model.n_bins] for x in (roughness_of(bins), bins.weights))
+    noise = model.nominal_coefficients**2 * model.variances
+    in_doubt = (roughness > _ROUGH) & (model.templates < _FEW_EVENTS * weights)
+    in_doubt &= noise > _NOTICEABLE * (experiment.data[0] + 1)
+    counts: Counter[str] = Counter()
+    for part in model.parts:
+        counts[part.label] += int(in_doubt[part.row, part.start : part.stop].sum())
+    if names := [name for name, count in counts.items() if count >= _MANY_BINS]:
+        yield (
+            f"The MC weights of {listing(names, 4)} jump from bin to bin, and many bins have few "
+            "MC events. There even the pair test can cover too seldom. Make each MC sample a "
+            "process, keep like bins side by side, or merge bins. A campaign measures the loss."
         )

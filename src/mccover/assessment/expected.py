@@ -60,9 +60,9 @@ def expected_values(
 
     sigma_mc, lite_ratio = propagated_mc_error(fits.projection)
     notice = (
-        "Asimov data hide the effect of MC noise. The widths of gauss_bb and poisson_bb, sigma_mc "
-        f"and lite_ratio are therefore expected values: medians over {count} toys from the "
-        "denoised templates."
+        "Asimov data hide the effect of MC noise. The widths of gauss_bb, poisson_bb and pairs, "
+        f"sigma_mc and lite_ratio are therefore expected values: medians over {count} toys from "
+        "the denoised templates."
     )
     diagnostics = {"sigma_mc": _median(sigma_mc), "lite_ratio": _median(lite_ratio)}
     return Expected(intervals, diagnostics, (notice,), tuple(warnings))
@@ -86,7 +86,7 @@ def _only_noise(model: Model, methods: Sequence[Method]) -> Expected:
     unbounded = Interval(float(model.nominal[0]), -math.inf, math.inf, expected=True)
     warning = (
         f"MC noise explains all of the shape that measures {model.parameter_names[0]}, so the "
-        "expected widths of gauss_bb and poisson_bb are unbounded."
+        "expected widths of gauss_bb, poisson_bb and pairs are unbounded."
     )
     return Expected(
         intervals={method.name: unbounded for method in methods},

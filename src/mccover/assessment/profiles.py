@@ -8,11 +8,13 @@ import numpy as np
 from mccover.arrays import Floats
 from mccover.assessment.result import Assessment
 from mccover.fitting.edges import Scan
+from mccover.fitting.pair_edges import at_estimates
 from mccover.fitting.statistics import STATISTICS
 from mccover.intervals.methods import METHODS
+from mccover.pairs.profile import rows_of, solve_at
 from mccover.status import succeeded
 
-SHOWN = ("poisson.plr", "poisson_bblite.plr", "poisson_bb.plr", "poisson_bb.score")
+SHOWN = ("poisson.plr", "poisson_bblite.plr", "poisson_bb.plr", "poisson_bb.score", "pairs.score")
 _POINTS = 61
 _MARGIN = 1.6  # in half-widths
 
@@ -34,7 +36,12 @@ def scan_profiles(assessment: Assessment) -> Profiles:
     for name in SHOWN:
         method = METHODS[name]
         fit = assessment.fits[method.fitter]
-        if not succeeded(fit.status)[0]:
+        if not succeeded(fit.status)[0] or intervals[name].undefined:
+            continue
+        if method.fitter.likelihood.is_pairs:
+            solver, rows, best = at_estimates(experiment, fit)
+            rows = rows.repeat(_POINTS)
+            statistics[name] = solve_at(solver, rows, rows_of(best, rows), poi).statistic
             continue
         statistic = STATISTICS[method.interval.statistic]
         statistics[name] = np.empty(_POINTS)

@@ -18,12 +18,16 @@ class Interval:
     upper: float
     expected: bool = False  # the width is a median over toys
     toy_errors: tuple[float, float] | None = None  # of the edges of a Neyman belt
+    undefined: bool = False  # its likelihood cannot explain data in a bin without MC
 
     @property
     def half_width(self) -> float:
         return (self.upper - self.lower) / 2
 
     sigma = half_width  # its name in the JSON output
+
+
+FAILED = Interval(math.nan, math.nan, math.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +46,7 @@ class Assessment:
     experiment: Experiments = field(repr=False)  # what was fitted
     fits: Fitted = field(repr=False)
     tool: str | None = None  # whose likelihood `native` is
+    quote: str | None = None  # the method to quote, a key of `intervals`
 
     def as_dict(self) -> dict[str, Any]:
         """What ``mccover check --json`` prints. Unbounded and undefined values become None."""
@@ -51,6 +56,7 @@ class Assessment:
             "warnings": [*self.warnings, *self.notices],
             "diagnostics": _finite(self.diagnostics),
             "intervals": {name: _finite(_numbers(one)) for name, one in self.intervals.items()},
+            "quote": self.quote,
         }
 
 

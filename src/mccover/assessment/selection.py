@@ -5,7 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 
 from mccover.errors import InputError, listing
-from mccover.intervals.methods import METHODS, Construction, Method, method_named, require_native
+from mccover.intervals.methods import (
+    METHODS,
+    QUOTED,
+    Construction,
+    Method,
+    method_named,
+    require_native,
+)
 from mccover.model.experiments import Experiments
 from mccover.model.projection import LOW_COUNT
 
@@ -25,6 +32,11 @@ def requested_methods(names: Iterable[str]) -> list[Method]:
     """Look up the methods that the user added."""
     methods = [method_named(name) for name in names]
     for method in methods:
+        if method is QUOTED:
+            raise InputError(
+                "quoted is a method of campaigns. check always names the interval to quote, so "
+                "leave it out."
+            )
         if method.needs_truth:
             raise InputError(
                 f"{method.name} needs the true templates, which only a campaign has. "
@@ -52,8 +64,8 @@ def applicable_methods(
                 f"poisson_bb.{method.interval.name}."
             )
     warnings.append(
-        f"{cause}, so the Gaussian likelihoods are skipped. Low counts can spoil asymptotic "
-        "intervals whatever the verdict: measure the coverage with a campaign."
+        f"{cause}, so the Gaussian likelihoods are skipped. Low counts can spoil the others' "
+        "intervals too, whatever the verdict. The pair test allows for them."
     )
     return [method for method in methods if not method.fitter.likelihood.is_gaussian], warnings
 

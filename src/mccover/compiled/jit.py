@@ -25,6 +25,7 @@ _COMPILED_SOURCES = (
     "model/*.py",
     "sampling/*.py",
     "likelihoods/*.py",
+    "pairs/*.py",
     "fitting/*.py",
     "intervals/*.py",
 )

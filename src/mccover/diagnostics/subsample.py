@@ -7,7 +7,6 @@ import numpy as np
 
 from mccover.arrays import Floats
 from mccover.errors import InputError
-from mccover.model.experiments import Experiments
 from mccover.model.projection import Projection, sigma_of_curvature
 from mccover.sampling.streams import normals
 
@@ -77,7 +76,7 @@ def thinned_sigmas(fit: Projection, key: int, toys: range) -> tuple[Floats, Floa
     for pair in range(_PAIRS):
         noise = widths * normals(key, toys, fit.model.templates.size, pair).reshape(widths.shape)
         for templates in (experiments.templates + noise, experiments.templates - noise):
-            thinned = Experiments(fit.model, templates, experiments.data, experiments.aux)
+            thinned = replace(experiments, templates=templates)
             refit = replace(fit, experiments=thinned)
             plain.append(refit.curvature)
             lite.append(lite_sigma(refit, FACTOR * fit.nominal_variance) ** -2)

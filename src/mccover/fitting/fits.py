@@ -25,9 +25,13 @@ from mccover.likelihoods.problem import (
 from mccover.likelihoods.table import Likelihood
 from mccover.model.experiments import Experiments
 from mccover.model.projection import project, project_asimov
+from mccover.pairs import solver as pairs
+from mccover.pairs.estimates import estimates
 from mccover.status import Status, succeeded
 
 _RESTARTS = (0.0, 10.0, 100.0)  # distances from the nominal parameters, in exact-MC errors
+_VALLEY_STARTS = np.kron([-1, 1], [2, 4, 8, 16, 32])  # from a best fit, in its Hessian errors
+_LOWER = 1e-3  # in −2 ln L
 
 
 class Fits(NamedTuple):
@@ -42,6 +46,8 @@ class Fits(NamedTuple):
 
 def best_fits(fitter: Fitter, experiments: Experiments, start: Floats | None = None) -> Fits:
     """Fit all parameters, from `start`; or else as real data are, which may lie anywhere."""
+    if fitter.likelihood.is_pairs:
+        return _of_pairs(estimates(pairs.Solver(experiments), np.arange(len(experiments))))
     if start is None:
         return _fit(fitter, experiments, experiments.model.nominal, FREE_POI, starts_twice=True)
     return _fit(fitter, experiments, start, FREE_POI)
@@ -49,7 +55,34 @@ def best_fits(fitter: Fitter, experiments: Experiments, start: Floats | None = N
 
 def conditional_fits(fitter: Fitter, experiments: Experiments, start: Floats) -> Fits:
     """Fit the nuisance parameters, with the POI fixed at its value in `start`."""
+    if fitter.likelihood.is_pairs:
+        found = pairs.Solver(experiments).solve(np.arange(len(experiments)), start)
+        return _of_pairs(found._replace(sigma=np.full(len(experiments), np.nan)))
     return _fit(fitter, experiments, start, FIXED_POI)
+
+
+def lower_minimum(likelihood: Likelihood, experiment: Experiments, fit: Fits) -> Fits | None:
+    """The best of several restarts along the valley of one fit, if it is better than that fit."""
+    covariance = project(experiment, fit.parameters).covariance[0]
+    valley = fit.sigma[0] * covariance[0] / covariance[0, 0]
+    if not np.isfinite(valley).all():
+        return None
+    starts = fit.parameters + np.outer(_VALLEY_STARTS, valley)
+    again = _newton(likelihood, experiment[np.zeros(len(starts), dtype=np.int64)], starts, FREE_POI)
+    lowest = np.argmin(np.nan_to_num(again.value, nan=np.inf), keepdims=True)
+    found = Fits(*(column[lowest] for column in again))
+    return found if found.value[0] < fit.value[0] - _LOWER else None
+
+
+def _of_pairs(found: pairs.Solutions) -> Fits:
+    failed = np.isnan(found.statistic)
+    return Fits(
+        parameters=np.where(failed[:, None], np.nan, found.parameters),
+        value=found.misfit.copy(),
+        sigma=found.sigma.copy(),
+        left_out=np.zeros(len(failed), dtype=np.int64),
+        status=np.where(failed, Status.NOT_CONVERGED, Status.OK).astype(np.uint8),
+    )
 
 
 def _fit(

@@ -26,7 +26,7 @@ def build(draft: Draft, poi: str | None, options: Options) -> Analysis:
     draft = _without_empty_bins(draft)
     floating = [poi, *_floating_nuisances(draft, poi)]
     model, noisiest = assemble(draft, floating)
-    checks.require_valid_prediction(model, draft.origin)
+    checks.require_valid_prediction(model, draft.origin, draft.data is not None)
     if _steady_flat_parameters(draft, model):
         model, noisiest = assemble(draft, floating)
     checks.require_identifiable(model, draft.origin)
@@ -50,18 +50,26 @@ def build(draft: Draft, poi: str | None, options: Options) -> Analysis:
 
 def _without_empty_bins(draft: Draft) -> Draft:
     # A shape variation alone does not fill a bin: it would empty it again, and beyond.
-    filled = np.zeros(len(draft.bin_labels), dtype=bool)
+    filled, fillable = np.zeros((2, len(draft.bin_labels)), dtype=bool)
     for sample in draft.samples:
-        if not sample.templates[0].signed:
-            filled[sample.bins] |= sample.templates[0].yields != 0
+        if not (nominal := sample.templates[0]).signed:
+            filled[sample.bins] |= nominal.yields != 0
+            fillable[sample.bins] |= nominal.variances.any()
     if not filled.any():
         raise InputError(f"{draft.origin}: every process is 0 in every bin. Check the histograms.")
     if draft.data is not None and (unexplained := ~filled & (draft.data > 0)).any():
-        raise InputError(
-            f"{draft.origin}: there are data in {checks.name_bins(draft.bin_labels, unexplained)}, "
-            "where every process is 0. Merge such a bin with a neighbour, or add the missing "
-            "process."
+        if (barren := unexplained & ~fillable).any():
+            raise InputError(
+                f"{draft.origin}: there are data in {checks.name_bins(draft.bin_labels, barren)}, "
+                "where every process is 0, and none has MC events that could have fallen there. "
+                "Merge such a bin with a neighbour, or add the missing process."
+            )
+        bins = checks.name_bins(draft.bin_labels, unexplained)
+        draft.warnings.append(
+            f"There are data but no MC yield in {bins}. The likelihoods are undefined there. The "
+            "pair test takes it for a fluctuation of the MC; make sure that no process is missing."
         )
+        filled |= unexplained
     if filled.all():
         return draft
     notice = f"Left out {checks.name_bins(draft.bin_labels, ~filled)}, where every process is 0."

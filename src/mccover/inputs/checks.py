@@ -15,6 +15,7 @@ from mccover.model.tangent import combined
 DEGENERATE_EIGENVALUE = 1e-11
 ONE_EVENT = 0.98  # the effective count of a single MC event whose error was rounded
 _SURELY_SOME = 20  # expected events
+_NEGATIVE_SIGMAS = 4.0  # how far below 0 negative weights may take a sum by chance
 _GOLDEN = 0.618034  # its multiples have no pattern that two parameters could share
 
 
@@ -22,16 +23,17 @@ def name_bins(labels: Sequence[str], which: Flags) -> str:
     return _bins([labels[index] for index in np.flatnonzero(which).tolist()])
 
 
-def require_valid_prediction(model: Model, origin: str) -> None:
-    """One process may be negative in a bin, but their sum is the mean of a count."""
+def require_valid_prediction(model: Model, origin: str, has_data: bool) -> None:
+    """The sum of all processes estimates the mean of a count, and without data stands for it."""
     expected = model.prediction(model.nominal)
     if (huge := ~np.isfinite(expected)).any():
         raise InputError(
             f"{origin}: the nominal parameters make the yield of "
             f"{name_bins(model.bin_labels, huge)} overflow, or undefined. Check their values."
         )
-    if (expected < 0).any():
-        bins = name_bins(model.bin_labels, expected < 0)
+    error = np.sqrt(combined(model.nominal_coefficients**2, model.variances))
+    if (negative := expected < -_NEGATIVE_SIGMAS * error * has_data).any():
+        bins = name_bins(model.bin_labels, negative)
         raise InputError(
             f"{origin}: the sum of all processes is negative in {bins}, "
             "so it cannot be an expected count. Merge such a bin with a neighbour."
@@ -53,6 +55,7 @@ def degenerate_parameters(model: Model) -> list[str]:
     """The free parameters that can be traded for each other with no change to any bin."""
     free = np.flatnonzero(np.isinf(model.prior_width))
     typical_error = np.sqrt(np.abs(model.templates[~model.signed]).sum(axis=0))
+    typical_error[typical_error == 0] = np.inf  # a bin without MC tells no parameter from another
     # Away from the nominal point, where a factor of 0 may hide what the others do.
     offsets = 0.1 * (1 + _GOLDEN * np.arange(model.n_parameters) % 1)
     point = model.nominal + offsets * np.minimum(model.prior_width, abs(model.nominal) + 1e-3)
@@ -123,6 +126,11 @@ def warnings(draft: Draft, model: Model) -> Iterator[str]:
     if not model.variances.any():
         yield "No process has an MC error, so all templates are taken as exact."
     total_variance = combined(model.nominal_coefficients**2, model.variances)
+    if (negative := model.prediction(model.nominal) < 0).any():
+        yield (
+            f"The sum of all processes is negative in {name_bins(model.bin_labels, negative)}, "
+            "within its MC error. The pair test allows for that; the likelihoods may fail."
+        )
     bins, culprits = model.prediction(model.nominal) ** 2 < ONE_EVENT * total_variance, []
     for sample in _processes(draft):
         template = sample.templates[0]

@@ -13,7 +13,11 @@ from mccover.fitting.profile import Probe
 from mccover.intervals.construct import ensemble_critical
 from mccover.intervals.ensembles import inner_ratios, ordered_ratios, summarise_ratios
 from mccover.intervals.methods import Centre, Construction, Method
-from mccover.intervals.quantiles import gaussian_quantile, ranked_quantiles, require_resolvable
+from mccover.intervals.quantiles import (
+    gaussian_quantile,
+    relative_quantile_error,
+    require_resolvable,
+)
 from mccover.model.experiments import Experiments
 
 _TOLERANCE = 1e-3  # relative, on the width: far below the toy error
@@ -87,6 +91,4 @@ class _Belt:
         ordered, cl = ordered_ratios(ratios)[0], self._cl
         if self._method.interval.construction is Construction.BARTLETT:
             return float(ordered.std() / ordered.mean() / math.sqrt(self._size))
-        levels = cl + math.sqrt(cl * (1 - cl) / self._size) * np.array([-1, 0, 1])
-        below, critical, above = ranked_quantiles(ordered, levels)
-        return float((above - below) / (2 * critical))
+        return relative_quantile_error(ordered, cl)

@@ -5,10 +5,11 @@ from typing import NamedTuple, assert_never
 
 import numpy as np
 
-from mccover.arrays import Floats, Statuses
+from mccover.arrays import Floats, Statuses, set_rows
 from mccover.fitting.edges import Edges, find_edges
 from mccover.fitting.fits import Fits
 from mccover.fitting.fitter import Fitter
+from mccover.fitting.pair_edges import at_estimates, pair_edges
 from mccover.fitting.statistics import STATISTICS
 from mccover.fitting.toy_fits import ToyFits
 from mccover.intervals.ensembles import EnsembleSummary
@@ -16,6 +17,7 @@ from mccover.intervals.methods import Construction, Method
 from mccover.intervals.quantiles import gaussian_quantile, quantile_from_sketch
 from mccover.intervals.robust import heuristic_sigma, sandwich_sigma
 from mccover.model.experiments import Experiments
+from mccover.pairs.trust import misses_the_data
 from mccover.status import Status, succeeded
 
 
@@ -70,6 +72,12 @@ def build_intervals(
         case Construction.ASYMPTOTIC | Construction.QUANTILE | Construction.BARTLETT:
             statistic = STATISTICS[method.interval.statistic]
             edges = find_edges(method.fitter, experiments, fit, critical, statistic)
+        case Construction.HULL | Construction.QUOTE:
+            solver, rows, best = at_estimates(experiments, fit)
+            edges, _ = pair_edges(solver, rows, best, critical)
+            if method.interval.construction is Construction.QUOTE:
+                missed = rows[misses_the_data(best)]
+                set_rows(edges, missed, (np.nan, np.nan, Status.MISFIT))
         case unknown:
             assert_never(unknown)
 

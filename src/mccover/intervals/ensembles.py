@@ -8,16 +8,19 @@ from numpy.typing import NDArray
 from mccover.arrays import Floats, Ints, Statuses, set_rows
 from mccover.fitting.fits import best_fits, conditional_fits
 from mccover.fitting.fitter import Fitter
+from mccover.fitting.pair_edges import at_estimates
 from mccover.fitting.terrain import terrain_of
 from mccover.fitting.toy_fits import ToyFits
 from mccover.intervals.hot_loop import fill_ratios
 from mccover.intervals.methods import Centre, Ensemble
 from mccover.intervals.pseudo_experiments import fill_batch, new_sampler
-from mccover.intervals.quantiles import KNOTS, ranked_quantiles
+from mccover.intervals.quantiles import KNOTS, gaussian_quantile, ranked_quantiles
 from mccover.likelihoods.problem import Batch
 from mccover.likelihoods.table import Likelihood
 from mccover.model.experiments import Experiments
-from mccover.sampling.streams import Place
+from mccover.pairs.calibration import toy_statistics
+from mccover.pairs.trust import has_few_events
+from mccover.sampling.streams import Place, stream_key
 from mccover.status import Status, succeeded
 
 MOST_FAILED = 0.01  # the share of inner toys that may fail before their ensemble does
@@ -56,6 +59,9 @@ def run_ensembles(
         status=np.where(succeeded(fits.status), np.uint8(Status.NOT_CONVERGED), fits.status),
     )
     usable = np.flatnonzero(succeeded(fits.status) & np.isfinite(centres[:, 0]))
+    if fitter.likelihood.is_pairs:
+        _fill_pair_ensembles(ensemble, experiments, fits, key, toys, size, summary)
+        return summary
     at_once = max(1, _NUMBERS_AT_ONCE // (size + experiments.model.templates.size))
     for start in range(0, len(usable), at_once):
         rows = usable[start : start + at_once]
@@ -65,6 +71,27 @@ def run_ensembles(
         )
         set_rows(summary, rows, summarise_ratios(ratios))
     return summary
+
+
+def _fill_pair_ensembles(
+    ensemble: Ensemble,
+    experiments: Experiments,
+    fits: ToyFits,
+    key: int,
+    toys: range,
+    size: int,
+    summary: EnsembleSummary,
+) -> None:
+    solver, rows, best = at_estimates(experiments, fits.best)
+    if ensemble.only_few_events:
+        few = has_few_events(best)
+        chi_squared = np.square([gaussian_quantile(level) for level in KNOTS])
+        set_rows(summary, rows[~few], (chi_squared, 1.0, 0, Status.OK))
+        rows = rows[few]
+    for row in rows[np.isfinite(fits.conditional[rows, 0])].tolist():
+        own_key = stream_key(key, "toy", str(toys[row]))
+        statistics = toy_statistics(solver, row, fits.conditional[row], own_key, size)
+        set_rows(summary, np.array([row]), summarise_ratios(statistics[None]))
 
 
 def inner_ratios(
@@ -121,7 +148,11 @@ def pseudo_experiments(
     )
     shape, problem, sampler = new_sampler(ensemble, likelihood, experiment, centre[None])
     fill_batch(shape, problem, sampler, 0, Place(key, int(toy), 0, 0), which, drawn)
-    return Experiments(model, drawn.templates, drawn.data, drawn.aux)
+    if experiment.own_variances is None:
+        return Experiments(model, drawn.templates, drawn.data, drawn.aux)
+    weights, gaussian = experiment.noise_terms()
+    variances = drawn.templates * weights + gaussian
+    return Experiments(model, drawn.templates, drawn.data, drawn.aux, variances)
 
 
 def ordered_ratios(ratios: Floats) -> Floats:

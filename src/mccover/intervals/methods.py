@@ -4,12 +4,12 @@ This module loads no compiled code, so that a configuration is checked at once.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from mccover.errors import InputError, suggestion
 from mccover.fitting.fitter import Fitter
-from mccover.likelihoods.table import LIKELIHOODS
+from mccover.likelihoods.table import LIKELIHOODS, PAIRS
 
 
 class Construction(Enum):
@@ -21,6 +21,8 @@ class Construction(Enum):
     ASYMPTOTIC = auto()  # a test statistic, below the χ² quantile
     QUANTILE = auto()  # the same, below a quantile of an ensemble
     BARTLETT = auto()  # the same, below the χ² quantile times the mean of an ensemble
+    HULL = auto()  # all that the pair test accepts
+    QUOTE = auto()  # the same, unless the model misses the data
 
 
 class Centre(Enum):
@@ -39,6 +41,7 @@ class Ensemble:
     centre: Centre
     redraws_nuisances: bool = False  # from their post-fit covariance
     redraws_mc: bool = False  # and the auxiliary measurements
+    only_few_events: bool = False  # elsewhere χ²₁ stands in for it
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,8 @@ class Method:
 
     @property
     def name(self) -> str:
+        if self.interval.construction is Construction.QUOTE:
+            return self.interval.name
         return f"{self.fitter.likelihood.name}.{self.interval.name}{self.fitter.suffix}"
 
     @property
@@ -115,6 +120,15 @@ def require_native(methods: Iterable[Method], tool: str | None) -> None:
             )
 
 
+def _of_pairs(name: str, construction: Construction, ensemble: Ensemble | None = None) -> Method:
+    return Method(Fitter(PAIRS), IntervalKind(name, construction, ensemble))
+
+
+_FEW_EVENTS = replace(_BOOTSTRAP, name="few_events", only_few_events=True)
+PAIR_SCORE = _of_pairs("score", Construction.HULL)
+PAIR_TOYS = _of_pairs("toys", Construction.HULL, _BOOTSTRAP)
+QUOTED = _of_pairs("quoted", Construction.QUOTE, _FEW_EVENTS)
+
 METHODS = {
     method.name: method
     for minuit in (False, True)
@@ -122,7 +136,7 @@ METHODS = {
     for interval in INTERVALS.values()
     if likelihood.is_full_bb or not interval.needs_full_bb
     for method in [Method(Fitter(likelihood, minuit), interval)]
-}
+} | {method.name: method for method in (PAIR_SCORE, PAIR_TOYS, QUOTED)}
 
 
 def method_named(name: str) -> Method:

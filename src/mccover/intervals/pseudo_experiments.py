@@ -1,5 +1,6 @@
 """The pseudo-experiments of an ensemble: what they are drawn around, and the draw itself."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -131,10 +132,14 @@ def begin_ensemble(shape: Shape, problem: Problem, sampler: Sampler, index: int)
     _expect(problem, sampler, index)
     set_rates(sampler.rates, sampler.means)
     if sampler.redraws_mc:
+        source = sampler.template_source
         for j in range(shape.n_templates):
-            row = sampler.template_source.centres[j * len(problem.data) :]
-            copy(sampler.centres.templates[index, j], row)
-        centre_on(sampler.template_source)
+            start = j * len(problem.data)
+            copy(sampler.centres.templates[index, j], source.centres[start:])
+            copy(problem.event_weights[j], source.weights[start:])
+            for i in range(len(problem.data)):
+                source.widths[start + i] = math.sqrt(problem.gaussian_variances[j, i])
+        centre_on(source)
 
 
 @inlined

@@ -19,12 +19,16 @@ def gaussian_quantile(cl: float) -> float:
     return float(math.sqrt(2) * special.erfinv(cl))
 
 
+def least_ensemble(cl: float) -> int:
+    """With fewer toys, the quantile lies beyond the largest of them."""
+    return math.ceil(cl / (1 - cl) - 1e-9)
+
+
 def require_resolvable(cl: float, size: int) -> None:
     """Refuse a level whose quantile lies beyond the largest of `size` ensemble toys."""
     if cl > KNOTS[-1]:
         raise InputError(f"Ensemble methods reach 5σ at most; cl {cl} is beyond that.")
-    needed = math.ceil(cl / (1 - cl) - 1e-9)
-    if size < needed:
+    if size < (needed := least_ensemble(cl)):
         raise InputError(
             f"cl {cl} needs at least {needed} ensemble toys, and there are {size}. "
             "Use more of them, or a lower level."
@@ -40,6 +44,13 @@ def ranked_quantiles(ordered: Floats, levels: Floats) -> Floats:
     position = np.clip((size + 1) * levels - 1, 0, size - 1)
     below, above = np.floor(position).astype(int), np.ceil(position).astype(int)
     return ordered[..., below] + (position - below) * (ordered[..., above] - ordered[..., below])
+
+
+def relative_quantile_error(ordered: Floats, cl: float) -> float:
+    """From the binomial error of its rank in one sorted ensemble."""
+    levels = cl + math.sqrt(cl * (1 - cl) / len(ordered)) * np.array([-1, 0, 1])
+    below, critical, above = ranked_quantiles(ordered, levels)
+    return float((above - below) / (2 * critical)) if critical > 0 else math.nan
 
 
 def quantile_from_sketch(sketch: NDArray[np.float32], cl: float) -> Floats:

@@ -90,11 +90,15 @@ class Batch(NamedTuple):
     templates: Floats
     data: Floats
     aux: Floats
+    # No rows where the model's own hold for every experiment.
+    event_weights: Floats = np.zeros((0, 0, 0))
+    gaussian_variances: Floats = np.zeros((0, 0, 0))
 
 
 def batch_of(likelihood: Likelihood, experiments: Experiments) -> Batch:
     seen = experiments.with_exact_templates() if likelihood.needs_truth else experiments
-    return Batch(contiguous(seen.templates), contiguous(seen.data), contiguous(seen.aux))
+    noise = () if seen.own_variances is None else seen.noise_terms()
+    return Batch(*map(contiguous, (seen.templates, seen.data, seen.aux, *noise)))
 
 
 def new_problem(likelihood: Likelihood, model: Model) -> tuple[Shape, Problem]:
@@ -148,6 +152,9 @@ def load_experiment(shape: Shape, problem: Problem, batch: Batch, index: int) ->
     copy(batch.aux[index], problem.aux)
     for j in range(shape.n_templates):
         copy(batch.templates[index, j], problem.templates[j])
+        if len(batch.event_weights):
+            copy(batch.event_weights[index, j], problem.event_weights[j])
+            copy(batch.gaussian_variances[index, j], problem.gaussian_variances[j])
     derive_bins(shape, problem)
     if floats_templates(shape):
         nominal = lanes(0.0)

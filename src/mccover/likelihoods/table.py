@@ -12,6 +12,7 @@ class Family(IntEnum):
     GAUSS_BB = 2  # each template floats in each bin
     POISSON_BB = 3
     NATIVE = 4  # the per-bin parameters of the file's own tool
+    PAIRS = 5  # no likelihood: the objective of `mccover.pairs`, which has kernels of its own
 
 
 @dataclass(frozen=True)
@@ -38,11 +39,16 @@ class Likelihood:
         return self.family is Family.NATIVE
 
     @property
+    def is_pairs(self) -> bool:
+        return self.family is Family.PAIRS
+
+    @property
     def is_convex(self) -> bool:
         """In the coefficients, so that a linear model has one minimum."""
         return not (self.is_full_bb or self.scales_total or self.is_native)
 
 
+PAIRS = Likelihood("pairs", Family.PAIRS)
 LIKELIHOODS = {
     likelihood.name: likelihood
     for likelihood in (

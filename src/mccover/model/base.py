@@ -101,11 +101,21 @@ class Model(ABC):
     def positive_yields(self) -> Flags:
         return (self.templates > 0) & ~self.signed[:, None]
 
+    @property
+    def empty_bins(self) -> Flags:
+        """Where every process is 0."""
+        return np.logical_not(self.templates[~self.signed].any(axis=0))
+
     @cached_property
     def event_weights(self) -> Floats:
         """``V/ν`` where a yield is a scaled Poisson count; 0 where it is Gaussian or exact."""
-        counted = self.positive_yields & (self.templates**2 >= _FEWEST_EVENTS * self.variances)
-        return np.divide(self.variances, self.templates, out=np.zeros(counted.shape), where=counted)
+        return self.event_weights_of(self.templates, self.variances)
+
+    def event_weights_of(self, templates: Floats, variances: Floats) -> Floats:
+        """The same for other sums of weights, and of their squares; leading axes are kept."""
+        counted = (templates > 0) & (templates**2 >= _FEWEST_EVENTS * variances)
+        counted &= ~self.signed[:, None]
+        return np.divide(variances, templates, out=np.zeros(counted.shape), where=counted)
 
     @cached_property
     def gaussian_variances(self) -> Floats:

@@ -10,12 +10,13 @@ from mccover.model.base import Model
 
 @dataclass(frozen=True, eq=False)
 class Experiments:
-    """The random part of each experiment. The model gives the structure and the event weights."""
+    """The random part of each experiment. The model gives the structure."""
 
     model: Model
     templates: Floats  # (experiment, template, bin)
     data: Floats  # (experiment, bin)
     aux: Floats  # (experiment, parameter)
+    own_variances: Floats | None = None  # like `templates`, where they do not follow from those
 
     @classmethod
     def observed(cls, model: Model, data: Floats, aux: Floats | None = None) -> "Experiments":
@@ -32,11 +33,21 @@ class Experiments:
         return len(self.data)
 
     def __getitem__(self, which: slice | Ints | Flags) -> "Experiments":
-        return Experiments(self.model, self.templates[which], self.data[which], self.aux[which])
+        own = None if self.own_variances is None else self.own_variances[which]
+        return Experiments(
+            self.model, self.templates[which], self.data[which], self.aux[which], own
+        )
 
     @property
     def variances(self) -> Floats:
+        if self.own_variances is not None:
+            return self.own_variances
         return self.model.variances_of(self.templates)
+
+    def noise_terms(self) -> tuple[Floats, Floats]:
+        """Each experiment's event weights and Gaussian variances, as `Model` defines them."""
+        weights = self.model.event_weights_of(self.templates, self.variances)
+        return weights, np.where(weights > 0, 0.0, self.variances)
 
     def with_exact_templates(self) -> "Experiments":
         """The same data, with the model's templates in place of the drawn ones."""

@@ -10,11 +10,13 @@ from mccover.compiled.lanes import WIDTH, aligned_zeros, load, padded, store, wh
 from mccover.model.base import Model
 from mccover.model.constraints import Constraints
 from mccover.model.experiments import Experiments
+from mccover.model.weight_law import EQUAL_WEIGHTS, WeightLaw
 from mccover.sampling.poisson import Rates, empty_rates, exact_count, fill_counts, set_rates
 from mccover.sampling.streams import Place, fill_normals, normal_buffer, normals
 
 # The parts of a toy's random numbers.
 DATA, TEMPLATES, AUX, NUISANCES, BINS = range(5)
+_ROUNDING = 1e-12
 
 
 class YieldSource(NamedTuple):
@@ -67,6 +69,27 @@ def draw_templates(model: Model, key: int, toys: range) -> Floats:
     return _draw(source, model.templates, Place(key, toys.start, 0, TEMPLATES), len(toys))
 
 
+def draw_mc(model: Model, law: WeightLaw, key: int, toys: range) -> tuple[Floats, Floats | None]:
+    """Sums of weights and, unless the weights are equal, of their squares, from the same events."""
+    if law == EQUAL_WEIGHTS:
+        return draw_templates(model, key, toys), None
+    counted = model.event_weights > 0
+    templates = np.where(counted, 0.0, draw_templates(model, key, toys))
+    variances = np.repeat(model.gaussian_variances[None], len(toys), axis=0)
+    typical = model.event_weights[counted]
+    source = yield_source(np.ones(len(typical)), np.zeros(len(typical)))
+    sums, squares = np.zeros((2, len(toys), len(typical)))
+    for kind, (weight, rate) in enumerate(zip(*law.kinds(), strict=True)):
+        place = Place(key, toys.start, 1 + kind, TEMPLATES)
+        counts = _draw(source, rate * model.templates[counted] / typical, place, len(toys))
+        sums += weight * counts
+        squares += weight**2 * counts
+    # Weights that cancel leave 0, and no trace of rounding.
+    sums[np.abs(sums) < _ROUNDING * np.sqrt(squares)] = 0.0
+    templates[:, counted], variances[:, counted] = typical * sums, typical**2 * squares
+    return templates, variances
+
+
 def draw_observations(
     model: Model, parameters: Floats, key: int, toys: range
 ) -> tuple[Floats, Floats]:
@@ -79,10 +102,13 @@ def draw_observations(
     return data, aux
 
 
-def draw_experiments(model: Model, parameters: Floats, key: int, toys: range) -> Experiments:
+def draw_experiments(
+    model: Model, parameters: Floats, key: int, toys: range, law: WeightLaw = EQUAL_WEIGHTS
+) -> Experiments:
     """Whole toys, with templates and observations from one stream."""
-    observations = draw_observations(model, parameters, key, toys)
-    return Experiments(model, draw_templates(model, key, toys), *observations)
+    templates, variances = draw_mc(model, law, key, toys)
+    data, aux = draw_observations(model, parameters, key, toys)
+    return Experiments(model, templates, data, aux, variances)
 
 
 @inlined
@@ -115,4 +141,5 @@ def _draw(source: YieldSource, centres: Floats, first: Place, count: int) -> Flo
 def _fill_rows(source: YieldSource, first: Place, rows: Floats) -> None:
     centre_on(source)
     for row in range(len(rows)):
-        fill_yields(source, Place(first.key, first.toy + row, 0, first.part), rows[row])
+        place = Place(first.key, first.toy + row, first.inner_toy, first.part)
+        fill_yields(source, place, rows[row])

@@ -86,10 +86,10 @@ def test_bad_json(write, refusal, text, message):
     assert message in refusal(read_analysis, write("w.json", text))
 
 
-def test_empty_bins(spec, read, refusal):
+def test_empty_bins(spec, read):
     for sample in spec["channels"][1]["samples"]:
         sample["data"][2] = 0
-    assert "there are data in bin CR 2, where every process is 0" in refusal(read, spec)
+    assert any("bin CR 2" in warning for warning in read(spec).warnings)
     spec["observations"][0]["data"][2] = 0
     analysis = read(spec)
     assert analysis.model.bin_labels == ("SR 0", "SR 1", "SR 2", "CR 0", "CR 1")

@@ -10,7 +10,7 @@ from mccover.arrays import Floats
 from mccover.campaign.execution.tasks import Task
 from mccover.campaign.planning.costs import block_size
 from mccover.campaign.planning.products import Recipe, Setting
-from mccover.campaign.results.templates import load_templates, stored_columns
+from mccover.campaign.results.templates import load_mc, stored_columns
 from mccover.campaign.results.truth import TRUE_PARAMETERS, load_true_parameters, load_truth
 from mccover.campaign.storage.store import STATUS, Columns, Layout
 from mccover.diagnostics.measures import diagnose
@@ -23,12 +23,13 @@ from mccover.model.base import Model
 from mccover.model.experiments import Experiments
 from mccover.model.truth import shifted_parameters
 from mccover.sampling.streams import stream_key
-from mccover.sampling.toys import draw_observations, draw_templates
+from mccover.sampling.toys import draw_mc, draw_observations
 from mccover.status import Status
 
 # The dimensions of a variable, after the toy.
 _DIMENSIONS = {
     "templates": ("noisy_yield",),
+    "variances": ("noisy_yield",),
     "data": ("bin",),
     "aux": ("parameter",),
     "parameters": ("parameter",),
@@ -72,8 +73,8 @@ class _Block:
     @cached_property
     def experiments(self) -> Experiments:
         drawn = self.read(Recipe("data"))
-        templates = load_templates(self.setting, self.model, self.toys)
-        return Experiments(self.model, templates, drawn["data"], drawn["aux"])
+        templates, variances = load_mc(self.setting, self.model, self.toys)
+        return Experiments(self.model, templates, drawn["data"], drawn["aux"], variances)
 
     def fits(self, fitter: Fitter) -> ToyFits:
         return ToyFits(**self.read(Recipe("fits", fitter)))
@@ -86,8 +87,8 @@ class _Block:
 
 
 def _templates(block: _Block, _: Recipe) -> Columns:
-    drawn = draw_templates(block.model, block.key("templates"), block.toys)
-    return stored_columns(block.model, drawn)
+    drawn = draw_mc(block.model, block.setting.weight_law, block.key("templates"), block.toys)
+    return stored_columns(block.model, *drawn)
 
 
 def _data(block: _Block, _: Recipe) -> Columns:

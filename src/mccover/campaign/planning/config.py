@@ -17,11 +17,12 @@ from mccover.validation.messages import validated
 from mccover.validation.yaml_file import load_yaml
 
 MAX_TOYS = 10**9  # a toy's number is one 32-bit word of the random counter
-TOY_KEYS = ("n_events", "epsilon", "n_bins", "mc_ratio", "poi")
+WEIGHT_KEYS = ("weight_spread", "negative_fraction")
+TOY_KEYS = ("n_events", "epsilon", "n_bins", "mc_ratio", "poi", *WEIGHT_KEYS)
 # The keys that are keywords of `read_analysis`, in the order of a grid's axes.
 READ_KEYS = ("poi", "mc_ratio", "patch", "asimov")
 MODEL_KEYS = ("measurement", "set", "fix", "range", "variations", "effects", "mass", "mask")
-FILE_KEYS = ("file", *READ_KEYS, *MODEL_KEYS, "mc_scale", "truth")
+FILE_KEYS = ("file", *READ_KEYS, *MODEL_KEYS, "mc_scale", "truth", *WEIGHT_KEYS)
 
 Item = TypeVar("Item")
 
@@ -125,6 +126,8 @@ class ModelEntry(_Section):
     n_bins: Some[Bins] = (200,)
     mc_ratio: Some[Positive | Ratios] | None = None
     poi: Some[Text] | None = None
+    weight_spread: Some[Annotated[Number, Field(ge=0, le=1.5)]] = (0.0,)
+    negative_fraction: Some[Annotated[Number, Field(ge=0, le=0.45)]] = (0.0,)
 
     file: Some[Text] | None = None
     patch: Some[Text] | None = None

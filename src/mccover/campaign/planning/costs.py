@@ -21,6 +21,8 @@ _EDGES = 4e-5
 _INNER_TOY = 2e-6
 _MINUIT = 5e-4
 _SLOWER = {Family.POISSON_TOTAL: 2.0, Family.POISSON_BB: 6.0, Family.NATIVE: 6.0}
+_SLOWER[Family.PAIRS] = 8.0
+_FEW_EVENTS_BINS = 50  # a guess: larger models seldom need the toys that `quoted` may draw
 _FUSED_TEMPLATES = 8
 _CURVED = 3.0  # for more steps, and for the search for other minima
 _NO_SEARCH = (Construction.HESSIAN, Construction.SANDWICH, Construction.HEURISTIC)
@@ -38,6 +40,8 @@ def seconds_per_toy(product: Product) -> float:
             return _FIT * _relative_work(size)
         return _fitting(_EDGES, recipe.fitter, size)
     if recipe.ensemble is not None:
+        if recipe.ensemble.only_few_events and size.bins > _FEW_EVENTS_BINS:
+            return _fitting(_FIT, recipe.fitter, size)
         draws = 2.0 if recipe.ensemble.redraws_mc or recipe.ensemble.redraws_nuisances else 1.0
         return product.setting.ensemble_toys * draws * _fitting(_INNER_TOY, recipe.fitter, size)
     return _fitting(_FIT, recipe.fitter, size)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, ConfigDict
 
 from mccover.cluster.settings import ClusterSettings
+from mccover.model.weight_law import WeightLaw
 
 # Raise a version whenever its numbers change: stored ones, and all that follow from them, are then
 # computed anew. tests/campaign/test_pinned_numbers.py fails until that is done.
@@ -27,6 +28,7 @@ _LABELS = (
     *("n_events", "epsilon", "n_bins", "mc_ratio", "mc_ratio_signal", "mc_ratio_background"),
     *("poi", "file", "patch", "asimov", "mc_scale", "truth"),
     *("measurement", "set", "fix", "range", "variations", "effects", "mass", "mask"),
+    *WeightLaw._fields,
 )
 
 Label = float | int | bool | str
@@ -59,6 +61,10 @@ class Point(BaseModel):
     size: Size
     notes: tuple[str, ...] = ()  # what the reader of its file had to say
     requests: tuple[Request, ...] = ()
+
+    @property
+    def weight_law(self) -> WeightLaw:
+        return WeightLaw(*(float(self.labels.get(name, 0.0)) for name in WeightLaw._fields))
 
     @property
     def title(self) -> str:

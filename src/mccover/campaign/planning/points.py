@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mccover.campaign.planning.config import MODEL_KEYS, READ_KEYS, Ratios
+from mccover.campaign.planning.config import MODEL_KEYS, READ_KEYS, WEIGHT_KEYS, Ratios
 from mccover.campaign.planning.plan import Label, Point, Size, spelled
 from mccover.errors import InputError
 from mccover.model.analysis import Analysis
@@ -45,7 +45,7 @@ def toy_point(values: dict[str, Any]) -> Truth:
     )
     shape = {key: values[key] for key in ("n_events", "epsilon", "n_bins")}
     model = toy_model(**shape, mc_ratio=(signal, background), poi=poi)
-    labels = shape | ratios | {"poi": poi}
+    labels = shape | ratios | {"poi": poi} | _weights(values)
     return Truth(Point(key=_key(labels), labels=labels, size=_size(model)), model)
 
 
@@ -65,7 +65,7 @@ class FilePoints:
         # The noise to remove is that of the MC that the file was made from, whatever the scale.
         model = denoised(analysis.model) if values["truth"] == "denoised" else analysis.model
         model = model.with_more_mc(values["mc_scale"])
-        variant = {key: values[key] for key in ("mc_scale", "truth")}
+        variant = {key: values[key] for key in ("mc_scale", "truth")} | _weights(values)
         given = {
             key: " ".join(value) if isinstance(value, tuple) else value
             for key, value in options.items()
@@ -115,6 +115,11 @@ def _truth_warnings(analysis: Analysis) -> list[str]:
     from mccover.fitting.fitted import Fitted
 
     return list(truth_warnings(Fitted(observed).projection))
+
+
+def _weights(values: dict[str, Any]) -> dict[str, float]:
+    """Equal weights add no label, so that such a point keeps its stores and its random numbers."""
+    return {key: values[key] for key in WEIGHT_KEYS if values[key]}
 
 
 def _key(labels: Mapping[str, Label]) -> str:

@@ -10,6 +10,7 @@ from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.store import Store
 from mccover.fitting.fitter import Fitter
 from mccover.intervals.methods import METHODS, Ensemble, Method
+from mccover.model.weight_law import EQUAL_WEIGHTS, WeightLaw
 
 # The kinds of product that each stage computes, in the order in which the stages run.
 STAGES = {
@@ -57,11 +58,13 @@ class Setting:
     ensemble_toys: int
     algorithm_versions: Mapping[str, int]
     format_version: int
+    weight_law: WeightLaw = EQUAL_WEIGHTS
 
     @classmethod
     def of(cls, plan: Plan, folders: Folders, point: Point, shift: float = 0.0) -> "Setting":
         shared = plan.seed, plan.ensemble_toys, plan.algorithm_versions, plan.format_version
-        return cls(folders, point.key, point.stream or point.key, point.size, shift, *shared)
+        stream, law = point.stream or point.key, point.weight_law
+        return cls(folders, point.key, stream, point.size, shift, *shared, weight_law=law)
 
     def parameters(self, recipe: Recipe) -> dict[str, Any]:
         """All that changes a product's numbers, but for its point and its algorithms."""

@@ -14,7 +14,7 @@ from mccover.arrays import Floats
 from mccover.campaign.planning.plan import Plan, Point
 from mccover.campaign.planning.products import Recipe, Setting
 from mccover.campaign.results.summary import read_summary
-from mccover.campaign.results.templates import load_templates
+from mccover.campaign.results.templates import load_mc
 from mccover.campaign.results.truth import load_true_parameters, load_truth
 from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.store import STATUS, Columns, Store, blocks
@@ -67,7 +67,11 @@ def _toys(plan: Plan, folders: Folders, point: Point, shift: float) -> xr.Datase
     model, data = load_truth(setting), setting.store(Recipe("data"))
 
     def templates(rows: range) -> Floats:
-        return model.unstacked(load_templates(setting, model, rows))
+        return model.unstacked(load_mc(setting, model, rows)[0])
+
+    def variances(rows: range) -> Floats:
+        drawn, own = load_mc(setting, model, rows)
+        return model.unstacked(model.variances_of(drawn) if own is None else own)
 
     sheet, block = (len(model.parts), model.n_bins), setting.store(Recipe("templates")).block
     variables: dict[str, Any] = _of_methods(setting, counts, plan.cl, len(toys)) | {
@@ -75,6 +79,7 @@ def _toys(plan: Plan, folders: Folders, point: Point, shift: float) -> xr.Datase
         "true_templates": (("template", "bin"), model.unstacked(model.templates)),
         "true_variances": (("template", "bin"), model.unstacked(model.variances)),
         "templates": (("toy", "template", "bin"), _lazy(templates, toys, block, sheet)),
+        "variances": (("toy", "template", "bin"), _lazy(variances, toys, block, sheet)),
         "data": (
             ("toy", "bin"),
             _lazy(lambda rows: data.read(rows, "data")["data"], toys, data.block, sheet[1:]),

@@ -8,17 +8,23 @@ from mccover.campaign.storage.store import Columns
 from mccover.model.base import Model
 
 
-def stored_columns(model: Model, templates: Floats) -> Columns:
-    noisy = model.variances > 0
-    return {"templates": templates[:, noisy]} if noisy.any() else {}
+def stored_columns(model: Model, templates: Floats, variances: Floats | None = None) -> Columns:
+    noisy, sheets = model.variances > 0, {"templates": templates, "variances": variances}
+    drawn = {name: sheet[:, noisy] for name, sheet in sheets.items() if sheet is not None}
+    return drawn if noisy.any() else {}
 
 
-def load_templates(setting: Setting, model: Model, toys: range) -> Floats:
-    """(toy, template, bin)."""
+def load_mc(setting: Setting, model: Model, toys: range) -> tuple[Floats, Floats | None]:
+    """(toy, template, bin): the templates, and their variances where the weights are not equal."""
     columns = setting.store(Recipe("templates")).read(toys)
     if setting.format_version == 1:  # which holds every yield
-        return columns["templates"]
-    templates = np.repeat(model.templates[None], len(toys), axis=0)
-    if (noisy := model.variances > 0).any():
-        templates[:, noisy] = columns["templates"]
-    return templates
+        return columns["templates"], None
+
+    def whole(name: str, truth: Floats) -> Floats:
+        sheets = np.repeat(truth[None], len(toys), axis=0)
+        if name in columns:
+            sheets[:, model.variances > 0] = columns[name]
+        return sheets
+
+    variances = whole("variances", model.variances) if "variances" in columns else None
+    return whole("templates", model.templates), variances

@@ -7,7 +7,7 @@ from scipy import special
 
 from mccover.arrays import Floats
 from mccover.campaign.planning.products import Recipe, Setting
-from mccover.campaign.results.templates import load_templates
+from mccover.campaign.results.templates import load_mc
 from mccover.campaign.results.truth import load_true_parameters, load_truth
 from mccover.diagnostics.two_bin import two_bin_bias
 from mccover.intervals.methods import METHODS
@@ -26,7 +26,7 @@ def templates_plot(findings: Findings, index: int) -> Plot:
     point = findings.plan.points[index]
     setting = Setting.of(findings.plan, findings.folders, point)
     model = load_truth(setting)
-    drawn = load_templates(setting, model, range(1))[0]
+    drawn = load_mc(setting, model, range(1))[0][0]
     height = 0.4 + 2.2 * template_panels(model)
     figure = titled_figure(f"Point {index}: {point.title}", 9.5, height)
     draw_templates(figure, model, drawn=drawn)

@@ -35,7 +35,7 @@ def print_assessment(assessment: Assessment) -> None:
     console.print(_half_widths(assessment))
     if any(interval.expected for interval in assessment.intervals.values()):
         console.print("* expected value")
-    if native := assessment.intervals.get("native.plr"):
+    if (native := assessment.intervals.get("native.plr")) and not native.undefined:
         console.print(f"\n{_native_line(assessment, native)}", soft_wrap=not console.is_terminal)
     if (added := _added(assessment)).row_count:
         console.print("", added)
@@ -79,9 +79,12 @@ def _half_widths(assessment: Assessment) -> Table:
     table = _table("likelihood", "estimate", *_COLUMNS)
     for likelihood, row in rows.items():
         widths = (_half_width(row[column]) if column in row else "" for column in _COLUMNS)
-        first = row["hessian"]
+        first = next(iter(row.values()))
         label = f"native ({assessment.tool})" if likelihood == "native" else likelihood
-        table.add_row(label, _number(first.estimate, first.half_width), *widths)
+        if first.undefined:
+            table.add_row(label, "undefined")
+        else:
+            table.add_row(label, _number(first.estimate, first.half_width), *widths)
     return table
 
 
@@ -89,7 +92,9 @@ def _added(assessment: Assessment) -> Table:
     """The methods that were asked for. ± is the error from the size of a belt's ensembles."""
     table = _table("method", "lower edge", "upper edge", "half-width")
     for name, interval in assessment.intervals.items():
-        if not _is_standard(name):
+        if interval.undefined and not _is_standard(name):
+            table.add_row(name, "undefined")
+        elif not _is_standard(name):
             pairs = zip(
                 (interval.lower, interval.upper),
                 interval.toy_errors or (math.nan,) * 2,
