@@ -53,3 +53,11 @@ def test_plr_under_covers_the_mass_and_score_mends_it(examples):
         assert np.mean(np.isfinite(interval.upper - interval.lower)) > 0.99
     assert coverage["plr"] < 0.55
     assert coverage["score"] == pytest.approx(0.6827, abs=3.5 * np.sqrt(0.68 * 0.32 / len(toys)))
+
+
+def test_the_generator_reproduces_the_stress_models(examples, tmp_path):
+    folder = examples.with_name("stress")
+    runpy.run_path(str(folder / "generate.py"))["main"](tmp_path)
+    kept = [path for path in folder.glob("*.*") if path.suffix != ".py"]
+    written = {path.name: path.read_text() for path in tmp_path.iterdir()}
+    assert written == {path.name: path.read_text() for path in kept}

@@ -1,0 +1,4 @@
+file: search_1_bin_rare.csv
+processes:
+  signal: {nominal: signal, norm: free}
+  background: {nominal: background, norm: 20%}

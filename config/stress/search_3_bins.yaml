@@ -1,0 +1,4 @@
+file: search_3_bins.csv
+processes:
+  signal: {nominal: signal, norm: free}
+  background: {nominal: background, norm: 20%}
