@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mccover.errors import InputError, listing
-from mccover.inputs import checks
+from mccover.inputs import checks, remarks
 from mccover.inputs.assemble import assemble
 from mccover.inputs.draft import Draft
 from mccover.inputs.options import Options
@@ -42,8 +42,8 @@ def build(draft: Draft, poi: str | None, options: Options) -> Analysis:
         states_mc_errors=draft.native is None or bool(model.variances.any()),
         tool=draft.native.tool if draft.native else None,
         unused_mc_ratio=draft.unused_mc_ratio,
-        notices=(*draft.notices, *checks.notices(draft, model)),
-        warnings=(*draft.warnings, *checks.warnings(draft, model)),
+        notices=(*draft.notices, *remarks.notices(draft, model)),
+        warnings=(*draft.warnings, *remarks.warnings(draft, model)),
         sources=tuple(draft.sources),
     )
 
@@ -60,11 +60,11 @@ def _without_empty_bins(draft: Draft) -> Draft:
     if draft.data is not None and (unexplained := ~filled & (draft.data > 0)).any():
         if (barren := unexplained & ~fillable).any():
             raise InputError(
-                f"{draft.origin}: there are data in {checks.name_bins(draft.bin_labels, barren)}, "
+                f"{draft.origin}: there are data in {remarks.name_bins(draft.bin_labels, barren)}, "
                 "where every process is 0, and none has MC events that could have fallen there. "
                 "Merge such a bin with a neighbour, or add the missing process."
             )
-        bins = checks.name_bins(draft.bin_labels, unexplained)
+        bins = remarks.name_bins(draft.bin_labels, unexplained)
         draft.warnings.append(
             f"There are data but no MC yield in {bins}. The likelihoods are undefined there. The "
             "pair test takes it for a fluctuation of the MC; make sure that no process is missing."
@@ -72,7 +72,7 @@ def _without_empty_bins(draft: Draft) -> Draft:
         filled |= unexplained
     if filled.all():
         return draft
-    notice = f"Left out {checks.name_bins(draft.bin_labels, ~filled)}, where every process is 0."
+    notice = f"Left out {remarks.name_bins(draft.bin_labels, ~filled)}, where every process is 0."
     return replace(
         draft,
         bin_labels=[draft.bin_labels[index] for index in np.flatnonzero(filled)],

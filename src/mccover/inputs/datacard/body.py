@@ -16,24 +16,12 @@ from mccover.inputs.limits import MAX_PARAMETERS, require_size
 from mccover.model.constraints import Constraint
 
 _PARAM_RANGE = 4  # in σ, where a `param` line gives none
+_RARE_NORMS = ("trG", "unif", "dFD", "dFD2", "constr")
+_RARE_SHAPES = ("shape2", "shape2N", "shapeN2", "shape2U", "shapeL")
 _REFUSED = {
     "gmM": "Use gmN or lnN",
     "discrete": "It selects among RooFit shapes, which mccover cannot read",
-    **dict.fromkeys(
-        (
-            "trG",
-            "unif",
-            "dFD",
-            "dFD2",
-            "constr",
-            "shape2",
-            "shape2N",
-            "shapeN2",
-            "shape2U",
-            "shapeL",
-        ),
-        "Use lnN, lnU, gmN, shape or shapeN",
-    ),
+    **dict.fromkeys((*_RARE_NORMS, *_RARE_SHAPES), "Use lnN, lnU, gmN, shape or shapeN"),
 }
 
 
@@ -51,7 +39,7 @@ def read_card(text: str, path: Path) -> Card:
             card.nuisances.append(read_nuisance(line, header.columns))
         elif kind in _READERS:
             _READERS[kind](card, line)
-        elif kind in _REFUSED or kind.removesuffix("?") in _REFUSED:
+        elif kind.removesuffix("?") in _REFUSED:
             raise line.error(f"{kind} is not supported. {_REFUSED[kind.removesuffix('?')]}.")
         else:
             raise line.error(f"unknown type {kind!r}. {suggestion(kind, [*TYPES, *_READERS])}")

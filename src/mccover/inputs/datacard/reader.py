@@ -5,26 +5,23 @@ from pathlib import Path
 
 import numpy as np
 
-from mccover.arrays import Floats
-from mccover.errors import BLIND_HINT, InputError, listing, suggestion
+from mccover.errors import InputError, listing, suggestion
 from mccover.inputs.build import build
-from mccover.inputs.checks import note_mc_ratio
 from mccover.inputs.datacard.body import read_card
 from mccover.inputs.datacard.card import Card
-from mccover.inputs.datacard.header import FROM_TEMPLATE, Column
+from mccover.inputs.datacard.header import Column
+from mccover.inputs.datacard.observed import observed_counts
 from mccover.inputs.datacard.parameters import POI, add_parameters, rate_factors
 from mccover.inputs.datacard.samples import Acting, SampleMaker
-from mccover.inputs.datacard.shapes import DATA, Shapes
+from mccover.inputs.datacard.shapes import Shapes
 from mccover.inputs.draft import Draft
 from mccover.inputs.limits import MAX_BINS, MAX_PARAMETERS, require_size
 from mccover.inputs.options import Options
+from mccover.inputs.remarks import note_mc_ratio
 from mccover.model.analysis import Analysis
 from mccover.model.curves import line
 from mccover.model.native import BinFactor, NativeDraft, Shift
 from mccover.model.samples import Sample, Template
-
-_OBSERVATION_TOLERANCE = 0.005
-_WEIGHTED = 1.1  # times the variance of counts
 
 
 def read_datacard(path: Path, text: str, notices: list[str], options: Options) -> Analysis:
@@ -52,7 +49,7 @@ def read_datacard(path: Path, text: str, notices: list[str], options: Options) -
             require_size(path, "bins", len(draft.bin_labels), MAX_BINS)
             _add_channel(draft, card, made)
             if not options.asimov:
-                data.append(_observed(card, shapes, channel, n_bins, draft.warnings))
+                data.append(observed_counts(card.header, shapes, channel, n_bins, draft.warnings))
     if data and all(counts is not None for counts in data):
         draft.data = np.concatenate([counts for counts in data if counts is not None])
     elif any(counts is not None for counts in data):
@@ -125,42 +122,6 @@ def _add_channel(draft: Draft, card: Card, made: list[tuple[Column, Sample]]) ->
             draft.native.factors.extend(
                 BinFactor(i, {number: 1.0}, counted=True) for i in sample.bins
             )
-
-
-def _observed(
-    card: Card, shapes: Shapes, channel: str, n_bins: int, warnings: list[str]
-) -> Floats | None:
-    """None where the card gives no data."""
-    header, place, stated = card.header, card.header.observation_line, FROM_TEMPLATE
-    if place is not None:
-        stated = place.value(header.observed[channel], f"the observation of {channel!r}")
-    source = header.shapes_line(DATA, channel)
-    if source is None:
-        if place is None:
-            return None
-        if stated < 0 or n_bins != 1:
-            raise place.error(f"{channel!r} needs its observed count. {BLIND_HINT}")
-        return np.array([stated])
-    if place is None and not shapes.has(source, channel, DATA, ""):
-        return None
-    counts, variances = shapes.get(source, channel, DATA)
-    if variances is not None and variances.sum() > _WEIGHTED * counts.sum() > 0:
-        warnings.append(
-            f"The data of {channel} are weighted, but are fitted as Poisson counts, as Combine "
-            "does. Every interval is then too narrow."
-        )
-    if len(counts) != n_bins or (counts < 0).any():
-        raise source.error(
-            f"the data of {channel!r} are negative, or have other bins than its processes. "
-            + BLIND_HINT
-        )
-    agrees = stated == FROM_TEMPLATE or np.isclose(stated, counts.sum(), _OBSERVATION_TOLERANCE)
-    if place is not None and not agrees:
-        raise place.error(
-            f"{channel!r} observes {stated:g}, but {DATA} sums to {counts.sum():g}. Correct it, or "
-            "give -1."
-        )
-    return counts
 
 
 def _warnings(maker: SampleMaker) -> Iterator[str]:

@@ -14,7 +14,6 @@ from mccover.inputs.datacard.lines import Line
 from mccover.inputs.limits import MAX_BINS, MAX_ENTRIES, MAX_MAGNITUDE, require_size
 from mccover.inputs.variations import Varied
 
-DATA = "data_obs"
 _KEYWORD = re.compile(r"\$(PROCESS|CHANNEL|SYSTEMATIC|MASS)")
 
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from mccover.arrays import Floats
 from mccover.errors import InputError, listing
-from mccover.inputs.checks import note_mc_ratio
 from mccover.inputs.draft import Draft
 from mccover.inputs.histograms.channels import Channels, Joined
 from mccover.inputs.histograms.description import Description, ShapeEntry, ShapeParameter
+from mccover.inputs.remarks import note_mc_ratio
 from mccover.inputs.variations import Variation, Varied, morph_templates, straight_template
 from mccover.model.curves import line
 from mccover.model.samples import Sample, Template

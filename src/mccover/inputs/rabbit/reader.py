@@ -7,7 +7,6 @@ import numpy as np
 from mccover.arrays import Floats
 from mccover.errors import BLIND_HINT, InputError, listing
 from mccover.inputs.build import build
-from mccover.inputs.checks import note_mc_ratio
 from mccover.inputs.draft import Draft, Parameter
 from mccover.inputs.histograms.histogram import numbered
 from mccover.inputs.limits import MAX_BINS, MAX_ENTRIES, MAX_PARAMETERS, require_size
@@ -17,6 +16,7 @@ from mccover.inputs.rabbit.mc_errors import read_mc_errors
 from mccover.inputs.rabbit.metadata import is_log_normal
 from mccover.inputs.rabbit.samples import Contents, add_samples
 from mccover.inputs.rabbit.tensors import read_tensors
+from mccover.inputs.remarks import note_mc_ratio
 from mccover.model.analysis import Analysis
 from mccover.model.constraints import Constraint
 

@@ -96,6 +96,16 @@ def apply_patch(content: Any, patch: str, blind: bool) -> Patched:
     return Patched(_apply(operations, content, path), path, notice)
 
 
+def place_of(name: str, names: list[str], what: str, origin: object) -> int:
+    """Where a name that the user has chosen stands in a file's list."""
+    if name not in names:
+        hint = suggestion(name, names, most=3)
+        raise InputError(f"{origin}: there is no {what} {name!r}. {hint}")
+    if names.count(name) > 1:
+        raise InputError(f"{origin}: more than one {what} is named {name!r}. Keep one.")
+    return names.index(name)
+
+
 def _choose(patchset: _Patchset, name: str | None, path: Path) -> _Patch:
     names = [patch.metadata.name for patch in patchset.patches]
     if name is None and len(names) != 1:
@@ -103,12 +113,7 @@ def _choose(patchset: _Patchset, name: str | None, path: Path) -> _Patch:
             f"{path}: this patchset holds {len(names)} patches. Name one as "
             f"{path.name}#NAME: {listing(names, 30)}."
         )
-    name = names[0] if name is None else name
-    if name not in names:
-        raise InputError(f"{path}: there is no patch {name!r}. {suggestion(name, names)}")
-    if names.count(name) > 1:
-        raise InputError(f"{path}: several patches are named {name!r}. Keep one.")
-    return patchset.patches[names.index(name)]
+    return patchset.patches[0 if name is None else place_of(name, names, "patch", path)]
 
 
 def _require_digests(digests: _Digests, content: Any, path: Path) -> None:

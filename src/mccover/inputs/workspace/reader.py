@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from mccover.errors import InputError, listing, suggestion
+from mccover.errors import InputError, listing
 from mccover.inputs.build import build
-from mccover.inputs.checks import note_mc_ratio
 from mccover.inputs.draft import Draft
 from mccover.inputs.limits import MAX_BINS, MAX_PARAMETERS, require_size
 from mccover.inputs.options import Options
 from mccover.inputs.parameters import find_poi
+from mccover.inputs.remarks import note_mc_ratio
 from mccover.inputs.variations import SMOOTH_WARNING
 from mccover.inputs.workspace.bin_errors import SampleErrors, sample_errors
-from mccover.inputs.workspace.json_file import apply_patch, load_json
+from mccover.inputs.workspace.json_file import apply_patch, load_json, place_of
 from mccover.inputs.workspace.modifiers import ParameterSet, parameter_sets
 from mccover.inputs.workspace.samples import samples_of, smooth_variations
 from mccover.inputs.workspace.schema import Measurement, Workspace
@@ -64,12 +64,7 @@ def _measurement(workspace: Workspace, name: str | None, draft: Draft) -> Measur
                 f"--measurement chooses another: {listing(names[1:])}."
             )
         return workspace.measurements[0]
-    if name not in names:
-        hint = suggestion(name, names, most=3)
-        raise InputError(f"{draft.origin}: there is no measurement {name!r}. {hint}")
-    if names.count(name) > 1:
-        raise InputError(f"{draft.origin}: several measurements are named {name!r}. Keep one.")
-    return workspace.measurements[names.index(name)]
+    return workspace.measurements[place_of(name, names, "measurement", draft.origin)]
 
 
 def _add_parameters(draft: Draft, sets: list[ParameterSet]) -> None:

@@ -1,0 +1,89 @@
+"""What the user should be told about a model that is valid but unusual."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mccover.arrays import Flags
+from mccover.errors import listing
+from mccover.inputs.draft import Draft
+from mccover.model.base import Model
+from mccover.model.samples import Sample
+from mccover.model.tangent import combined
+
+ONE_EVENT = 0.98  # the effective count of a single MC event whose error was rounded
+
+
+def name_bins(labels: Sequence[str], which: Flags) -> str:
+    return _bins([labels[index] for index in np.flatnonzero(which).tolist()])
+
+
+def notices(draft: Draft, model: Model) -> Iterator[str]:
+    """How unusual but valid contents are treated."""
+    empty: list[str] = []
+    exact: list[str] = []
+    negative: list[str] = []
+    for sample in _processes(draft):
+        template = sample.templates[0]
+        yields, certain = template.yields, template.variances == 0
+        for found, which in (
+            (empty, certain & (yields == 0)),
+            (exact, certain & (yields != 0)),
+            (negative, ~certain & (yields < 0)),
+        ):
+            if labels := [draft.bin_labels[sample.bins[i]] for i in np.flatnonzero(which)]:
+                place = "all its bins" if which.all() else _bins(labels, most=4)
+                found.append(f"{template.name} ({place})")
+    if empty:
+        yield f"Empty bins of a process are taken as exactly 0: {listing(empty, 4)}."
+    if exact:
+        yield f"Yields with no MC error are taken as exact: {listing(exact, 4)}."
+    if negative:
+        yield f"Negative yields are kept, under a Gaussian constraint: {listing(negative, 4)}."
+    if draft.data is not None and (draft.data != np.round(draft.data)).any():
+        yield "The data are not whole numbers. They are taken as Poisson counts all the same."
+    if np.isfinite(width := model.prior_width[0]):
+        yield f"The POI {model.parameter_names[0]} has a prior of width {width:g}."
+
+
+def note_mc_ratio(draft: Draft, mc_ratio: float, without_variances: list[str]) -> None:
+    """Say to which histograms the option applied."""
+    draft.unused_mc_ratio = not without_variances
+    draft.notices.append(
+        f"The MC variance is taken as yield / {mc_ratio:g} for {listing(without_variances)}."
+        if without_variances
+        else "mc_ratio is not used: every histogram has its own variances."
+    )
+
+
+def warnings(draft: Draft, model: Model) -> Iterator[str]:
+    """What may make the intervals unreliable."""
+    if not model.variances.any():
+        yield "No process has an MC error, so all templates are taken as exact."
+    total_variance = combined(model.nominal_coefficients**2, model.variances)
+    if (negative := model.prediction(model.nominal) < 0).any():
+        yield (
+            f"The sum of all processes is negative in {name_bins(model.bin_labels, negative)}, "
+            "within its MC error. The pair test allows for that; the likelihoods may fail."
+        )
+    bins, culprits = model.prediction(model.nominal) ** 2 < ONE_EVENT * total_variance, []
+    for sample in _processes(draft):
+        template = sample.templates[0]
+        if (scarce := template.yields**2 < ONE_EVENT * template.variances).any():
+            bins[sample.bins] |= scarce
+            culprits.append(template.name)
+    if bins.any():
+        culprits = culprits or ["the sum of all processes"]
+        yield (
+            f"The effective MC count of {listing(culprits, 4)} is below 1 in "
+            f"{name_bins(model.bin_labels, bins)}: the error exceeds the yield, as where weights "
+            "cancel. Such an error is itself poorly known; merge these bins if they matter."
+        )
+
+
+def _processes(draft: Draft) -> Iterator[Sample]:
+    return (sample for sample in draft.samples if not sample.templates[0].signed)
+
+
+def _bins(labels: list[str], most: int = 8) -> str:
+    return f"{'bin' if len(labels) == 1 else 'bins'} {listing(labels, most)}"
