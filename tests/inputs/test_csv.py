@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -140,3 +142,20 @@ def test_other_files_are_refused_with_a_remedy(write, tmp_path, refusal):
     assert "analysis YAML" in refusal(read_analysis, write("h.root", ""))
     assert "Give a table" in refusal(read_analysis, write("a.pkl", ""))
     assert "only a workspace" in refusal(read_analysis, write("t.csv", CLEAN), patch="p.json")
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"effects": "multiply", "set": "top=2"}, {"poi": "top", "asimov": True}]
+)
+def test_a_table_is_the_yaml_that_names_its_columns(write, numbers, options):
+    table = write("t.csv", CLEAN)
+    described = write("a.yaml", "{file: t.csv, data: data, processes: {signal: signal, top: top}}")
+    assert numbers(read_analysis(table, **options)) == numbers(read_analysis(described, **options))
+
+
+def test_reading_a_table_imports_no_slow_library(write):
+    slow = {"h5py", "numba", "pandas", "pydantic", "pyhf", "scipy", "uproot", "yaml"}
+    program = "import sys, mccover; mccover.read_analysis(sys.argv[1]); print(*sys.modules)"
+    command = [sys.executable, "-c", program, write("t.txt", CLEAN)]
+    loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+    assert not slow & set(loaded)

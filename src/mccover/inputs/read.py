@@ -7,12 +7,8 @@ from pathlib import Path
 
 from mccover.errors import InputError
 from mccover.inputs.datacard import lines
-from mccover.inputs.datacard.reader import read_datacard
-from mccover.inputs.histograms.reader import read_yaml
 from mccover.inputs.options import Adjustments, ByName, Options
 from mccover.inputs.table import columns
-from mccover.inputs.table.reader import read_csv
-from mccover.inputs.workspace.reader import read_workspace
 from mccover.model.analysis import Analysis
 from mccover.validation.text_file import read_text, require_file
 
@@ -86,21 +82,30 @@ def read_analysis(
 
 
 def _reader(path: Path) -> tuple[str, Callable[[Options], Analysis]]:
+    """Each is imported only when it is used: pydantic, scipy and h5py are slow to load."""
     suffix = path.suffix.lower()
     if suffix == ".json":
+        from mccover.inputs.workspace.reader import read_workspace
+
         return _WORKSPACE, partial(read_workspace, path)
     if suffix in (".yaml", ".yml"):
+        from mccover.inputs.histograms.reader import read_yaml
+
         return _DESCRIBED, partial(read_yaml, path)
     if suffix in (".hdf5", ".h5"):
-        from mccover.inputs.rabbit.reader import read_rabbit  # h5py is slow to import
+        from mccover.inputs.rabbit.reader import read_rabbit
 
         return _TENSORS, partial(read_rabbit, path)
     if suffix in (".txt", ".gz", ".dat", ".card", ""):
         notices: list[str] = []
         text = read_text(path, lines.MAX_MEGABYTES, notices)
         if lines.is_card(text):
+            from mccover.inputs.datacard.reader import read_datacard
+
             return _CARD, partial(read_datacard, path, text, notices)
     if suffix in columns.SUFFIXES:
+        from mccover.inputs.table.reader import read_csv
+
         return _DESCRIBED, partial(read_csv, path)
     remedy = _REMEDIES.get(
         suffix,

@@ -11,6 +11,7 @@ from mccover.model.base import Model
 from mccover.model.samples import Sample
 from mccover.model.tangent import combined
 
+UNUSED_VARIATIONS = "variations is not used: no shape leaves its MC variance open."
 ONE_EVENT = 0.98  # the effective count of a single MC event whose error was rounded
 
 

@@ -31,6 +31,16 @@ class Joined(NamedTuple):
         known = [v for part in self.parts if (v := part.variances_or(mc_ratio)) is not None]
         return np.concatenate(known) if len(known) == len(self.parts) else None
 
+    def required_variances(self, mc_ratio: float | None) -> Floats:
+        if (variances := self.variances_or(mc_ratio)) is None:
+            raise InputError(
+                f"{self.without_variances[0].place}: the MC variances are missing. Give "
+                "them (a _var or _err column in a table, Sumw2 in a weighted histogram), or give "
+                "the number of MC events for each expected event as mc_ratio (--mc-ratio). "
+                "If this is no process: a table's only other columns are `bin` and `data`."
+            )
+        return variances
+
     @property
     def without_variances(self) -> list[Histogram]:
         return [part for part in self.parts if part.variances is None]

@@ -17,8 +17,7 @@ POISSON_TOLERANCE = 0.1  # between a count and the square of its rounded error
 def add_data(draft: Draft, histogram: Joined) -> None:
     """Where the variances are not the counts, this rescales each bin, the draft's samples too."""
     draft.data = data = histogram.non_negative("number of events", f"Merge the bin. {BLIND_HINT}")
-    variances = histogram.variances_or(1.0)
-    assert variances is not None
+    variances = histogram.required_variances(1.0)
     known = (data > LARGEST) & (variances > 0)
     if np.allclose(variances[known], data[known], rtol=POISSON_TOLERANCE):
         return

@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from mccover.arrays import Floats
-from mccover.errors import InputError, listing
+from mccover.errors import listing
 from mccover.inputs.draft import Draft
 from mccover.inputs.histograms.channels import Channels, Joined
 from mccover.inputs.histograms.description import Description, ShapeEntry, ShapeParameter
-from mccover.inputs.remarks import note_mc_ratio
+from mccover.inputs.remarks import UNUSED_VARIATIONS, note_mc_ratio
 from mccover.inputs.variations import Variation, Varied, morph_templates, straight_template
 from mccover.model.curves import line
 from mccover.model.samples import Sample, Template
@@ -30,14 +29,8 @@ class SampleMaker:
     def samples(self, name: str, histogram: Joined) -> list[Sample]:
         """One for each run of neighbouring channels that the process is in."""
         process = self._description.processes[name]
-        variances = self._variances(histogram, name)
-        if variances is None:
-            raise InputError(
-                f"{histogram.without_variances[0].place}: the MC variances are missing. Give "
-                "them (a _var or _err column in a table, Sumw2 in a weighted histogram), or give "
-                "the number of MC events for each expected event as mc_ratio (--mc-ratio). "
-                "If this is no process: a table's only other columns are `bin` and `data`."
-            )
+        self._note_missing_variances(histogram, name)
+        variances = histogram.required_variances(self._description.mc_ratio)
         nominal, norms = Template(name, histogram.values, variances), process.norm_parameters(name)
         variations = [self._variation(name, *shape) for shape in process.shapes.items()]
         if self._description.effects == "multiply":
@@ -68,7 +61,7 @@ class SampleMaker:
                 f"The nominal MC variance stands in for the missing one of {missing}."
             )
         if self._relation and not self._without_relation:
-            draft.notices.append("variations is not used: no shape leaves its MC variance open.")
+            draft.notices.append(UNUSED_VARIATIONS)
         if incomplete := listing(self._channels.incomplete, 4):
             draft.notices.append(
                 f"Categories that only others have are taken as 0 in {incomplete}."
@@ -84,8 +77,8 @@ class SampleMaker:
             histogram = load(side)
             if shape.difference_variance is not None:
                 return Varied(histogram.values)
-            name = f"{process}:{parameter} {side}"
-            return Varied(histogram.values, self._variances(histogram, name))
+            self._note_missing_variances(histogram, f"{process}:{parameter} {side}")
+            return Varied(histogram.values, histogram.variances_or(self._description.mc_ratio))
 
         up, down = varied("up"), None if shape.down is None else varied("down")
         units = self._description.parameters.get(parameter, ShapeParameter())
@@ -97,7 +90,6 @@ class SampleMaker:
             self._without_relation.append(parameter)
         return Variation(*shared, relation=shape.samples or self._relation)
 
-    def _variances(self, histogram: Joined, name: str) -> Floats | None:
+    def _note_missing_variances(self, histogram: Joined, name: str) -> None:
         if histogram.without_variances:
             self._without_variances.append(name)
-        return histogram.variances_or(self._description.mc_ratio)
