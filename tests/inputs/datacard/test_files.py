@@ -68,6 +68,28 @@ def test_the_most_specific_shapes_line_holds(cards):
         cards.templates()
 
 
+@pytest.mark.parametrize(
+    ("above", "below", "warning"),
+    [
+        ("* autoMCStats 0\n", "", "Line 1 (* autoMCStats) stands above `rate`"),
+        ("", "k rateParam a u 1\nk rateParam b u 1", "Line 8 scales nothing"),
+        ("", "k rateParam * t 1\nk rateParam b t 1", "as in Combine: k on b/t."),
+    ],
+)
+def test_lines_that_combine_accepts_but_nobody_means(cards, above, below, warning):
+    cards.counting = above + cards.counting
+    assert warning in cards.counts(below).warnings[0]
+
+
+def test_a_file_in_the_working_folder_hides_the_one_beside_the_card(cards, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert not any("working folder" in warning for warning in cards.templates().warnings)
+    (tmp_path / "other").mkdir()
+    (tmp_path / "other" / "shapes.root").write_bytes((tmp_path / "shapes.root").read_bytes())
+    monkeypatch.chdir(tmp_path / "other")
+    assert "shapes.root is read from the working folder" in cards.templates().warnings[0]
+
+
 def test_masks_groups_and_blinding(cards, refusal):
     assert cards.counts("x lnN - - 1.1 1.1", mask="b").model.parameter_names == ("r",)
     assert "Did you mean 'a'?" in refusal(cards.counts, mask=["A"])
@@ -109,6 +131,7 @@ def test_a_template_without_sumw2_gets_a_warning(cards):
         ("1.02 - 1.02", "-1.02 - 1", "line 10: the entry of lumi for SR/sig is -1.02"),
         ("lumi lnN", "lumi lnn", "line 10: unknown type 'lnn'. Did you mean"),
         ("lumi lnN", "jes lnN", "line 11: 'jes' names a lnN already"),
+        ("* autoMCStats 10", "lumi param 0 2", "line 10: a param line gives lumi another prior"),
         ("1 1 -", "1 1 1", "line 3: .*no histogram 'SR/rare_jesDown|Up'"),
         ("shapes.root", "shapes.root2", "line 3: there is no file 'shapes.root2'"),
         ("= lumi", "= lumy", "line 12: the group 'all' has an unknown member 'lumy'"),

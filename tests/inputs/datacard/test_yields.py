@@ -108,6 +108,28 @@ def test_norms_and_their_constraints(cards):
     assert_allclose(analysis.model.bounds[[0, 2, 4]], [[0, 20], [-1, 1], [0.8, 2.4]])
 
 
+def test_a_rate_param_multiplies_once_for_each_line(cards):
+    analysis = cards.counts("k rateParam * t 1\nk rateParam b t 1")
+    assert_allclose(predicted(analysis, k=2), [4 + 2 * 8, 4 * 30 + 5])
+
+
+def test_a_param_line_constrains_the_signal_strength(cards):
+    expected = deviance(12, 4 * 1.3 + 8) + deviance(40, 35) + (0.2 / 0.1) ** 2
+    assert native(cards.counts("r param 1.1 0.1"), r=1.3).value[0] == pytest.approx(expected)
+
+
+def test_a_formula_keeps_the_nuisance_of_a_masked_channel(cards):
+    analysis = cards.counts("x lnN - - 1.1 -\nk rateParam a t 1+@0/4 x", mask="b")
+    assert_allclose(predicted(analysis, x=1), [4 + 8 * 1.25])
+
+
+def test_templates_are_sought_under_the_name_with_its_prefix(cards):
+    for side in ("Up", "Down"):
+        cards.histograms[f"top_theta2016{side}"] = cards.histograms[f"top_jes{side}"]
+    expected = cards["sig"] + cards["top_jesUp"] + cards["rare"]
+    assert_allclose(predicted(cards.templates("2016 shape? - 1 -"), theta2016=1), expected, 1e-5)
+
+
 def test_a_flat_nuisance_that_only_its_range_holds(cards):
     result = check(cards.counts("x lnU - 1.2 - -", mask="b", range="r=-10,10"))
     low, high = (brentq(lambda mean: deviance(12, mean) - 1, *side) for side in ((1, 12), (12, 30)))

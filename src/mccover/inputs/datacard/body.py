@@ -1,11 +1,12 @@
 """The lines of a card after `rate`."""
 
 import math
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from mccover.errors import suggestion
+from mccover.errors import listing, suggestion
 from mccover.inputs.datacard.card import Card, Formula, McStats
 from mccover.inputs.datacard.edits import Editor
 from mccover.inputs.datacard.header import read_header
@@ -47,7 +48,25 @@ def read_card(text: str, path: Path) -> Card:
         require_size(path, "nuisance lines", len(card.nuisances), 2 * MAX_PARAMETERS)
     if not edited:
         header.require_count("kmax", counted, "nuisance lines")
+    card.warnings += _warnings(card)
     return card
+
+
+def _warnings(card: Card) -> Iterator[str]:
+    """What Combine accepts, though its author can hardly have meant it."""
+    for line in card.header.skipped:
+        if len(line.words) > 2 and line.words[1] in (*TYPES, *_READERS, "edit"):
+            yield (
+                f"Line {line.number} ({' '.join(line.words[:2])}) stands above `rate`, and so has "
+                "no effect, in Combine or here. Move it below."
+            )
+    uses = Counter((name, column) for name, columns in card.rate_params for column in columns)
+    columns = card.header.columns
+    if twice := [f"{name} on {columns[k].name}" for (name, k), count in uses.items() if count > 1]:
+        yield (
+            "A rateParam that several lines put on one column multiplies it once for each, as in "
+            f"Combine: {listing(twice, 4)}."
+        )
 
 
 def _rate_param(card: Card, line: Line) -> None:
@@ -64,7 +83,12 @@ def _rate_param(card: Card, line: Line) -> None:
         )
     ]
     if not columns:
-        raise line.error(f"no column has the channel {channel!r} and the process {process!r}.")
+        cause = f"no column has the channel {channel!r} and the process {process!r}"
+        # Combine only asks that each of the two exists.
+        is_process = any(column.process == process for column in card.header.columns)
+        if not (is_process and channel in card.header.channels):
+            raise line.error(f"{cause}.")
+        card.warnings.append(f"Line {line.number} scales nothing: {cause}.")
     _refuse_workspace(line, start)
     name = parameter_name(name)
     card.rate_params.append((name, columns))

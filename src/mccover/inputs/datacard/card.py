@@ -34,3 +34,4 @@ class Card:
     groups: dict[str, list[tuple[Line, str]]] = field(default_factory=dict)
     mc_stats: dict[str, McStats] = field(default_factory=dict)  # by channel
     frozen: set[str] = field(default_factory=set)
+    warnings: list[str] = field(default_factory=list)

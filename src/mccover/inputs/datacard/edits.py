@@ -53,7 +53,7 @@ class Editor:
             raise self._line.error("add takes a lnN, lnU or shape type, and addq or overwrite.")
         entry, columns = read_entry(self._line, value, kind, name), self._columns(process, channel)
         for column in columns:
-            self._put(self._target(name, kind, name), column, entry, option)
+            self._put(self._target(name, kind, parameter_name(name)), column, entry, option)
         return bool(columns)
 
     def _drop(self, process: str, channel: str, names: str) -> bool:

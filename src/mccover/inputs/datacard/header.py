@@ -34,6 +34,7 @@ class Header:
     observed: dict[str, str]  # still as words, which a blind check never reads
     shapes: dict[tuple[str, str], Line]  # by process and channel
     counts: dict[str, Line] = field(default_factory=dict)  # imax, jmax and kmax
+    skipped: list[Line] = field(default_factory=list)  # titles, rules and the like
 
     def shapes_line(self, process: str, channel: str) -> Line | None:
         """None for a counting channel."""
@@ -57,11 +58,12 @@ def read_header(lines: list[Line], path: Path) -> tuple[Header, list[Line]]:
     """Also give the lines that follow."""
     found: dict[str, list[Line]] = {"bin": [], "process": [], "observation": [], "shapes": []}
     counts: dict[str, Line] = {}
+    skipped: list[Line] = []
     for index, line in enumerate(lines):
         key = "observation" if line.words[0] == "Observation" else line.words[0]
         if key == "rate":
             header = _header(found, line)
-            header.counts = counts
+            header.counts, header.skipped = counts, skipped
             processes = {column.process for column in header.columns}
             header.require_count("imax", len(header.channels), "channels")
             header.require_count("jmax", len(processes) - 1, "processes besides the first")
@@ -70,8 +72,8 @@ def read_header(lines: list[Line], path: Path) -> tuple[Header, list[Line]]:
             if len(line.words) < 2:
                 raise line.error(f"{key} needs a number, or *.")
             counts[key] = line
-        elif key in found:
-            found[key].append(line)
+        else:
+            found.get(key, skipped).append(line)
     last = f", line {lines[-1].number}" if lines else ""
     raise InputError(f"{path}{last}: the card ends before its `rate` line. Is it truncated?")
 

@@ -42,7 +42,7 @@ def parameter_name(word: str) -> str:
 
 def read_nuisance(line: Line, columns: list[Column]) -> Nuisance:
     name, kind, *words = line.words
-    nuisance = Nuisance(line, parameter_name(name), kind, {}, name.removesuffix("[nofloat]"))
+    nuisance = Nuisance(line, parameter_name(name), kind, {}, parameter_name(name))
     if kind == "gmN":
         nuisance.count = line.value(words.pop(0) if words else "", f"the count of {name}")
         if nuisance.count < 0:

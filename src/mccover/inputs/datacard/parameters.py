@@ -18,17 +18,22 @@ _MOST_NESTED = 50
 
 
 def add_parameters(draft: Draft, card: Card, kept: set[int]) -> None:
-    """`kept` holds the columns in use. A line that acts on none of them makes no parameter."""
+    """`kept` holds the columns in use. A line that acts on none, nor in a formula, makes none."""
     parameters, first = draft.parameters, dict[str, Nuisance]()
-    parameters[POI] = _STRENGTH
+    parameters[POI] = card.params.get(POI, _STRENGTH)
+    arguments = {name for one in card.formulas.values() for name in one.arguments}
     for nuisance in card.nuisances:
-        if kept.isdisjoint(nuisance.entries):
+        if kept.isdisjoint(nuisance.entries) and nuisance.name not in arguments:
             continue
         earlier = first.setdefault(nuisance.name, nuisance)
         if nuisance.name == POI or _family(earlier) != _family(nuisance):
             other = "the signal strength" if nuisance.name == POI else f"a {earlier.type}"
             raise nuisance.line.error(f"{nuisance.name!r} names {other} already. Rename one.")
-        parameters.setdefault(nuisance.name, _of_nuisance(nuisance))
+        parameter = parameters.setdefault(nuisance.name, _of_nuisance(nuisance))
+        if card.params.get(nuisance.name, parameter).constraint != parameter.constraint:
+            raise nuisance.line.error(
+                f"a param line gives {nuisance.name} another prior. Keep one."
+            )
     for name, parameter in (card.free | card.params).items():
         parameters.setdefault(name, parameter)
     for name, parameter in parameters.items():
@@ -63,12 +68,12 @@ def rate_factors(card: Card, parameters: dict[str, Parameter]) -> dict[int, list
 
     for name in card.formulas.keys() & parameters.keys():
         raise card.formulas[name].line.error(f"{name!r} is both a formula and a parameter.")
-    factors: dict[int, dict[str, Curve]] = {}
+    factors: dict[int, list[Curve]] = {}
     for name, columns in card.rate_params:
         curve = formula(node_of(name, ())) if name in card.formulas else line(name)
         for column in columns:
-            factors.setdefault(column, {})[name] = curve
-    return {column: list(by_name.values()) for column, by_name in factors.items()}
+            factors.setdefault(column, []).append(curve)
+    return factors
 
 
 def _family(nuisance: Nuisance) -> str:

@@ -59,7 +59,7 @@ def read_datacard(path: Path, text: str, notices: list[str], options: Options) -
         note_mc_ratio(draft, options.mc_ratio, maker.without_variances)
     if options.mass is not None and not shapes.uses_mass:
         draft.notices.append("mass is not used: no template's name holds $MASS.")
-    draft.warnings += _warnings(maker)
+    draft.warnings += (*card.warnings, *shapes.warnings, *_warnings(maker))
     return build(draft, options.poi or POI, options)
 
 

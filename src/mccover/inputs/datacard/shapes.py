@@ -29,6 +29,7 @@ class Shapes(ExitStack):
     def __init__(self, card: Path, mass: float | None) -> None:
         super().__init__()
         self.sources: list[Path] = []
+        self.warnings: list[str] = []
         self.uses_mass = False
         self._card, self._mass = card, mass
         self._files: dict[str, _Source] = {}
@@ -98,11 +99,15 @@ class Shapes(ExitStack):
         """Combine looks in the working folder first, and then beside the card."""
         if file.endswith((".pkl", ".pickle", ".h5", ".hdf5", ".xlsx", ".json", ".html")):
             raise line.error(f"{file} is a table that is not supported. Save it as CSV.")
-        places = Path(file), self._card.parent / file
-        if (path := next(filter(os.path.isfile, places), None)) is None:
+        if not (places := list(filter(os.path.isfile, (Path(file), self._card.parent / file)))):
             hint = " Its name holds $MASS: give --mass." if self._lacks_mass(line) else ""
             raise line.error(f"there is no file {file!r}, here or beside the card.{hint}")
-        self.sources.append(path)
+        self.sources.append(path := places[0])
+        if not path.samefile(places[-1]):
+            self.warnings.append(
+                f"{file} is read from the working folder, as Combine would, and not from beside "
+                "the card. Run in another folder to use that one."
+            )
         try:
             if file.endswith(".csv"):
                 from mccover.inputs.datacard.csv_shapes import CsvShapes  # pandas is slow to import
