@@ -23,7 +23,7 @@ def remove_padding(draft: Draft) -> None:
             draft.samples[index] = _unpadded(sample)
             if draft.samples[index] is not sample:
                 found.append(sample.templates[0].name)
-    if draft.data is not None and (padded := _is_tiny(draft.data)).any():
+    if draft.data is not None and (padded := is_tiny(draft.data)).any():
         draft.data = np.where(padded, 0.0, draft.data)
         found.append("the data")
     if found:
@@ -36,7 +36,7 @@ def remove_padding(draft: Draft) -> None:
 def _unpadded(sample: Sample) -> Sample:
     nominal, *others = sample.templates
     yields, variances = nominal.yields, nominal.variances
-    tiny = _is_tiny(yields)
+    tiny = is_tiny(yields)
     rest = ~tiny & (yields > 0)
     # A histogram that is tiny throughout is in other units, and its factor may be huge.
     if not (tiny.any() and rest.any()):
@@ -56,7 +56,7 @@ def _unpadded(sample: Sample) -> Sample:
     return replace(sample, templates=[cleaned, *others])
 
 
-def _is_tiny(values: Floats) -> Flags:
+def is_tiny(values: Floats) -> Flags:
     return (values > 0) & (values <= LARGEST * _SINGLE_PRECISION)
 
 

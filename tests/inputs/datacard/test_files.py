@@ -109,6 +109,20 @@ def test_the_noise_of_variations_counts_without_mc_statistics_in_the_card(cards)
         assert result.intervals["poisson_bb.plr"].upper > native.upper + 0.01
 
 
+def test_variances_that_repeat_weighted_contents_are_no_sumw2(cards):
+    cards.histograms["rare"] = cards["rare"], cards["rare"].astype(np.float32)
+    assert "no Sumw2 for SR/rare" in cards.templates().warnings[0]
+    assert_allclose(cards.templates(mc_ratio=10).model.variances[2], cards["rare"] / 10)
+
+
+@pytest.mark.parametrize("relation", [None, "independent"])
+def test_a_variation_whose_errors_are_all_0_has_none_stored(cards, numbers, relation):
+    cards.histograms["top_jesDown"] = cards["top_jesDown"], None
+    without = numbers(cards.templates("jes shape - 1 -", variations=relation))
+    cards.histograms["top_jesDown"] = cards["top_jesDown"], np.zeros(3)
+    assert numbers(cards.templates("jes shape - 1 -", variations=relation)) == without
+
+
 def test_a_template_without_sumw2_gets_a_warning(cards):
     cards.histograms["top"] = cards["top"], None
     assert "no Sumw2 for SR/top" in cards.templates().warnings[0]

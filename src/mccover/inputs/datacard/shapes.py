@@ -11,6 +11,7 @@ import numpy as np
 from mccover.arrays import Floats
 from mccover.errors import InputError
 from mccover.inputs.datacard.lines import Line
+from mccover.inputs.histograms.histogram import repeats_contents
 from mccover.inputs.limits import MAX_BINS, MAX_ENTRIES, MAX_MAGNITUDE, require_size
 from mccover.inputs.variations import Varied
 
@@ -65,7 +66,10 @@ class Shapes(ExitStack):
                 f"bin {np.argmin(good)} of {name!r} has a content that is not a finite number, or "
                 "such a variance, or a negative one. Correct it."
             )
-        return Varied(values, variances)
+        # Combine never reads the errors of a variation, so its author may leave them at 0.
+        if variances is None or (systematic and not variances.any()):
+            return Varied(values)
+        return Varied(values, None if repeats_contents(values, variances) else variances)
 
     def _lacks_mass(self, line: Line) -> bool:
         return self._mass is None and any("$MASS" in word for word in line.words)

@@ -9,7 +9,9 @@ import numpy as np
 from mccover.arrays import Floats
 from mccover.errors import InputError
 from mccover.inputs.limits import MAX_MAGNITUDE
+from mccover.inputs.padding import is_tiny
 
+_ROUNDING = 1e-6  # of single precision
 Axis = Floats | tuple[str, ...]  # the bin edges, or the categories
 
 
@@ -88,6 +90,16 @@ class Histogram:
                 f"{self.place}, bin {self.labels[index]}: the {what} is {numbers[index]:g}, "
                 f"but cannot be negative. {remedy}"
             )
+
+
+def repeats_contents(values: Floats, variances: Floats) -> bool:
+    """Whether these are the variances that libraries make up for a weighted histogram.
+
+    Only counts, perhaps with padding in their empty bins, can really have them.
+    """
+    filled = values[~is_tiny(values)]
+    are_counts = (filled.any() or not values.any()) and (filled == np.abs(np.round(filled))).all()
+    return not are_counts and bool((abs(variances - abs(values)) <= _ROUNDING * abs(values)).all())
 
 
 def numbered(count: int) -> list[str]:

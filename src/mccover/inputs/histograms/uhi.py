@@ -7,7 +7,7 @@ import numpy as np
 
 from mccover.arrays import Floats
 from mccover.errors import InputError
-from mccover.inputs.histograms.histogram import Axis, Histogram, bin_labels
+from mccover.inputs.histograms.histogram import Axis, Histogram, bin_labels, repeats_contents
 from mccover.inputs.limits import MAX_BINS, require_size
 
 
@@ -38,10 +38,7 @@ def from_uhi(source: Any, place: str) -> Histogram:
 
 
 def _variances(source: Any, values: Floats, with_flow: Floats) -> Floats | None:
-    """The variances, unless they merely repeat the contents of a weighted histogram.
-
-    That is what the libraries return where the squared weights were never stored.
-    """
+    """None where the squared weights were never stored."""
     members = getattr(source, "all_members", {})  # of a ROOT object
     if len(sumw2 := members.get("fSumw2", ())) == with_flow.size:
         # uproot's `variances` would turn a negative number or a NaN into 0.
@@ -52,8 +49,7 @@ def _variances(source: Any, values: Floats, with_flow: Floats) -> Floats | None:
         if weighted or (stored := source.variances()) is None:
             return None
     variances = np.array(stored, dtype=float).ravel()
-    could_be_counts = np.array_equal(values, np.abs(np.round(values)))
-    return variances if could_be_counts or not np.array_equal(variances, np.abs(values)) else None
+    return None if repeats_contents(values, variances) else variances
 
 
 def _values_with_flow(source: Any) -> Floats:
