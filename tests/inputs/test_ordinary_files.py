@@ -50,6 +50,45 @@ def test_padding_goes_and_a_small_yield_with_a_real_error_stays(content, varianc
     assert (model.templates[0, 3], model.variances[0, 3]) == expected
 
 
+def test_padding_does_not_make_a_noisy_variation_look_smooth():
+    def upper(pad):
+        padded = np.append(TOP, [pad] * 12)
+        scatter = np.append(np.sqrt(2 * TOP) * [1, -1, 1, -1], np.zeros(12))
+        top = {"nominal": (padded, padded), "shapes": {"x": {"up": (padded + scatter, padded)}}}
+        return from_arrays({"top": top}).variances_upper
+
+    assert_allclose(upper(1e-5), upper(0))
+
+
+def test_padding_goes_before_weighted_data_scale_it(numbers):
+    def read(pad):
+        top = np.append(TOP, pad)
+        return from_arrays({"top": (top, top)}, (np.append(DATA, pad), np.append(3 * DATA, pad)))
+
+    assert numbers(read(1e-5)) == numbers(read(0))
+
+
+def test_a_process_that_is_padding_in_a_whole_channel(write, numbers):
+    def read(pad):
+        spec = json.loads((FAULTS / "deficit.json").read_text())
+        (first, *_), data = spec["channels"], [10.0, 0.0]
+        samples = [
+            {"name": sample["name"], "data": yields, "modifiers": []}
+            for sample, yields in zip(first["samples"], ([pad, pad], [12, pad]), strict=True)
+        ]
+        spec["channels"].append({"name": "other", "samples": samples})
+        spec["observations"].append({"name": "other", "data": data})
+        return read_analysis(write("w.json", json.dumps(spec)))
+
+    assert numbers(read(1e-6)) == numbers(read(0))
+
+
+def test_padded_counts_keep_their_variances():
+    counts = hist.Hist.new.Reg(3, 0, 3).Weight()
+    counts[...] = [[4, 4], [9, 9], [1e-5, 1e-5]]
+    assert from_histograms({"s": counts}).model.variances.tolist() == [[4, 9]]
+
+
 def test_one_event_of_a_light_sample_is_no_padding():
     signal = np.array([3e-2, 2e-3, 1e-4, 0])
     model = from_arrays({"signal": (signal, 1e-4 * signal), "top": (TOP, TOP)}).model

@@ -125,6 +125,13 @@ def test_the_poi_may_be_a_systematic_whose_noise_decides(contents, read, refusal
     assert "Name a systematic with --poi" in refusal(read, {"n_signals": 0})
 
 
+def test_padding_goes_unless_a_variation_fills_its_bin(contents, read):
+    contents["yields"][[7, 8], 1] = 1e-5
+    contents["variations"][8, 1, 0, 1] = np.log(2 / 1e-5)
+    contents["variances"][[7, 8], 1] = 0
+    assert read().model.templates[1, [7, 8]].tolist() == [0, 1e-5]
+
+
 def test_the_type_is_read_without_unpickling(read, refusal, tmp_path):
     class Loud:
         def __reduce__(self):

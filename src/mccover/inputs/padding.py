@@ -10,17 +10,18 @@ from mccover.inputs.draft import Draft
 from mccover.model.samples import Sample
 
 LARGEST = 1e-3  # events
+_REAL_VARIATION = 1e-2  # events
 _SINGLE_PRECISION = 1 + 1e-6
 _SAME_WEIGHT = 3.0  # the factor within which one event is like the others of its histogram
 
 
 def remove_padding(draft: Draft) -> None:
     """Set it to 0, in the nominal templates and the data, and say so."""
-    found = []
+    found, weights = [], _event_weights(draft.samples)
     for index, sample in enumerate(draft.samples):
-        # Variations in an exponent are ratios to the padding, and would be lost with it.
-        if not (sample.templates[0].signed or sample.exponents):
-            draft.samples[index] = _unpadded(sample)
+        # A process that is tiny throughout is in other units, and its factor may be huge.
+        if sample.process in weights and not sample.templates[0].signed:
+            draft.samples[index] = _unpadded(sample, weights[sample.process])
             if draft.samples[index] is not sample:
                 found.append(sample.templates[0].name)
     if draft.data is not None and (padded := is_tiny(draft.data)).any():
@@ -33,20 +34,33 @@ def remove_padding(draft: Draft) -> None:
         )
 
 
-def _unpadded(sample: Sample) -> Sample:
+def _event_weights(samples: list[Sample]) -> dict[str, float]:
+    """The typical weight of each process, from its yields in all channels that are not tiny."""
+    sums: dict[str, Floats] = {}
+    for sample in samples:
+        nominal = sample.templates[0]
+        if not nominal.signed and (real := (nominal.yields > 0) & ~is_tiny(nominal.yields)).any():
+            own = np.array([nominal.variances[real].sum(), nominal.yields[real].sum()])
+            sums[sample.process] = sums.get(sample.process, 0) + own
+    return {process: float(variance / total) for process, (variance, total) in sums.items()}
+
+
+def _unpadded(sample: Sample, weight: float) -> Sample:
     nominal, *others = sample.templates
     yields, variances = nominal.yields, nominal.variances
-    tiny = is_tiny(yields)
-    rest = ~tiny & (yields > 0)
-    # A histogram that is tiny throughout is in other units, and its factor may be huge.
-    if not (tiny.any() and rest.any()):
+    if not (tiny := is_tiny(yields)).any():
         return sample
-    weight = variances[rest].sum() / yields[rest].sum()
     one_event = np.isclose(variances, yields**2, rtol=1e-5, atol=0)
     one_event &= (yields < _SAME_WEIGHT * weight) & (weight < _SAME_WEIGHT * yields)
     several_events = (variances > 0) & (variances * _SINGLE_PRECISION**2 < yields**2)
-    is_exact = (variances == 0) & variances.any()
+    is_exact = (variances == 0) & (weight > 0)
     padded = tiny & (_is_round(yields) | is_exact) & ~one_event & ~several_events
+    if sample.exponents:  # These are ratios to the padding, so a real variation would go with it.
+        sizes, runs = sample.exponents.table.sizes, sample.exponents.runs
+        for i in np.flatnonzero(padded):
+            start, _, count = runs[i]
+            largest = np.abs(sizes[start : start + count]).max(initial=0)
+            padded[i] = largest < np.log(_REAL_VARIATION / yields[i])
     if not padded.any():
         return sample
     # An error beyond that of the padding itself says what the empty bin might have held.

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from mccover.arrays import Flags, Floats
+from mccover.inputs.padding import LARGEST, is_tiny
 from mccover.model.curves import Curve, bend, line
 from mccover.model.samples import Template
 
@@ -104,6 +105,8 @@ def noise_ceiling(yields: Floats, variances: Floats, nominal: Floats) -> float:
     Real shape only adds to the scatter, both around 0 and from one bin to the next.
     """
     noisy = variances > 0
+    if (padded := is_tiny(nominal)).any() and nominal[~padded].any():
+        noisy &= ~padded | (np.abs(yields) > LARGEST)  # Padding would pass for smoothness.
     ceilings = [1.0, _ceiling(yields[noisy] ** 2 / variances[noisy], 1.0)]
     noisy &= nominal > 0
     ratios, spread = yields[noisy] / nominal[noisy], variances[noisy] / nominal[noisy] ** 2

@@ -8,7 +8,7 @@ from mccover.arrays import Floats
 from mccover.errors import BLIND_HINT
 from mccover.inputs.draft import Draft
 from mccover.inputs.histograms.channels import Joined
-from mccover.inputs.padding import LARGEST
+from mccover.inputs.padding import LARGEST, remove_padding
 from mccover.model.samples import Template
 
 POISSON_TOLERANCE = 0.1  # between a count and the square of its rounded error
@@ -21,10 +21,11 @@ def add_data(draft: Draft, histogram: Joined) -> None:
     known = (data > LARGEST) & (variances > 0)
     if np.allclose(variances[known], data[known], rtol=POISSON_TOLERANCE):
         return
+    remove_padding(draft)  # while it can still be told by its round values
     # A bin without events has no weight of its own, and takes the mean one.
     weights = np.full(len(data), variances[known].sum() / data[known].sum())
     weights[known] = variances[known] / data[known]
-    draft.data = data / weights
+    draft.data = draft.data / weights
     draft.samples = [
         replace(sample, templates=[_divided(one, weights[sample.bins]) for one in sample.templates])
         for sample in draft.samples
