@@ -154,6 +154,18 @@ def test_blinded_data_suggest_asimov(refusal, count):
     assert "--asimov" in refusal(from_arrays, {"s": SIGNAL, "b": TOP}, [count] * 4, mc_ratio=1)
 
 
+def test_a_blinded_signal_region_suggests_asimov():
+    (warning,) = from_arrays({"s": SIGNAL, "b": TOP}, DATA * [1, 0, 0, 1], mc_ratio=10).warnings
+    assert "no data in bins 1, 2" in warning
+    assert "--asimov" in warning
+
+
+def test_a_search_may_exclude_a_large_signal():
+    processes = {"s": [50.0], "b": {"nominal": [0.5], "norm": "10%"}}
+    (warning,) = from_arrays(processes, [0], mc_ratio=100).warnings
+    assert "where 0.5 events are expected" in warning
+
+
 def test_a_search_may_see_no_event():
     (warning,) = from_arrays({"s": [2.0]}, [0], mc_ratio=100).warnings
     assert "--asimov" in warning

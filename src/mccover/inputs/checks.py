@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mccover.arrays import Floats
 from mccover.errors import BLIND_HINT, InputError, listing
 from mccover.inputs.draft import Draft
 from mccover.inputs.remarks import name_bins
@@ -33,14 +34,30 @@ def require_valid_prediction(model: Model, origin: str, has_data: bool) -> None:
 
 
 def require_unblinded(draft: Draft, model: Model) -> None:
-    """A blinded file often has no event in any bin. So may a search."""
-    if draft.data is None or draft.data.any():
+    """A blinded file has no event in any bin, or in its signal region. So may a search."""
+    if draft.data is None or draft.data.all():
         return
-    expected = model.prediction(model.nominal).sum()
-    cause = f"There are no data in any bin, where {expected:.3g} events are expected. {BLIND_HINT}"
-    if expected > _SURELY_SOME:
-        raise InputError(f"{draft.origin}: {cause[0].lower()}{cause[1:]}")
-    draft.warnings.append(cause)
+    expected = _least_expected(model)
+    if not draft.data.any():
+        total = expected.sum()
+        cause = f"are no data in any bin, where {total:.3g} events are expected. {BLIND_HINT}"
+        if total > _SURELY_SOME:
+            raise InputError(f"{draft.origin}: there {cause}")
+        draft.warnings.append(f"There {cause}")
+        return
+    # The templates need not be normalised to the data.
+    expected *= draft.data.sum() / max(expected.sum(), draft.data.sum())
+    if (blank := (draft.data == 0) & (expected > _SURELY_SOME)).any():
+        draft.warnings.append(
+            f"There are no data in {name_bins(model.bin_labels, blank)}, where many events are "
+            f"expected. {BLIND_HINT}"
+        )
+
+
+def _least_expected(model: Model) -> Floats:
+    """The data may well exclude the signal, so a POI of 0 counts too."""
+    nominal, without = model.prediction(np.array([model.nominal, [0.0, *model.nominal[1:]]]))
+    return np.maximum(np.fmin(nominal, without), 0)
 
 
 def degenerate_parameters(model: Model) -> list[str]:
