@@ -40,6 +40,7 @@ RESPELLINGS = {
     "numpy header": "# " + CLEAN,
     "comments": CLEAN.replace("mid", "# checked, 3 times\nmid"),
     "totals": CLEAN + "Total,2850,150.5,,2700.25,\n",
+    "totals among remarks": CLEAN.replace("bin", "region") + "Total,2850,150.5,15,2700.25,16\n",
     "pandas index": "\n".join([f",{HEADER}", *(f"{k},{row}" for k, row in enumerate(ROWS))]),
     "exponents": CLEAN.replace("900", "9.0E+02"),
 }
@@ -87,6 +88,7 @@ def test_a_skipped_line_is_noticed(write, kind):
         (CLEAN.replace("top,", "Signal,"), "two columns are named 'Signal'"),
         (CLEAN.replace("top_err", "tops_err"), "belongs to no column 'tops'. Did you mean 'top'?"),
         ("s,s_var,s_err\n1,1,1\n", "both 's_var' and 's_err'"),
+        ("s,s_var,b\n1,1,9 ± 1\n2,1,7 +/- 1\n", "column 'b': '9 ± 1' is not a number"),
         ("bin,data\n0,1\n", "there is no process"),
         (HEADER, "found no table"),
         ("\n".join(ROWS), "found no table"),

@@ -17,6 +17,7 @@ from mccover.inputs.table.numbers import COMMA, POINT, readings
 DATA = "data"
 SUFFIXES = (".csv", ".tsv", ".txt")
 _UNCERTAINTY = re.compile(r"(?P<of>.+)_(?:var|variance|err|error)")
+_OWN_ERROR = re.compile(r"\s*(±|\+/?-|\$?\\pm|\(\d).*")  # after a yield, in its cell
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.I)
 
 
@@ -39,6 +40,7 @@ class Table:
         self._columns = self._index_columns()
         self._label_column = self._columns.pop("bin", None)
         self._set_aside_unnamed_columns()
+        self._drop_totals()
         self.labels = self._read_labels()
         self._uncertainties: dict[str, list[str]] = {}
         for key in self._columns:
@@ -65,7 +67,8 @@ class Table:
         if key == DATA or key in self._uncertainties:
             return False
         cells = [cell for cell in self._cells(self._columns[key]) if cell]
-        return 2 * sum(1 for cell in cells if readings(cell)) < len(cells) or not cells
+        numbers = sum(1 for cell in cells if readings(_OWN_ERROR.sub("", cell)))
+        return 2 * numbers < len(cells) or not cells
 
     def histogram(self, name: str) -> Histogram:
         key = column_key(name)
@@ -154,12 +157,13 @@ class Table:
     def _read_labels(self) -> list[str]:
         if self._label_column is None:
             return numbered(len(self._rows))
-        labels = self._cells(self._label_column)
-        if len(labels) > 1 and _TOTAL.fullmatch(labels[-1]):
+        return [label or str(index) for index, label in enumerate(self._cells(self._label_column))]
+
+    def _drop_totals(self) -> None:
+        """Their label may stand in any column, since one of remarks may name the bins."""
+        if len(self._rows) > 1 and any(map(_TOTAL.fullmatch, self._rows[-1].cells)):
             line = self._rows.pop().line
             self.notices.append(f"Skipped the row of totals in {self.path.name}: line {line}.")
-            labels.pop()
-        return [label or str(index) for index, label in enumerate(labels)]
 
     def _name(self, key: str) -> str:
         return self._header.cells[self._columns[key]]
