@@ -5,6 +5,7 @@ import json
 import hist
 import numpy as np
 import pytest
+import uproot
 from campaigns import REPOSITORY
 from numpy.testing import assert_allclose
 
@@ -137,6 +138,25 @@ def test_categories_are_matched_by_label():
     assert analysis.model.templates.tolist() == [[1, 0, 0, 2, 0, 0], [10, 30, 5, 20, 40, 6]]
     assert analysis.data.tolist() == [12, 31, 4, 21, 39, 7]
     assert "Categories that only others have are taken as 0 in processes.s." in analysis.notices
+
+
+def test_roots_labels_in_any_order_and_with_spare_bins(tmp_path, write):
+    def th1(contents, **bins):
+        make = uproot.writing.identify
+        labels = make.to_THashList([make.to_TObjString(label) for label in bins])
+        for label, number in zip(labels, bins.values(), strict=True):
+            label.bases[0].members["@fUniqueID"] = number
+        axis = make.to_TAxis("xaxis", "", len(contents), 0.0, len(contents), fLabels=labels)
+        values = np.pad(np.array(contents, float), 1)
+        return make.to_TH1x(None, "", values, 1.0, 1.0, 1.0, 0.0, 0.0, values / 2, axis)
+
+    with uproot.recreate(tmp_path / "h.root") as file:
+        file["s"] = th1([1, 2, 3, 0], e=1, mu=2, tau=3)
+        file["b"] = th1([30, 10, 20, 0], tau=1, e=2, mu=3)
+        file["c"] = th1([7, 5, 4], tau=3, mu=2, e=1)
+    model = read_analysis(write("a.yaml", "{file: h.root, processes: {s: s, b: b, c: c}}")).model
+    assert model.bin_labels == ("e", "mu", "tau")
+    assert model.templates.tolist() == [[1, 2, 3], [10, 20, 30], [7, 5, 4]]
 
 
 @pytest.mark.parametrize(

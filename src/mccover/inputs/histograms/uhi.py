@@ -21,12 +21,12 @@ def from_uhi(source: Any, place: str) -> Histogram:
     if source.kind != "COUNT":
         raise InputError(f"{place}: a profile holds means, not yields. Give a histogram.")
     require_size(place, "bins", prod(len(axis) for axis in source.axes), MAX_BINS)
-    axes = tuple(_axis(axis) for axis in source.axes)
+    contents = np.array(source.values(), dtype=float)
+    axes = tuple(_axis(axis, np.moveaxis(contents, k, 0)) for k, axis in enumerate(source.axes))
     if any(len(set(axis)) < len(axis) for axis in axes if isinstance(axis, tuple)):
         # ROOT lets labels repeat, or be empty. They then cannot name bins, and places must do.
         axes = tuple(np.arange(len(one) + 1.0) if isinstance(one, tuple) else one for one in axes)
-    values = np.array(source.values(), dtype=float).ravel()
-    with_flow = _values_with_flow(source)
+    values, with_flow = contents.ravel(), _values_with_flow(source)
     return Histogram(
         place=place,
         labels=bin_labels(axes),
@@ -59,7 +59,14 @@ def _values_with_flow(source: Any) -> Floats:
         return np.asarray(source.values(), dtype=float)
 
 
-def _axis(axis: Any) -> Axis:
+def _axis(axis: Any, contents: Floats) -> Axis:
+    """`contents` has this axis first."""
+    # ROOT lists labels in the order in which they were set, each with the number of its bin. An
+    # axis that grew as it was filled ends in empty bins without any.
+    listed = getattr(axis, "all_members", {}).get("fLabels") or ()
+    labels = {label.member("@fUniqueID") - 1: str(label) for label in listed}
+    if labels and all(k in labels or not contents[k].any() for k in range(len(axis))):
+        return tuple(labels.get(k, f"unlabelled {k}") for k in range(len(axis)))
     if axis.traits.discrete:
         return tuple(str(category) for category in axis)
     edges = axis.edges() if callable(getattr(axis, "edges", None)) else None
