@@ -122,6 +122,9 @@ def test_the_poi_may_be_a_systematic_whose_noise_decides(contents, read, refusal
     assert check(read(poi="free", variations="independent")).verdict == "at_risk"
     marked = {"n_signals": 0, "hnoigroupidxs": np.array([1])}
     assert read(marked).model.parameter_names[0] == "scale"
+    assert (
+        "--poi chooses another of the file's: free" in read({"hnoiidxs": np.array([0])}).notices[0]
+    )
     assert "Name a systematic with --poi" in refusal(read, {"n_signals": 0})
 
 

@@ -22,6 +22,10 @@ class Parameter:
     fixed: bool = False  # at its nominal value
     flat: bool = False  # its bounds are its constraint
 
+    @property
+    def is_in_bounds(self) -> bool:
+        return self.bounds[0] <= self.nominal <= self.bounds[1]
+
 
 @dataclass(eq=False)
 class Draft:

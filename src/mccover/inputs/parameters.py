@@ -54,6 +54,8 @@ def adjust(draft: Draft, adjustments: Adjustments, poi: str) -> None:
 def _named(draft: Draft, option: str, word: str, *, whole: bool = True) -> list[str]:
     """The parameters that a word stands for. Unless they must be `whole`, there may be none."""
     if word in draft.parameters:
+        if draft.groups.get(word, [word]) != [word]:
+            draft.warnings.append(f"{option} {word} acts on that parameter, and not on its group.")
         return [word]
     if word not in draft.groups:
         hint = suggestion(word, [*draft.parameters, *draft.groups], _SUGGESTIONS)

@@ -61,6 +61,12 @@ def warnings(draft: Draft, model: Model) -> Iterator[str]:
     """What may make the intervals unreliable."""
     if not model.variances.any():
         yield "No process has an MC error, so all templates are taken as exact."
+    names = [name for name in model.parameter_names if not draft.parameters[name].is_in_bounds]
+    if names and draft.native:
+        yield (
+            f"The nominal value of {listing(names)} lies outside its bounds. Asimov data and toys "
+            "are made there, where native cannot follow. Change one with --set or --range."
+        )
     total_variance = combined(model.nominal_coefficients**2, model.variances)
     if (negative := model.prediction(model.nominal) < 0).any():
         yield (

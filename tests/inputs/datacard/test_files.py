@@ -90,6 +90,18 @@ def test_a_file_in_the_working_folder_hides_the_one_beside_the_card(cards, tmp_p
     assert "shapes.root is read from the working folder" in cards.templates().warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("options", "warning"),
+    [
+        ({"fix": "x"}, "fix x acts on that parameter, and not on its group."),
+        ({"set": "r=30"}, "The nominal value of r lies outside its bounds."),
+    ],
+)
+def test_options_that_may_not_do_what_was_meant(cards, options, warning):
+    lines = "x lnN 1.1 - - -\ny lnN - 1.1 - -\nx group = x y"
+    assert warning in " ".join(cards.counts(lines, **options).warnings)
+
+
 def test_masks_groups_and_blinding(cards, refusal):
     assert cards.counts("x lnN - - 1.1 1.1", mask="b").model.parameter_names == ("r",)
     assert "Did you mean 'a'?" in refusal(cards.counts, mask=["A"])

@@ -39,7 +39,7 @@ def read_rabbit(path: Path, options: Options) -> Analysis:
         log_normal = is_log_normal(file)
         tensors = read_tensors(file, n_bins, len(processes), len(systematics))
         variances, sums = read_mc_errors(file, tensors.yields, draft.notices)
-        poi = options.poi or _own_poi(file, signals, systematics)
+        poi = options.poi or _own_poi(file, signals, systematics, draft.notices)
     contents = Contents(processes, signals, systematics, tensors, variances, sums, log_normal)
     add_samples(draft, contents, options)
     if options.mc_ratio is not None:
@@ -81,11 +81,20 @@ def _data(file: TensorFile, n_bins: int, warnings: list[str]) -> Floats:
     return data
 
 
-def _own_poi(file: TensorFile, signals: list[str], systematics: list[str]) -> str:
+def _own_poi(
+    file: TensorFile, signals: list[str], systematics: list[str], notices: list[str]
+) -> str:
     """The first signal, or else the first systematic that the file marks as being of interest."""
-    if signals:
-        return signals[0]
-    for name in (name for name in ("hnoiidxs", "hnoigroupidxs") if name in file):
-        for (index,) in file.index_lists(name, len(systematics)):
-            return systematics[index]
-    raise InputError(f"{file.path}: there is no signal. Name a systematic with --poi.")
+    marked = [
+        systematics[index]
+        for name in ("hnoiidxs", "hnoigroupidxs")
+        if name in file
+        for row in file.index_lists(name, len(systematics))
+        for index in row
+    ]
+    if not signals and not marked:
+        raise InputError(f"{file.path}: there is no signal. Name a systematic with --poi.")
+    poi, *others = dict.fromkeys([*signals, *marked])
+    if others:
+        notices.append(f"The POI is {poi}. --poi chooses another of the file's: {listing(others)}.")
+    return poi
