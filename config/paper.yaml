@@ -1,4 +1,4 @@
-# The paper's whole study, with the sandwich and score intervals beside its 14 methods.
+# The paper's whole study, with `sandwich`, `score` and `quoted` beside its 14 methods.
 name: paper
 seed: 1
 toys: 10000
@@ -22,6 +22,7 @@ methods:
   - gauss_bb.heuristic
   - gauss_bb.sandwich
   - gauss_bb.score
+  - quoted
 models:
   # The ten coverage tables
   - {n_events: 2e6, epsilon: 0.03, n_bins: 200, mc_ratio: 1, poi: [signal, difference]}

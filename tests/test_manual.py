@@ -67,7 +67,7 @@ def test_commands_run(shell, page):
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
     page = REPOSITORY / page
-    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+    for file, anchor in re.findall(r"\]\((?!https://)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / file if file else page
         assert target.is_file(), file
         if anchor:

@@ -1,7 +1,8 @@
 """The paper's coverage tables, and how a campaign compares with them.
 
 paper_tables.csv holds the figures of C. A. Alexe, J. Bendavid, L. Bianchini and D. Bruschini,
-"Under-coverage in high-statistics counting experiments with finite MC samples".
+"Under-coverage in high-statistics counting experiments with finite MC samples",
+Nucl. Instrum. Meth. A 1086 (2026) 171360, arXiv:2401.10542.
 """
 
 from pathlib import Path
@@ -22,13 +23,16 @@ _WIDTH_TOLERANCE = 0.08
 _PLR_ALLOWANCE = 0.01  # the paper's plr rows lie a little above a recomputation
 
 
+def paper_tables() -> pd.DataFrame:
+    return pd.read_csv(Path(__file__).with_name("paper_tables.csv")).set_index(_KEYS)
+
+
 def compare_with_paper(cells: pd.DataFrame, folder: Path) -> pd.DataFrame:
     """Those of a campaign's cells that the paper has, under their index, with its values."""
     if not set(_KEYS) <= set(cells.columns):
         return pd.DataFrame()
-    tables = pd.read_csv(Path(__file__).with_name("paper_tables.csv")).set_index(_KEYS)
     at_level = cells[(cells["cl"] - LEVEL).abs() < _LAST_DIGIT / 2]
-    both = at_level.join(tables.add_prefix("paper_"), on=_KEYS, how="inner")
+    both = at_level.join(paper_tables().add_prefix("paper_"), on=_KEYS, how="inner")
     if both.empty:
         return pd.DataFrame()
     both = both.join(_cut_widths(both, folder))
