@@ -5,7 +5,6 @@ from mccover.campaign.execution.run import Run
 campaign = Run(workflow)
 
 
-include: "workflow/rules/common.smk"
 include: "workflow/rules/toys.smk"
 include: "workflow/rules/aggregate.smk"
 include: "workflow/rules/report.smk"

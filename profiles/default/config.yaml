@@ -4,5 +4,7 @@
 nolock: true
 # A job computes only the blocks that its stores lack, so it is always safe to run again.
 rerun-incomplete: true
+# A rule only hands its job to a process of mccover, and needs no second Snakemake for that.
+force-use-threads: true
 # Leave the screen to the jobs' progress and to errors.
 quiet: [host, rules]

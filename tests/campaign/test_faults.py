@@ -31,8 +31,8 @@ def freeze_amid_ensembles(study, run):
         assert run.poll() is None, run.communicate()[0]
         time.sleep(0.01)
     os.killpg(run.pid, signal.SIGSTOP)
-    children = psutil.Process(run.pid).children(recursive=True)
-    return [child for child in children if "mccover.campaign.execution.job" in child.cmdline()][-1]
+    (runner,) = psutil.Process(run.pid).children(recursive=True)
+    return runner
 
 
 def test_a_run_survives_a_full_disk_a_killed_worker_and_kill_9(tmp_path):
@@ -43,17 +43,18 @@ def test_a_run_survives_a_full_disk_a_killed_worker_and_kill_9(tmp_path):
     assert "the disk is full" in output
     assert not (study.results / "coverage.csv").exists()
 
-    # A local cluster's worker lives in the job's process.
+    # Local tasks run in the job's process.
     run = study.start(cores=1, start_new_session=True)
     try:
         job = freeze_amid_ensembles(study, run)
-        listening = [each.laddr.ip for each in job.net_connections() if each.status == "LISTEN"]
+        sockets = job.net_connections()
         job.kill()
     finally:
         os.killpg(run.pid, signal.SIGCONT)
-    run.communicate()
+    output, _ = run.communicate()
     assert run.returncode == 1
-    assert set(listening) == {"127.0.0.1"}
+    assert "The job's process ended: Killed" in output
+    assert not sockets
 
     run = study.start(cores=1, start_new_session=True)
     try:

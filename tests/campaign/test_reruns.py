@@ -55,7 +55,6 @@ def test_the_life_of_a_campaign(tmp_path, scratch):
     coverage = open_results(study.results)["coverage"].sel({"method": "gauss_bb.plr"}).item()
     assert re.search(rf"gauss_bb\.plr +{coverage:.3f}", output)
     assert str(study.results) in output
-    assert "Dask dashboard: http://127.0.0.1:" in output
 
     before = study.pieces()
     assert "Nothing to be done" in study.run(report=True)

@@ -65,11 +65,14 @@ def assert_same_work(study, local):
 
 
 def test_snakemakes_executor_gives_the_local_numbers(slurm, study, local):
-    study.edit(jobs_per_stage=1)
+    # The campaign moves there midway, since each job starts Snakemake twice more.
+    study.run("--until", "ensembles", report=True)
+    begun = study.computed()
     study.run(*EXECUTOR)
-    assert len(slurm.jobs("COMPLETED")) == 6
+    assert len(slurm.jobs("COMPLETED")) == 2
     assert slurm.jobs() == []
-    assert_same_work(study, local)
+    assert study.computed() == local.work - begun
+    assert_same_results(study, local)
 
 
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_numbers(slurm, study, local, wait_for):

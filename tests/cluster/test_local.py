@@ -9,6 +9,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from mccover.cluster.connect import FEWEST_IN_FLIGHT, completed, connect
+from mccover.cluster.dispatch import SECONDS_WORTH_WATCHING, dispatch
 from mccover.cluster.settings import ClusterSettings
 from mccover.errors import InputError
 
@@ -40,22 +41,43 @@ def test_tasks_are_read_a_bounded_number_ahead_and_forgotten_afterwards(client, 
     wait_for(lambda: not client.cluster.scheduler.tasks)
 
 
-def test_tasks_keep_within_the_given_cores(client):
-    def threads_in_use(_):
+def run(function, tasks, *, seconds, threads):
+    """Give the tasks in the order in which they were reported done."""
+    done, place = [], {"settings": LOCAL, "threads": threads, "run_folder": None}
+    dispatch(function, tasks, done.append, seconds=seconds, **place)
+    return done
+
+
+@pytest.mark.parametrize(("seconds", "threads", "count"), [(1, 2, 9), (1e6, 1, 9), (1e6, 2, 1)])
+def test_little_work_one_core_or_one_task_starts_no_cluster(seconds, threads, count, capfd):
+    tasks = [(abs, -number) for number in range(count)]
+    assert sorted(run(len, tasks, seconds=seconds, threads=threads)) == sorted(tasks)
+    assert not capfd.readouterr().err
+
+
+def test_threads_start_the_tasks_in_their_order():
+    assert run(abs, range(25), seconds=1, threads=1) == list(range(25))
+
+
+@pytest.mark.parametrize("seconds", [1, SECONDS_WORTH_WATCHING], ids=["threads", "cluster"])
+def test_tasks_keep_within_the_given_cores(seconds, tmp_path):
+    def note_threads(_):
         time.sleep(0.01)
-        return threading.get_ident(), max(pool["num_threads"] for pool in threadpool_info())
+        blas_threads = max(pool["num_threads"] for pool in threadpool_info())
+        (tmp_path / f"{threading.get_ident()}.{blas_threads}").touch()
 
-    used = {result for _, result in completed(client, threads_in_use, range(20), LOCAL)}
-    assert [blas_threads for _, blas_threads in used] == [1, 1]
+    assert sorted(run(note_threads, range(20), seconds=seconds, threads=2)) == list(range(20))
+    assert [note.suffix for note in tmp_path.iterdir()] == [".1", ".1"]
 
 
-def test_a_failing_task_raises_its_own_error_and_nothing_else_is_said(tmp_path, capfd):
+@pytest.mark.parametrize(("seconds", "dashboards"), [(1, 0), (SECONDS_WORTH_WATCHING, 1)])
+def test_a_failing_task_raises_its_own_error_and_nothing_else_is_said(seconds, dashboards, capfd):
     def refuse(task):
         raise InputError("bin 3 is empty")
 
-    with pytest.raises(InputError, match="bin 3 is empty"), connect(LOCAL, 2, tmp_path) as client:
-        list(completed(client, refuse, range(100), LOCAL))
-    assert len(capfd.readouterr().err.splitlines()) == 1
+    with pytest.raises(InputError, match="bin 3 is empty"):
+        run(refuse, range(100), seconds=seconds, threads=2)
+    assert len(capfd.readouterr().err.splitlines()) == dashboards
 
 
 def test_it_listens_on_loopback_only_and_prints_its_dashboard(tmp_path, capsys):

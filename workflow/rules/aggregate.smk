@@ -8,13 +8,8 @@ rule aggregate:
         diagnostics=campaign.folders.diagnostics,
     log:
         campaign.log("aggregate", 0),
-    conda:
-        environment
     resources:
         mem_mb=campaign.memory_mb,
         runtime=campaign.minutes("intervals"),
-        patience=campaign.patience,
-    params:
-        job=job,
-    shell:
-        "{params.job:q} aggregate " + FILES
+    run:
+        campaign.work("mccover.campaign.execution.job:count_coverage", rule, 0, threads, resources)

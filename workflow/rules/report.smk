@@ -13,13 +13,8 @@ rule report:
         ),
     log:
         campaign.log("report", 0),
-    conda:
-        environment
     resources:
         mem_mb=campaign.memory_mb,
         runtime=campaign.minutes("intervals"),
-        patience=campaign.patience,
-    params:
-        job=report_job,
-    shell:
-        "{params.job:q} " + FILES
+    run:
+        campaign.work("mccover.report.campaign.job:draw_report", rule, 0, threads, resources)

@@ -10,6 +10,13 @@ TOY_STAGES = {
     "ensembles": "Draw and fit each toy's pseudo-experiments.",
     "intervals": "Find each toy's interval, for each method and level.",
 }
+# It checks its stores, sends the missing blocks to Dask, and writes its manifest last.
+COMPUTE_TOYS = "mccover.campaign.execution.job:compute_toys"
+
+
+wildcard_constraints:
+    part=r"\d+",
+
 
 for earlier, stage in zip([None, *TOY_STAGES], TOY_STAGES):
 
@@ -22,17 +29,11 @@ for earlier, stage in zip([None, *TOY_STAGES], TOY_STAGES):
             manifest=campaign.manifest(stage),
         log:
             campaign.log(stage),
-        conda:
-            environment
         threads: campaign.threads
         resources:
             mem_mb=campaign.memory_mb,
             runtime=campaign.minutes(stage),
-            patience=campaign.patience,
-        params:
-            job=job,
-            stage=stage,
         message:
             TOY_STAGES[stage]
-        shell:
-            JOB
+        run:
+            campaign.work(COMPUTE_TOYS, rule, wildcards.part, threads, resources)

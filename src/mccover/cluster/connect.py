@@ -8,7 +8,7 @@ with connect(settings, threads, run_folder) as client:
 import asyncio
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
 from functools import partial
@@ -59,7 +59,7 @@ def completed(
     function: Callable[[Task], Result],
     tasks: Iterable[Task],
     settings: ClusterSettings,
-) -> Iterator[tuple[Task, Result]]:
+) -> Generator[tuple[Task, Result], None, None]:
     """Yield each task with `function(task)`, in the order in which they finish.
 
     `tasks` is read lazily, a bounded number ahead. A task whose worker dies is run again, so it

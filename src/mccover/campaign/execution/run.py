@@ -5,6 +5,7 @@ import math
 import os
 import shutil
 import sys
+import threading
 from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import cached_property
@@ -12,6 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from mccover.campaign.execution.exits import plain_errors
+from mccover.campaign.execution.job import Job
+from mccover.campaign.execution.runner import Runners
 from mccover.campaign.planning.budget import (
     Budget,
     budgets,
@@ -50,6 +53,9 @@ class Run:
     def __init__(self, workflow: Any) -> None:
         self._workflow = workflow
         self._held = ExitStack()
+        atexit.register(self._held.close)  # Snakemake calls no handler after some errors.
+        self._runners = Runners()
+        self._held.callback(self._runners.close)
         self._truths: Mapping[str, Model] = {}
         if not workflow.is_main_process and _PLAN_VARIABLE in os.environ:
             text = patiently(Path(os.environ[_PLAN_VARIABLE]).read_bytes, NFS_SECONDS)
@@ -82,11 +88,6 @@ class Run:
     def log(self, stage: str, part: int | str = "{part}") -> Path:
         return self.folders.logs / f"{stage}-{part}.log"
 
-    def patience(self, _wildcards: object) -> int:
-        """The seconds for which a job waits for another's file: --latency-wait, or more."""
-        least = 0 if self.plan.cluster.kind == "local" else NFS_SECONDS
-        return max(least, self._workflow.execution_settings.latency_wait)
-
     def threads(self, _wildcards: object = None) -> int:
         """All of --cores for a job with a local cluster; one for a job that only sends tasks."""
         if not self._workflow.is_main_process:
@@ -104,7 +105,6 @@ class Run:
 
     def start(self) -> None:
         """Take the lock, store the plan and the true models, and start a batch cluster."""
-        atexit.register(self._held.close)  # Snakemake calls no handler after some errors.
         folders = self.folders
         with plain_errors():
             if self._workflow.local_exec:
@@ -123,10 +123,23 @@ class Run:
         ):
             print(note, file=sys.stderr)
 
+    def work(
+        self, function: str, stage: str, part: int | str, threads: int, resources: Any
+    ) -> None:
+        """Carry out a job by `module:function`, in a process that this one's jobs share."""
+        least = 0 if self.plan.cluster.kind == "local" else NFS_SECONDS
+        patience = max(least, self._workflow.execution_settings.latency_wait)
+        files = self.manifest(stage, part), self.log(stage, part)
+        job = Job(self.plan_file, stage, int(part), threads, *files, patience)
+        self._runners.call(function, job, resources.tmpdir)
+
     def finish(self) -> None:
         if self.manifest("aggregate", 0).exists():  # not so after --until
             print_results(self.plan, self.folders)
         self._held.close()
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):  # Snakemake's next look for jobs, in a second
+                thread.cancel()
 
     def abort(self) -> None:
         print("Finished work is kept. The same command resumes from it.", file=sys.stderr)

@@ -1,11 +1,9 @@
-"""The report's Snakemake job, ``python -m mccover.report.campaign.job``."""
+"""The report's Snakemake job."""
 
 from functools import partial
 from pathlib import Path
 
-import click
-
-from mccover.campaign.execution.job import job_of, job_options
+from mccover.campaign.execution.job import Job, joined
 from mccover.campaign.planning.plan import Plan
 from mccover.campaign.storage.atomic import drafted, remove_folder, write_file
 from mccover.campaign.storage.folders import Folders
@@ -17,14 +15,12 @@ from mccover.report.campaign.page import html_page
 from mccover.report.style import Plot, styled
 
 
-@click.command()
-@job_options
-def main(plan_file: Path, manifest: Path, log: Path, patience: float) -> None:
+def draw_report(job: Job) -> None:
     """Write report.html, tables.tex and figures/, and the manifest of the figures."""
-    with job_of(plan_file, log, patience) as (plan, folders):
-        await_stores(plan_file.parent.glob("*-*.json"), folders.results, patience)
+    with joined(job) as (plan, folders):
+        await_stores(job.plan_file.parent.glob("*-*.json"), folders.results, job.patience)
         write_report(plan, folders)
-        write_manifest(manifest, [folders.figures], folders.results, folders.scratch)
+        write_manifest(job.manifest, [folders.figures], folders.results, folders.scratch)
 
 
 def write_report(plan: Plan, folders: Folders) -> None:
@@ -44,7 +40,3 @@ def _save(folder: Path, plot: Plot) -> Image:
     plot.figure.set_layout_engine("none")  # It is laid out now, which takes half of the time.
     plot.figure.savefig(png.with_suffix(".pdf"), metadata={"CreationDate": None})
     return Image(plot.name, plot.caption, png.read_bytes())
-
-
-if __name__ == "__main__":
-    main()

@@ -1,0 +1,45 @@
+"""A small campaign with its report, against the import of the libraries that it needs.
+
+python benchmarks/startup.py [--turns 3]
+"""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import click
+from pipeline import run
+
+# Every other key has its default: the paper's toy, at three shifts and with four methods.
+CONFIG = {"toys": 100}
+IMPORT = "import numba, xarray, zarr, distributed, scipy.special"
+
+
+def import_seconds() -> float:
+    started = time.perf_counter()
+    subprocess.run([sys.executable, "-c", IMPORT], check=True)
+    return time.perf_counter() - started
+
+
+@click.command(help=__doc__)
+@click.option("--turns", default=3)
+def main(turns: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        root = Path(folder)
+        run(root / "compile", CONFIG, "--cores=2")
+        pairs = [
+            (import_seconds(), run(root / str(turn), CONFIG, "--cores=2").seconds)
+            for turn in range(turns)
+        ]
+    imports, campaign = map(statistics.median, zip(*pairs, strict=True))
+    print(
+        f"A campaign of 100 toys takes {campaign:.1f} s, and the import {imports:.2f} s: "
+        f"{campaign / imports:.1f} times as long (target: at most 8)"
+    )
+
+
+if __name__ == "__main__":
+    main()

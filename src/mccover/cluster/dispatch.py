@@ -1,0 +1,41 @@
+"""Giving a stage's tasks to the lightest of Dask's schedulers that will do."""
+
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import TypeVar
+
+from mccover.cluster.settings import ClusterSettings
+
+Task = TypeVar("Task")
+
+# A local cluster adds only its dashboard, and takes seconds to start. Less work needs no watching.
+SECONDS_WORTH_WATCHING = 60.0
+
+
+def dispatch(
+    function: Callable[[Task], object],
+    tasks: Sequence[Task],
+    done: Callable[[Task], object],
+    *,
+    seconds: float,
+    settings: ClusterSettings,
+    threads: int,
+    run_folder: Path,
+) -> None:
+    """Call `function` with each task, and then `done` here. `seconds` estimates all the work."""
+    at_once = min(threads, len(tasks))
+    # Each is slow to import.
+    if settings.kind == "local" and (at_once == 1 or seconds < SECONDS_WORTH_WATCHING):
+        from mccover.cluster.threads import run_on_threads
+
+        run_on_threads(function, tasks, done, threads)
+    else:
+        from mccover.cluster.connect import completed, connect
+
+        with (
+            connect(settings, threads, run_folder) as client,
+            closing(completed(client, function, tasks, settings)) as finished,
+        ):
+            for task, _ in finished:
+                done(task)
