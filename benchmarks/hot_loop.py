@@ -12,7 +12,7 @@ from baseline import Baseline
 from threadpoolctl import threadpool_limits
 
 from mccover.fitting.fits import conditional_fits
-from mccover.intervals.ensembles import inner_ratios
+from mccover.intervals.ensembles import inner_ratios, streams_of
 from mccover.intervals.methods import method_named
 from mccover.likelihoods.derivatives import post_fit_templates
 from mccover.model.linear import LinearModel
@@ -20,7 +20,7 @@ from mccover.model.toy import toy_model
 from mccover.sampling.toys import draw_experiments
 
 REPEATS = 7
-TOYS, INNER_TOYS, BASELINE_TOYS = 40, 1000, 400
+TOYS, INNER_TOYS, BASELINE_TOYS = 160, 1000, 400
 
 
 def five_templates() -> LinearModel:
@@ -59,7 +59,8 @@ def hot_loop_timer(model: LinearModel, name: str, toys: int = TOYS) -> Callable[
     method, experiments = method_named(name), draw_experiments(model, model.nominal, 1, range(toys))
     centres = conditional_fits(method.fitter, experiments, model.nominal).parameters
     recipe = (method.interval.ensemble, method.fitter, experiments, centres)
-    return timer(lambda: inner_ratios(*recipe, 3, np.arange(toys), INNER_TOYS))
+    streams = streams_of(method.interval.ensemble, np.arange(toys), INNER_TOYS)
+    return timer(lambda: inner_ratios(*recipe, 3, streams, INNER_TOYS))
 
 
 def baseline_timer(model: LinearModel) -> Callable[[], float]:

@@ -21,6 +21,7 @@ from mccover.arrays import Floats
 WIDTH = 8
 
 Lanes: TypeAlias = Any  # WIDTH float64
+Singles: TypeAlias = Any  # WIDTH float32
 Words: TypeAlias = Any  # WIDTH uint64
 Mask: TypeAlias = Any  # WIDTH booleans
 
@@ -52,7 +53,8 @@ class _VectorModel(extending.models.PrimitiveModel):
 
 
 _LANES, _WORDS, _MASK = _Vector(types.float64), _Vector(types.uint64), _Vector(types.boolean)
-_INDEX = ir.IntType(32)
+_SINGLES = _Vector(types.float32)
+_INDEX, _DOUBLE, _FLOAT = ir.IntType(32), ir.DoubleType(), ir.FloatType()
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
@@ -98,10 +100,10 @@ def _comparison(symbol: str) -> Callable[..., Any]:
 
 
 _B = ir.IRBuilder
-_operator([operator.add, operator.iadd], {_LANES: _B.fadd, _WORDS: _B.add})
-_operator([operator.sub, operator.isub], {_LANES: _B.fsub, _WORDS: _B.sub})
-_operator([operator.mul, operator.imul], {_LANES: _B.fmul, _WORDS: _B.mul})
-_operator([operator.truediv], {_LANES: _B.fdiv})
+_operator([operator.add, operator.iadd], {_LANES: _B.fadd, _SINGLES: _B.fadd, _WORDS: _B.add})
+_operator([operator.sub, operator.isub], {_LANES: _B.fsub, _SINGLES: _B.fsub, _WORDS: _B.sub})
+_operator([operator.mul, operator.imul], {_LANES: _B.fmul, _SINGLES: _B.fmul, _WORDS: _B.mul})
+_operator([operator.truediv], {_LANES: _B.fdiv, _SINGLES: _B.fdiv})
 _operator([operator.and_, operator.iand], {_WORDS: _B.and_, _MASK: _B.and_})
 _operator([operator.or_, operator.ior], {_WORDS: _B.or_, _MASK: _B.or_})
 _operator([operator.xor], {_WORDS: _B.xor})
@@ -152,8 +154,8 @@ def _llvm_call(builder: Any, name: str, x: Any) -> Any:
     return builder.call(function, [x])
 
 
-def _address(builder: Any, data: Any, start: Any) -> Any:
-    vector = ir.VectorType(ir.DoubleType(), WIDTH)
+def _address(builder: Any, data: Any, start: Any, element: Any = _DOUBLE) -> Any:
+    vector = ir.VectorType(element, WIDTH)
     return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
 
 
@@ -285,9 +287,45 @@ def polynomial(builder: Any, x: Any, coefficients: Any) -> Any:
 REGISTERS = 64
 
 
+def _stack_room(builder: Any, element: Any) -> Any:
+    with builder.goto_entry_block():  # not numba's `alloca_once`, which would clear it at each call
+        block = builder.alloca(ir.ArrayType(ir.VectorType(element, WIDTH), REGISTERS))
+    return builder.gep(block, [_INDEX(0), _INDEX(0)])
+
+
 @_primitive(types.CPointer(_LANES))
 def registers(builder: Any) -> Any:
     """Room for REGISTERS vectors on the stack. With constant indices they become registers."""
-    with builder.goto_entry_block():  # not numba's `alloca_once`, which would clear it at each call
-        block = builder.alloca(ir.ArrayType(ir.VectorType(ir.DoubleType(), WIDTH), REGISTERS))
-    return builder.gep(block, [_INDEX(0), _INDEX(0)])
+    return _stack_room(builder, _DOUBLE)
+
+
+@_primitive(types.CPointer(_SINGLES))
+def single_registers(builder: Any) -> Any:
+    return _stack_room(builder, _FLOAT)
+
+
+@_primitive(_SINGLES, _LANES)
+def narrow(builder: Any, x: Any) -> Any:
+    return builder.fptrunc(x, ir.VectorType(_FLOAT, WIDTH))
+
+
+@_primitive(_LANES, _SINGLES)
+def widen(builder: Any, x: Any) -> Any:
+    return builder.fpext(x, ir.VectorType(_DOUBLE, WIDTH))
+
+
+@_primitive(_SINGLES, _SINGLES, _SINGLES)
+def least(builder: Any, x: Any, y: Any) -> Any:
+    """`minimum`, in single precision."""
+    return builder.select(builder.fcmp_ordered("<", x, y), x, y)
+
+
+@_primitive(_SINGLES, types.Array, types.intp)
+def load_singles(builder: Any, array: Any, start: Any) -> Any:
+    return builder.load(_address(builder, array, start, _FLOAT), align=4)
+
+
+@_primitive(types.none, types.Array, types.intp, _SINGLES)
+def store_singles(builder: Any, array: Any, start: Any, x: Any) -> Any:
+    builder.store(x, _address(builder, array, start, _FLOAT), align=4)
+    return cgutils.voidptr_t(None)

@@ -24,6 +24,9 @@ from mccover.sampling.streams import Place, stream_key
 from mccover.status import Status, succeeded
 
 MOST_FAILED = 0.01  # the share of inner toys that may fail before their ensemble does
+# Neighbouring toys draw their ensembles from the same normal numbers, one toy for so many inner
+# toys. That adds at most 1/_SHARED_PER to the variance of a coverage, and nothing to its mean.
+_SHARED_PER = 62
 _NUMBERS_AT_ONCE = 250_000  # bounds the memory of the work arrays
 
 
@@ -65,12 +68,17 @@ def run_ensembles(
     at_once = max(1, _NUMBERS_AT_ONCE // (size + experiments.model.templates.size))
     for start in range(0, len(usable), at_once):
         rows = usable[start : start + at_once]
-        numbers = toys.start + rows
+        streams = streams_of(ensemble, toys.start + rows, size)
         ratios = inner_ratios(
-            ensemble, fitter, experiments[rows], centres[rows], key, numbers, size
+            ensemble, fitter, experiments[rows], centres[rows], key, streams, size
         )
         set_rows(summary, rows, summarise_ratios(ratios))
     return summary
+
+
+def streams_of(ensemble: Ensemble, toys: Ints, size: int) -> Ints:
+    """The number of the random stream that each toy's ensemble is drawn from."""
+    return toys if ensemble.redraws_mc else toys // max(size // _SHARED_PER, 1)
 
 
 def _fill_pair_ensembles(
@@ -100,7 +108,7 @@ def inner_ratios(
     experiments: Experiments,
     centres: Floats,
     key: int,
-    toys: Ints,
+    streams: Ints,
     size: int,
 ) -> Floats:
     """t at the centre's POI: (experiment, inner toy). It is not finite where every fit failed."""
@@ -109,7 +117,7 @@ def inner_ratios(
     shape, problem, sampler = new_sampler(ensemble, likelihood, experiments, centres)
     if not fitter.minuit:
         terrain = terrain_of(likelihood, experiments.model)
-        fill_ratios(shape, problem, terrain, sampler, key, toys, ratios)
+        fill_ratios(shape, problem, terrain, sampler, key, streams, ratios)
     drawable = np.isfinite(sampler.centres.loadings).all(axis=(1, 2))
     ratios[~drawable] = np.nan
 
@@ -120,7 +128,7 @@ def inner_ratios(
         for which in np.split(pending, range(at_once, len(pending), at_once)):
             one = slice(row, row + 1)
             drawn = pseudo_experiments(
-                ensemble, likelihood, experiments[one], centres[row], key, toys[row], which
+                ensemble, likelihood, experiments[one], centres[row], key, streams[row], which
             )
             conditional = conditional_fits(fitter, drawn, centres[row])
             starts = np.where(
@@ -136,7 +144,7 @@ def pseudo_experiments(
     experiment: Experiments,
     centre: Floats,
     key: int,
-    toy: int,
+    stream: int,
     which: Ints,
 ) -> Experiments:
     """The inner toys numbered `which` of one experiment, exactly as the hot loop draws them."""
@@ -147,7 +155,7 @@ def pseudo_experiments(
         np.empty((count, model.n_parameters)),
     )
     shape, problem, sampler = new_sampler(ensemble, likelihood, experiment, centre[None])
-    fill_batch(shape, problem, sampler, 0, Place(key, int(toy), 0, 0), which, drawn)
+    fill_batch(shape, problem, sampler, 0, Place(key, int(stream), 0, 0), which, drawn)
     if experiment.own_variances is None:
         return Experiments(model, drawn.templates, drawn.data, drawn.aux)
     weights, gaussian = experiment.noise_terms()

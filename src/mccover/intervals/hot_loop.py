@@ -4,11 +4,14 @@ import math
 from collections.abc import Callable
 from functools import cache
 
+import numpy as np
+
 from mccover.arrays import Floats, Ints
 from mccover.compiled.jit import inlined, plain_int, variant
 from mccover.fitting.newton import FIXED_POI, FREE_POI, Solver, descend, new_solver
 from mccover.fitting.terrain import Terrain
 from mccover.intervals.pseudo_experiments import Sampler, begin_ensemble, draw
+from mccover.intervals.quick_ratios import has_quick_ratios, quick_ratios
 from mccover.likelihoods.evaluate import evaluate
 from mccover.likelihoods.problem import ANY_SHAPE, Problem, Shape, constant_shape, is_defined
 from mccover.sampling.streams import Place
@@ -17,6 +20,8 @@ _TRIALS = 16
 _ROUGH_BEST_FIT, _CAREFUL = 0.3, 1e-5  # tolerances
 # This moves a critical value by about 1e-3; with 1,000 ensemble toys it is uncertain by 0.06.
 _SHORTCUT_ERROR = 5e-3
+_QUICK_TOLERANCES = ((_ROUGH_BEST_FIT, math.inf), (0.01, 0.01))  # of the best and conditional fits
+_FEWEST_QUICK = 4 * _TRIALS  # a smaller ensemble would not repay its trial
 
 UNDEFINED = math.inf  # marks a pseudo-experiment that no fitter can treat
 
@@ -27,13 +32,34 @@ def fill_ratios(
     terrain: Terrain,
     sampler: Sampler,
     key: int,
-    toys: Ints,
+    streams: Ints,
     ratios: Floats,
 ) -> None:
-    """Fill `ratios` (experiment, inner toy) with t, or NaN where a fit failed."""
+    """Replace the NaN in `ratios` (experiment, inner toy) by t, except where a fit fails."""
     specialisation = ANY_SHAPE if problem.work.kind else shape
     solver = new_solver(shape, problem, terrain, specialisation)
-    _hot_loop(specialisation)(shape, problem, sampler, solver, key, toys, ratios)
+    loop, size = _hot_loop(specialisation), ratios.shape[1]
+    errors = np.zeros((len(ratios), 2))
+    loop(shape, problem, sampler, solver, key, streams, 0, min(size, _TRIALS), errors, ratios)
+    if size >= _FEWEST_QUICK and has_quick_ratios(shape, problem, sampler):
+        _fill_quickly(shape, problem, sampler, key, streams, ratios)
+    loop(shape, problem, sampler, solver, key, streams, _TRIALS, size, errors, ratios)
+
+
+def _fill_quickly(
+    shape: Shape, problem: Problem, sampler: Sampler, key: int, streams: Ints, ratios: Floats
+) -> None:
+    """Each ensemble takes the loosest tolerances that reproduce its first, careful inner toys."""
+    rows, recipe = np.arange(len(ratios)), (shape, problem, sampler, key, streams)
+    for tolerances in _QUICK_TOLERANCES:
+        tried = quick_ratios(*recipe, rows, _TRIALS, tolerances)
+        answered = ~np.isnan(tried)
+        error = np.sum(np.abs(tried - ratios[rows, :_TRIALS]), axis=1, where=answered)
+        count = answered.sum(axis=1)
+        passed = (count >= _TRIALS // 2) & (error < _SHORTCUT_ERROR * count)
+        found = quick_ratios(*recipe, rows[passed], ratios.shape[1], tolerances)
+        ratios[rows[passed], _TRIALS:] = found[:, _TRIALS:]
+        rows = rows[~passed]
 
 
 @cache
@@ -46,46 +72,48 @@ def _hot_loop(specialisation: Shape) -> Callable[..., None]:
         sampler: Sampler,
         solver: Solver,
         key: int,
-        toys: Ints,
+        streams: Ints,
+        start: int,
+        stop: int,
+        errors: Floats,
         ratios: Floats,
     ) -> None:
         constant = constant_shape(shape, family, n_templates, n_parameters)
-        for index in range(len(toys)):
-            _fit_ensemble(
-                constant, problem, sampler, solver, index, key, toys[index], ratios[index]
-            )
+        for index in range(len(streams)):
+            begin_ensemble(constant, problem, sampler, index)
+            for inner_toy in range(start, stop):
+                if math.isnan(ratios[index, inner_toy]):
+                    place = Place(key, streams[index], inner_toy, plain_int(0))
+                    ratios[index, inner_toy] = _ratio(
+                        constant, problem, sampler, solver, index, place, errors[index]
+                    )
 
     return variant(hot_loop, *specialisation)
 
 
 @inlined
-def _fit_ensemble(
+def _ratio(
     shape: Shape,
     problem: Problem,
     sampler: Sampler,
     solver: Solver,
     index: int,
-    key: int,
-    toy: int,
-    ratios: Floats,
-) -> None:
+    place: Place,
+    errors: Floats,
+) -> float:
     """The conditional fit starts at the generating point, and the best fit goes on from there."""
-    begin_ensemble(shape, problem, sampler, index)
+    draw(shape, problem, sampler, index, place)
+    if not is_defined(shape, problem):
+        return UNDEFINED
+    for a in range(shape.n_parameters):
+        solver.point.parameters[a] = sampler.centres.parameters[index, a]
+    value, trial = evaluate(shape, problem, solver.point), place.inner_toy < _TRIALS
     fixed, free = plain_int(FIXED_POI), plain_int(FREE_POI)
-    conditional_error = best_error = 0.0
-    for inner_toy in range(len(ratios)):
-        draw(shape, problem, sampler, index, Place(key, toy, inner_toy, plain_int(0)))
-        if not is_defined(shape, problem):
-            ratios[inner_toy] = UNDEFINED
-            continue
-        for a in range(shape.n_parameters):
-            solver.point.parameters[a] = sampler.centres.parameters[index, a]
-        value, trial = evaluate(shape, problem, solver.point), inner_toy < _TRIALS
-        value, conditional, conditional_error = _fit(
-            shape, problem, solver, fixed, value, trial, conditional_error
-        )
-        value, best, best_error = _fit(shape, problem, solver, free, value, trial, best_error)
-        ratios[inner_toy] = conditional - best
+    value, conditional, errors[fixed] = _fit(
+        shape, problem, solver, fixed, value, trial, errors[fixed]
+    )
+    value, best, errors[free] = _fit(shape, problem, solver, free, value, trial, errors[free])
+    return conditional - best
 
 
 @inlined
