@@ -16,7 +16,7 @@ from mccover.assessment.native import bound_warnings, rival_warnings
 from mccover.assessment.observed import observed_intervals
 from mccover.assessment.quote import expected_quote, observed_quote
 from mccover.assessment.result import Assessment, Interval
-from mccover.assessment.selection import applicable_methods, requested_methods
+from mccover.assessment.selection import BRIEF_NOTICE, applicable_methods, requested_methods
 from mccover.assessment.units import in_natural_units
 from mccover.diagnostics.measures import diagnose
 from mccover.diagnostics.verdict import verdict_of
@@ -66,6 +66,8 @@ def check(
         notices.append(f"native is {analysis.tool}'s own likelihood, with the file's bounds.")
     if analysis.data is None:
         notices.append("These are Asimov data: the prediction at the nominal parameters.")
+    if model.is_costly:
+        notices.append(BRIEF_NOTICE)
     experiment = fits.experiments
     chosen, warnings = applicable_methods(experiment, requested, analysis.tool)
     diagnostics = _diagnostics(analysis, fits.projection, stream_key(seed, "check", "diagnostics"))

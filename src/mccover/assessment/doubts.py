@@ -53,7 +53,8 @@ def negative_warnings(fits: Fitted) -> Iterator[str]:
 def minimum_warnings(fits: Fitted) -> Iterator[str]:
     """With a few MC events a bin, the Barlow-Beeston likelihood can have several minima."""
     model, fitter = fits.experiments.model, METHODS["poisson_bb.plr"].fitter
-    if not (model.event_weights > np.abs(model.templates) / _FEW_EVENTS).any():
+    has_few = (model.event_weights > np.abs(model.templates) / _FEW_EVENTS).any()
+    if not has_few or fitter not in fits:
         return
     fit = fits[fitter]
     if fit.left_out[0] or not succeeded(fit.status)[0]:

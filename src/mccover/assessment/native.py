@@ -18,7 +18,7 @@ def bound_warnings(fits: Fitted, tool: str | None) -> Iterator[str]:
     if model.bounds is None:
         return
     names, (low, high) = model.parameter_names, model.bounds.T
-    fit = fits[METHODS["poisson_bb.plr"].fitter]
+    fit = fits[METHODS["poisson_bblite.plr" if model.is_costly else "poisson_bb.plr"].fitter]
     best = fit.parameters[0]
     slack = _NEGLIGIBLE * np.nan_to_num(model.prior_width, posinf=0.0)
     slack[0] = _NEGLIGIBLE * fit.sigma[0]

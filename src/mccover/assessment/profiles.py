@@ -14,7 +14,14 @@ from mccover.intervals.methods import METHODS
 from mccover.pairs.profile import rows_of, solve_at
 from mccover.status import succeeded
 
-SHOWN = ("poisson.plr", "poisson_bblite.plr", "poisson_bb.plr", "poisson_bb.score", "pairs.score")
+SHOWN = (
+    "native.plr",
+    "poisson.plr",
+    "poisson_bblite.plr",
+    "poisson_bb.plr",
+    "poisson_bb.score",
+    "pairs.score",
+)
 _POINTS = 61
 _MARGIN = 1.6  # in half-widths
 
@@ -27,13 +34,14 @@ class Profiles(NamedTuple):
 def scan_profiles(assessment: Assessment) -> Profiles:
     """Scan each statistic a little beyond the widest of the bounded intervals."""
     experiment, intervals = assessment.experiment, assessment.intervals
-    bounded = [intervals[name] for name in SHOWN if math.isfinite(intervals[name].half_width)]
+    shown = [name for name in SHOWN if name in intervals]
+    bounded = [intervals[name] for name in shown if math.isfinite(intervals[name].half_width)]
     if not bounded:
         return Profiles(np.empty(0), {})
     low = min(one.estimate + _MARGIN * (one.lower - one.estimate) for one in bounded)
     high = max(one.estimate + _MARGIN * (one.upper - one.estimate) for one in bounded)
     poi, statistics = np.linspace(low, high, _POINTS), {}
-    for name in SHOWN:
+    for name in shown:
         method = METHODS[name]
         fit = assessment.fits[method.fitter]
         if not succeeded(fit.status)[0] or intervals[name].undefined:

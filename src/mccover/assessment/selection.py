@@ -26,6 +26,8 @@ _STANDARD = tuple(
         or method.interval.uses_true_sigma
     )
 )
+_BRIEF = ("native.hessian", "native.plr", "poisson_bblite.hessian", "pairs.score")
+BRIEF_NOTICE = "This model is large, so only the main methods are shown. --method adds any other."
 
 
 def requested_methods(names: Iterable[str]) -> list[Method]:
@@ -51,6 +53,8 @@ def applicable_methods(
     """The standard methods and the requested ones, with a warning about low counts."""
     require_native(requested, tool)
     standard = [one for one in _STANDARD if tool or not one.fitter.likelihood.is_native]
+    if experiment.model.is_costly:
+        standard = [one for one in standard if one.name in _BRIEF]
     methods = list(dict.fromkeys([*standard, *requested]))
     low = [experiment.model.bin_labels[i] for i in np.flatnonzero(experiment.data[0] < LOW_COUNT)]
     warnings = _prior_warnings(experiment, requested)

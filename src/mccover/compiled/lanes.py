@@ -194,8 +194,12 @@ def load_before(builder: Any, array: Any, start: Any, stop: Any) -> Any:
 @_primitive(types.none, types.Array, types.intp, types.intp, _LANES)
 def store_before(builder: Any, array: Any, start: Any, stop: Any, x: Any) -> Any:
     """As `store`, leaving everything from `stop` on."""
-    arguments = [x, _address(builder, array, start), _INDEX(8), None]
-    _masked(builder, "store", ir.VoidType(), arguments, builder.sub(stop, start))
+    address, count = _address(builder, array, start), builder.sub(stop, start)
+    with builder.if_else(builder.icmp_signed(">=", count, count.type(WIDTH))) as (whole, part):
+        with whole:  # a masked store is slow without AVX-512
+            builder.store(x, address, align=8)
+        with part:
+            _masked(builder, "store", ir.VoidType(), [x, address, _INDEX(8), None], count)
     return cgutils.voidptr_t(None)
 
 

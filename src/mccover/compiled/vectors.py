@@ -25,6 +25,13 @@ def add_multiple(factor: float, source: Floats, target: Floats) -> None:
 
 
 @inlined
+def add_products(factor: float, one: Floats, other: Floats, target: Floats) -> None:
+    """Over the length of the first."""
+    for i in range(len(one)):
+        target[i] += factor * one[i] * other[i]
+
+
+@inlined
 def dot(one: Floats, other: Floats) -> float:
     """Over the length of the first."""
     products, size = lanes(0.0), len(one)

@@ -47,7 +47,7 @@ class Fits(NamedTuple):
 def best_fits(fitter: Fitter, experiments: Experiments, start: Floats | None = None) -> Fits:
     """Fit all parameters, from `start`; or else as real data are, which may lie anywhere."""
     if fitter.likelihood.is_pairs:
-        return _of_pairs(estimates(pairs.Solver(experiments), np.arange(len(experiments))))
+        return _of_pairs(estimates(pairs.Solver(experiments), np.arange(len(experiments)), start))
     if start is None:
         return _fit(fitter, experiments, experiments.model.nominal, FREE_POI, starts_twice=True)
     return _fit(fitter, experiments, start, FREE_POI)

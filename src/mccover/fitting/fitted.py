@@ -2,6 +2,9 @@
 
 from functools import cached_property
 
+import numpy as np
+
+from mccover.arrays import Floats
 from mccover.fitting.fits import Fits, best_fits
 from mccover.fitting.fitter import Fitter
 from mccover.likelihoods.table import LIKELIHOODS
@@ -20,7 +23,14 @@ class Fitted(dict[Fitter, Fits]):
         self.experiments = experiments
 
     def __missing__(self, fitter: Fitter) -> Fits:
-        return self.setdefault(fitter, best_fits(fitter, self.experiments))
+        return self.setdefault(fitter, best_fits(fitter, self.experiments, self._head_start()))
+
+    def _head_start(self) -> Floats | None:
+        """The fits of a costly model start where the one before ended, and only there."""
+        if not self.experiments.model.is_costly:
+            return None
+        ends = (fit.parameters for fit in reversed(self.values()))
+        return next((end for end in ends if np.isfinite(end).all()), self.experiments.model.nominal)
 
     @cached_property
     def projection(self) -> Projection:

@@ -79,7 +79,9 @@ def quick_ratios(
     means, counts = aligned_zeros(2, numbers)
     draws = _Draws(aligned_zeros(at_once, parts, numbers), means, empty_rates(numbers), counts)
     rough, ratios = new_rough(shape, problem), np.empty((len(rows), n_blocks * WIDTH))
-    _quick_loop(shape)(shape, problem, sampler, draws, rough, key, streams, rows, tolerances, ratios)
+    _quick_loop(shape)(
+        shape, problem, sampler, draws, rough, key, streams, rows, tolerances, ratios
+    )
     return ratios[:, :size]
 
 

@@ -92,6 +92,11 @@ class Model(ABC):
     def n_bins(self) -> int:
         return len(self.bin_labels)
 
+    @property
+    def is_costly(self) -> bool:
+        """Whether one step of a fit takes a good part of a second."""
+        return False
+
     @cached_property
     def prior_precision(self) -> Floats:
         """``1/s²`` for each parameter, 0 for a free one."""

@@ -7,7 +7,7 @@ The axis of parameters includes the fixed ones. `model.curvature` has the second
 from mccover.arrays import Floats
 from mccover.compiled.jit import inlined, kernel
 from mccover.compiled.lanes import WIDTH, load_before, store_before
-from mccover.compiled.vectors import add_multiple, dot, fill
+from mccover.compiled.vectors import add_multiple, add_products, dot, fill
 from mccover.model.coefficients import (
     State,
     bins_of,
@@ -15,6 +15,7 @@ from mccover.model.coefficients import (
     factors_of,
     own_templates_of,
     patch_row,
+    span_at,
     sum_exponent,
     sum_templates,
     sum_terms,
@@ -23,7 +24,7 @@ from mccover.model.coefficients import (
 )
 from mccover.model.effects import Effects
 
-SCALE_SLOPES, CROSSED, SPARE = range(3)  # the rows of `State.by_parameter`
+SCALE_SLOPES, CROSSED, DIAGONAL, SPARE = range(4)  # the rows of `State.by_parameter`
 
 
 @kernel
@@ -59,7 +60,7 @@ def fill_change(
         set_scale_slopes(effects, state, templates, sample)
         of_scale = dot(step, state.by_parameter[SCALE_SLOPES])
         for i in bins_of(effects, sample):
-            state.by_bin[i] = sum_exponent(effects, offset + i, state.by_curve)
+            state.by_bin[i] = sum_exponent(effects, state, offset + i, state.by_curve)
         for template in own_templates_of(effects, sample):
             row, of_weight = effects.rows[template], sum_terms(effects, template, state.by_curve)
             for i in bins_of(effects, sample):
@@ -163,18 +164,25 @@ def add_shape_slopes(
             if effects.clipped[sample]:
                 amount -= sheet[patch, i] * state.shapes[patch, i]
             add_exponent_terms(
-                effects, offset + i, multiple * amount, state.slopes, out[min(i, last)]
+                effects, state, offset + i, multiple * amount, state.slopes, out[min(i, last)]
             )
     fold_patch(effects, state, templates, sample, sheet, -1.0)
 
 
 @inlined
 def add_exponent_terms(
-    effects: Effects, cell: int, multiple: float, by_curve: Floats, out: Floats
+    effects: Effects, state: State, cell: int, multiple: float, by_curve: Floats, out: Floats
 ) -> None:
     """Add each term of an exponent, with this number for its curve, at its parameter."""
     runs = effects.exponent_runs
-    for k in range(runs[cell, 2]):
-        curve = effects.exponent_curves[runs[cell, 1] + k]
-        size = multiple * effects.exponent_sizes[runs[cell, 0] + k]
-        out[effects.curve_parameters[curve]] += size * by_curve[curve]
+    at, place, stop = runs[cell, 0], runs[cell, 1], runs[cell, 0] + runs[cell, 2]
+    while at < stop:
+        curve, span = effects.exponent_curves[place], span_at(state, place, stop - at)
+        a = effects.curve_parameters[curve]
+        if span == 1:
+            out[a] += multiple * effects.exponent_sizes[at] * by_curve[curve]
+        else:
+            add_products(
+                multiple, effects.exponent_sizes[at : at + span], by_curve[curve:], out[a:]
+            )
+        at, place = at + span, place + span

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccover.arrays import Floats
+from mccover.arrays import Floats, Ints
 from mccover.compiled.jit import inlined, kernel
 from mccover.compiled.lanes import WIDTH, aligned_zeros, lanes, load_before, store_before
-from mccover.compiled.vectors import copy
+from mccover.compiled.vectors import copy, dot
 from mccover.model.curve_values import curve_at
 from mccover.model.effects import Effects
 from mccover.model.formula_values import Nodes, new_nodes, set_nodes
@@ -45,11 +45,12 @@ class State(NamedTuple):
     stretches: Floats  # the exponential
     patch_slopes: Floats  # the derivatives of the patch's shape in the sum that it fills up
     patch_bends: Floats
+    spans: Ints  # see `_spans`
     # Room.
     sheet: Floats
     by_bin: Floats
     by_curve: Floats
-    by_parameter: Floats  # three rows
+    by_parameter: Floats  # four rows
 
 
 def new_state(effects: Effects, n_parameters: int, n_rows: int, n_bins: int) -> State:
@@ -72,11 +73,25 @@ def new_state(effects: Effects, n_parameters: int, n_rows: int, n_bins: int) -> 
         stretches=np.ones(len(effects.exponent_runs)),
         patch_slopes=np.zeros(len(effects.exponent_runs)),
         patch_bends=np.zeros(len(effects.exponent_runs)),
+        spans=_spans(effects),
         sheet=aligned_zeros(n_rows, n_bins),
         by_bin=np.zeros(n_bins),
         by_curve=by_curve,
-        by_parameter=np.zeros((3, len(parameters))),
+        by_parameter=np.zeros((4, len(parameters))),
     )
+
+
+def _spans(effects: Effects) -> Ints:
+    """From each of the exponents' curves on: how many, and their parameters, lie side by side.
+
+    There are none for a sparse table, whose every term names its curve.
+    """
+    curves = effects.exponent_curves
+    if 2 * len(curves) >= len(effects.exponent_sizes):
+        return np.zeros(0, dtype=np.int64)
+    joined = (np.diff(curves) == 1) & (np.diff(effects.curve_parameters[curves]) == 1)
+    ends, places = np.flatnonzero(np.append(~joined, True)), np.arange(len(curves))
+    return ends[np.searchsorted(ends, places)] + 1 - places
 
 
 @inlined
@@ -132,12 +147,22 @@ def sum_terms(effects: Effects, template: int, by_curve: Floats) -> float:
 
 
 @inlined
-def sum_exponent(effects: Effects, cell: int, by_curve: Floats) -> float:
+def span_at(state: State, place: int, most: int) -> int:
+    return min(state.spans[place], most) if len(state.spans) else 1
+
+
+@inlined
+def sum_exponent(effects: Effects, state: State, cell: int, by_curve: Floats) -> float:
     """The terms of an exponent, with these numbers for the curves."""
     runs, total = effects.exponent_runs, 0.0
-    for k in range(runs[cell, 2]):
-        curve = effects.exponent_curves[runs[cell, 1] + k]
-        total += effects.exponent_sizes[runs[cell, 0] + k] * by_curve[curve]
+    at, place, stop = runs[cell, 0], runs[cell, 1], runs[cell, 0] + runs[cell, 2]
+    while at < stop:
+        curve, span = effects.exponent_curves[place], span_at(state, place, stop - at)
+        if span == 1:
+            total += effects.exponent_sizes[at] * by_curve[curve]
+        else:
+            total += dot(effects.exponent_sizes[at : at + span], by_curve[curve:])
+        at, place = at + span, place + span
     return total
 
 
@@ -181,7 +206,9 @@ def _set_shapes(effects: Effects, state: State, templates: Floats, sample: int) 
     offset, (start, stop) = effects.cell_offsets[sample], ends_of(effects, sample)
     for i in bins_of(effects, sample):
         if effects.exponent_runs[offset + i, 2]:
-            state.stretches[offset + i] = math.exp(sum_exponent(effects, offset + i, state.values))
+            state.stretches[offset + i] = math.exp(
+                sum_exponent(effects, state, offset + i, state.values)
+            )
     for template in templates_of(effects, sample):
         row = effects.rows[template]
         weight = effects.constants[template] + sum_terms(effects, template, state.values)

@@ -3,10 +3,11 @@
 from mccover.arrays import Floats
 from mccover.compiled.jit import inlined, kernel
 from mccover.compiled.lanes import WIDTH, lanes, load_before, store_before, total
-from mccover.compiled.outer import OuterSum, add_square, next_pair
+from mccover.compiled.outer import OuterSum, add_rough_square, add_square, next_pair
 from mccover.compiled.vectors import add_multiple, copy, fill
 from mccover.model.chain import (
     CROSSED,
+    DIAGONAL,
     SCALE_SLOPES,
     SPARE,
     add_exponent_terms,
@@ -48,11 +49,15 @@ def add_curvature(
         _add_scale_curvature(effects, state, templates, sample, gradients, losses, out)
     fold_patch(effects, state, templates, sample, gradients, 1.0)
     _add_weight_curvature(effects, state, sample, gradients, losses, out.half)
+    diagonal = state.by_parameter[DIAGONAL]
+    fill(diagonal, 0.0)
     for i in bins_of(effects, sample):
         if state.patch_bends[effects.cell_offsets[sample] + i]:
             _add_corner_curvature(effects, state, templates, sample, i, gradients, out)
         if effects.exponent_runs[effects.cell_offsets[sample] + i, 2]:
             _add_exponent_curvature(effects, state, sample, i, gradients, losses, out)
+    for a in range(len(diagonal) if len(effects.exponent_sizes) else 0):
+        out.half[a, a] += diagonal[a]
 
 
 @inlined
@@ -155,10 +160,14 @@ def _add_exponent_curvature(
     losses: Floats,
     out: OuterSum,
 ) -> None:
-    """The terms that hold a derivative of one bin's exponent, and none of the scale."""
+    """The terms that hold a derivative of one bin's exponent, and none of the scale.
+
+    The curves' own bends go to the state's DIAGONAL row.
+    """
     scale, cell = state.scales[sample], effects.cell_offsets[sample] + i
-    pair = next_pair(out)
-    left, right = out.left[pair], out.right[pair]
+    slopes, pair = state.by_parameter[SPARE], -1
+    fill(slopes, 0.0)
+    add_exponent_terms(effects, state, cell, 1.0, state.slopes, slopes)
     by_exponent = lost = 0.0
     for template in own_templates_of(effects, sample):
         row = effects.rows[template]
@@ -167,17 +176,15 @@ def _add_exponent_curvature(
         lost += losses[row, i] * coefficient * coefficient
         crossed = (gradients[row, i] - losses[row, i] * coefficient) * scale * state.stretches[cell]
         for term in terms_of(effects, template):
+            if pair < 0:
+                pair = next_pair(out)
+                copy(slopes, out.left[pair])
             curve = effects.term_curves[term]
             slope = effects.term_sizes[term] * state.slopes[curve]
-            right[effects.curve_parameters[curve]] += crossed * slope
-    add_exponent_terms(effects, cell, 1.0, state.slopes, left)
-    add_multiple(0.5 * (by_exponent - lost), left, right)
-
-    diagonal = state.by_parameter[SPARE]
-    fill(diagonal, 0.0)
-    add_exponent_terms(effects, cell, 0.5 * by_exponent, state.bends, diagonal)
-    for a in range(len(diagonal)):
-        out.half[a, a] += diagonal[a]
+            out.right[pair, effects.curve_parameters[curve]] += crossed * slope
+    add_rough_square(out, by_exponent - lost, slopes)
+    diagonal = state.by_parameter[DIAGONAL]
+    add_exponent_terms(effects, state, cell, 0.5 * by_exponent, state.bends, diagonal)
 
 
 @inlined
@@ -200,6 +207,6 @@ def _add_corner_curvature(
             curve = effects.term_curves[term]
             slope = effects.term_sizes[term] * state.slopes[curve] * state.stretches[cell]
             slopes[effects.curve_parameters[curve]] += slope * templates[row, i]
-    add_exponent_terms(effects, cell, level, state.slopes, slopes)
+    add_exponent_terms(effects, state, cell, level, state.slopes, slopes)
     gradient = state.scales[sample] * gradients[patch_row(effects, sample), i]
     add_square(out, gradient * state.patch_bends[cell], slopes)

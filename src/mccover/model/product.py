@@ -12,6 +12,8 @@ from mccover.model.effects import Effects
 if TYPE_CHECKING:
     from mccover.model.product_tangent import ProductTangent
 
+_COSTLY = 3e9  # operations for one Hessian
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ProductModel(Model):
@@ -44,6 +46,11 @@ class ProductModel(Model):
     @property
     def constraints(self) -> Constraints:
         return self.priors
+
+    @property
+    def is_costly(self) -> bool:
+        cells = int((self.effects.exponent_runs[:, 2] > 0).sum())
+        return cells * self.n_parameters**2 > _COSTLY
 
     @cached_property
     def bending(self) -> Floats:

@@ -10,9 +10,9 @@ _AT_ROOT = 1e-3  # a larger statistic means that the fit ran away, to where the 
 _STEPS = 60
 
 
-def estimates(solver: Solver, rows: Ints) -> Solutions:
+def estimates(solver: Solver, rows: Ints, starts: Floats | None = None) -> Solutions:
     """Where there is no minimum within reach, the point of the profile that fits best."""
-    found = solver.solve(rows, solver.model.nominal, FREE_POI)
+    found = solver.solve(rows, solver.model.nominal if starts is None else starts, FREE_POI)
     lost = np.flatnonzero(~(found.statistic < _AT_ROOT))
     if lost.size:
         best = _best_of_sweep(solver, rows[lost])

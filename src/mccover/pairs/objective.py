@@ -93,12 +93,11 @@ def differentiate(
     flush(outer)
 
     size = len(slopes.gradient)
-    for a in range(size):
-        gradient = 0.0
-        for i in range(len(bins.filled)):
-            gradient += jacobians[GRADIENT, i, a]
+    fill(slopes.gradient, 0.0)
+    for i in range(len(bins.filled)):
+        for a in range(size):
+            slopes.gradient[a] += jacobians[GRADIENT, i, a]
             slopes.weighted[i, a] = slopes.bin_weights[i] * jacobians[YIELD, i, a]
-        slopes.gradient[a] = gradient
     np.dot(slopes.weighted.T, jacobians[YIELD], slopes.information)
     crossed = np.dot(jacobians[GRADIENT].T, jacobians[VARIANCE], outer.product)
     for a in range(size):

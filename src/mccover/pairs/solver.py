@@ -63,7 +63,7 @@ class Solver:
         shape = self._bins.templates.shape[1:]
         state = new_state(model.effects, model.n_parameters, *shape)
         size, floating = len(state.parameters), model.n_parameters
-        self._room = new_room(shape, size)
+        self._room = new_room(shape)
         self._work = _Work(
             constraints=model.constraints,
             effects=model.effects,

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mccover.arrays import Floats
-from mccover.compiled.elimination import Factors, factorise, solve
-from mccover.compiled.jit import allocating_kernel, inlined, kernel
+from mccover.compiled.elimination import Factors, factorise
+from mccover.compiled.external import divide_rows
+from mccover.compiled.jit import inlined, kernel
 from mccover.compiled.lanes import WIDTH, aligned_zeros, lanes, load, maximum, total
-from mccover.compiled.vectors import dot, fill
+from mccover.compiled.vectors import copy, dot, fill
 from mccover.likelihoods.priors import prior_terms
 from mccover.model.coefficients import State
 from mccover.model.constraints import Constraints
@@ -40,30 +41,28 @@ class Measures(NamedTuple):
 class Room(NamedTuple):
     changes: Floats  # a sheet: how the coefficients follow the POI
     leverages: Floats
-    inverse: Floats
-    unit: Floats
 
 
-def new_room(shape: tuple[int, ...], size: int) -> Room:
-    sheet, by_bin = aligned_zeros(*shape), aligned_zeros(shape[1])
-    return Room(sheet, by_bin, np.zeros((size, size)), np.zeros(size))
+def new_room(shape: tuple[int, ...]) -> Room:
+    return Room(aligned_zeros(*shape), aligned_zeros(shape[1]))
 
 
-@allocating_kernel
+@kernel
 def fill_leverages(size: int, slopes: Slopes, factors: Factors, room: Room) -> None:
     """How much of each bin's fluctuation the fit of the nuisances takes up."""
     fill(room.leverages, 0.0)
     if not factorise(slopes.information, size, 1, factors):
         return
-    for a in range(1, size):
-        fill(room.unit, 0.0)
-        room.unit[a] = 1.0
-        solve(factors, size, 1, room.unit, room.inverse[a])
-    jacobian = slopes.jacobians[YIELD]
-    np.dot(jacobian, room.inverse, slopes.weighted)
-    for i in range(len(jacobian)):
-        leverage = slopes.bin_weights[i] * dot(jacobian[i], slopes.weighted[i])
-        room.leverages[i] = min(leverage, _MOST_LEVERAGE)
+    factors.triangle[0, 0] = 1.0  # the POI's pivot plays no part, and may be 0
+    rows = slopes.weighted
+    for i in range(len(rows)):
+        copy(slopes.jacobians[YIELD, i], rows[i])
+    divide_rows(rows, factors.triangle)
+    for i in range(len(rows)):
+        variance = 0.0
+        for a in range(1, size):
+            variance += rows[i, a] * rows[i, a] / factors.inverse_pivots[a]
+        room.leverages[i] = min(slopes.bin_weights[i] * variance, _MOST_LEVERAGE)
 
 
 @kernel

@@ -5,12 +5,10 @@ decides nearly every draw. The exact distribution function decides the rest.
 """
 
 import math
-from typing import Any, NamedTuple
-
-import llvmlite.binding
-from numba import extending, types
+from typing import NamedTuple
 
 from mccover.arrays import Floats
+from mccover.compiled.external import poisson_cdf, poisson_survival
 from mccover.compiled.jit import inlined, kernel
 from mccover.compiled.lanes import (
     WIDTH,
@@ -29,17 +27,6 @@ _ERROR_BOUND = (1 / 40, 1 / 80, 1 / 160)  # a polynomial in w², over λ
 _SMALLEST_EXPANDED = 10.0  # the bound is trusted for quantiles and rates above these
 _SMALLEST_RATE = 4.0
 _LARGEST_SUMMED_RATE = 64.0
-
-
-def _scipy_function(name: str) -> Any:
-    """Link to scipy.special by symbol: a kernel that holds an address cannot be cached."""
-    address = extending.get_cython_function_address("scipy.special.cython_special", name)
-    llvmlite.binding.add_symbol(f"mccover_{name}", address)
-    signature = types.float64(types.float64, types.float64, types.intc)
-    return types.ExternalFunction(f"mccover_{name}", signature)
-
-
-_cdf, _survival = _scipy_function("pdtr"), _scipy_function("pdtrc")
 
 
 class Rates(NamedTuple):
@@ -117,5 +104,5 @@ def exact_count(mean: float, w: float) -> float:
 def _reaches(count: float, mean: float, w: float) -> bool:
     """Compare in the nearer tail, where no digits are lost."""
     if w < 0:
-        return _cdf(count, mean, 0) >= _normal_cdf(w)
-    return _survival(count, mean, 0) <= _normal_cdf(-w)
+        return poisson_cdf(count, mean, 0) >= _normal_cdf(w)
+    return poisson_survival(count, mean, 0) <= _normal_cdf(-w)
