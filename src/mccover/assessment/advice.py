@@ -78,6 +78,8 @@ def _compare(
     """By how much the common shortcuts fall short of the interval to quote."""
     sentences = []
     for shortcut, (subject, least_factor) in _SHORTCUTS.items():
+        if shortcut not in intervals:
+            continue
         factor = intervals[name].half_width / intervals[shortcut].half_width
         if least_factor < factor < math.inf:
             covered = math.erf(gaussian_quantile(cl) / factor / math.sqrt(2))

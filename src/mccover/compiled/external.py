@@ -40,7 +40,7 @@ def _blas(name: str) -> Any:
             else:
                 pointer = cgutils.alloca_once_value(builder, value)
             pointers.append(builder.bitcast(pointer, cgutils.voidptr_t))
-        routine = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))  # type: ignore[no-untyped-call]
+        routine = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
         builder.call(cgutils.get_or_insert_function(builder.module, routine, symbol), pointers)
         return context.get_dummy_value()
 

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding as llvm
 import numba
 import numpy as np
+from numba import extending
 from numba.core import compiler
 
 from mccover.compiled.cache_folder import cache_folder
@@ -57,6 +58,20 @@ def inlined(function: Function) -> Function:
     return _compile(
         function, _nrt=False, forceinline=True, no_cpython_wrapper=True, pipeline_class=_LoopsKept
     )
+
+
+def also_compiled(function: Function) -> Function:
+    """Leave a function to Python, and compile it where a kernel calls it."""
+    return extending.register_jitable(function)
+
+
+def compiled_form(function: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Decorates what gives the code for `function` in kernels, from the types of its arguments."""
+    return extending.overload(function, jit_options={"forceinline": True})
+
+
+def require_compiler() -> None:
+    """Marks work that is too much for `compiled.interpreter`."""
 
 
 class _LoopsKept(compiler.Compiler):

@@ -20,6 +20,12 @@ def address_of(function: Callable[..., float], *arguments: object) -> int:
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 
+def entry_of(function: Callable[..., float], *arguments: object) -> Callable[..., float]:
+    """The same for calls from Python, which then need not find their arguments' types each time."""
+    dispatcher: Any = function
+    return dispatcher.compile(tuple(map(numba.typeof, arguments)))
+
+
 def _call_at(_context: Any, address: Any, arguments: Any) -> Any:
     """Call a kernel that returns a float. The tuple must have the types given to `address_of`."""
 

@@ -9,8 +9,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from numba.extending import overload, register_jitable
-
+from mccover.compiled.jit import also_compiled, compiled_form
 from mccover.fitting.profile import Probe, Profile, walk_to
 
 Walker = Profile | Callable[[float], Probe]
@@ -24,15 +23,15 @@ _GOLDEN = (3 - math.sqrt(5)) / 2
 
 
 def _probe(walker: Any, poi: float) -> Probe:
-    return walker(poi)
+    return walk_to(walker, poi) if isinstance(walker, Profile) else walker(poi)
 
 
-@overload(_probe)
+@compiled_form(_probe)
 def _compiled_probe(walker, poi):  # type: ignore[no-untyped-def]
     return lambda walker, poi: walk_to(walker, poi)
 
 
-@register_jitable
+@also_compiled
 def find_edge(
     walker: Walker,
     estimate: float,
@@ -75,7 +74,7 @@ def find_edge(
     return math.nan
 
 
-@register_jitable
+@also_compiled
 def _refine(
     walker: Walker,
     inside: float,
@@ -106,7 +105,7 @@ def _refine(
     return math.nan
 
 
-@register_jitable
+@also_compiled
 def _climb(
     walker: Walker, near: float, peak: float, peak_level: float, far: float, target: float
 ) -> tuple[float, float]:

@@ -1,13 +1,13 @@
 """The iminuit back end: MIGRAD, HESSE and MINOS on the value of the likelihood alone."""
 
 import math
+from typing import TYPE_CHECKING
 
-import numba
 import numpy as np
-from iminuit import Minuit
 
 from mccover.arrays import Floats
-from mccover.compiled.jit import callback
+from mccover.compiled.jit import callback, require_compiler
+from mccover.compiled.pointers import entry_of
 from mccover.errors import InputError
 from mccover.fitting.edge_search import find_edge
 from mccover.fitting.newton import poi_error
@@ -18,6 +18,9 @@ from mccover.likelihoods.evaluation import Evaluation
 from mccover.likelihoods.problem import Problem, Shape, batch_of, load_experiment
 from mccover.likelihoods.table import Likelihood
 from mccover.model.experiments import Experiments
+
+if TYPE_CHECKING:
+    from iminuit import Minuit
 
 MOST_PARAMETERS = 100  # beyond this, numerical derivatives take minutes for one fit
 _INFEASIBLE = 1e12  # stands in for inf, from which MIGRAD does not recover
@@ -33,6 +36,9 @@ class MinuitFits:
         experiments: Experiments,
         statistic: Statistic = likelihood_ratio,
     ) -> None:
+        from iminuit import Minuit  # slow to import, and seldom needed
+
+        require_compiler()
         if experiments.model.n_parameters > MOST_PARAMETERS:
             raise InputError(
                 f"@minuit takes at most {MOST_PARAMETERS} parameters, and this model has "
@@ -47,9 +53,7 @@ class MinuitFits:
         self._origin = np.zeros(self._shape.n_parameters)
         self._axes = np.eye(self._shape.n_parameters)
         self._arguments = (self._shape, self._problem, self._point, self._origin, self._axes)
-        # Calling the compiled function directly saves finding the argument types at each call.
-        signature = tuple(map(numba.typeof, (*self._arguments, self._origin)))
-        self._value = _value_along_axes.compile(signature)  # type: ignore[attr-defined]
+        self._value = entry_of(_value_along_axes, *self._arguments, self._origin)
         self._minuit = Minuit(self._cost, self._origin)
         self._minuit.tol = _TOLERANCE
 
@@ -111,7 +115,7 @@ class MinuitFits:
         profile.anchor[:], value, _ = self.fit(start, fix_poi=True)
         return Probe(math.nan, math.nan, False) if math.isnan(value) else measure(profile, value)
 
-    def _prepare(self, start: Floats) -> Minuit:
+    def _prepare(self, start: Floats) -> "Minuit":
         """Centre Minuit's coordinates on `start`, with axes that decorrelate the parameters.
 
         Correlations of 0.9999 are usual here, and spoil numerical derivatives. Only the first
@@ -132,7 +136,7 @@ class MinuitFits:
             scales = np.linalg.norm(self._axes, axis=1)
             self._axes[:] = np.diag(scales)
             minuit.limits = (bounds - start[:, None]) / scales[:, None]
-        minuit.errordef, minuit.errors, minuit.fixed = Minuit.LEAST_SQUARES, 1.0, False
+        minuit.errordef, minuit.errors, minuit.fixed = minuit.LEAST_SQUARES, 1.0, False
         return minuit
 
     def _cost(self, coordinates: Floats) -> float:

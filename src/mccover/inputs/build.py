@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mccover.arrays import Flags
 from mccover.errors import InputError, listing
 from mccover.inputs import checks, remarks
 from mccover.inputs.assemble import assemble
@@ -23,7 +24,10 @@ def build(draft: Draft, poi: str | None, options: Options) -> Analysis:
     poi = find_poi(draft.origin, poi, list(draft.parameters))
     adjust(draft, options.adjustments, poi)
     remove_padding(draft)
-    draft = _without_empty_bins(draft)
+    sizes = draft.channel_sizes or [len(draft.bin_labels)]
+    places = np.array([(channel, k) for channel, size in enumerate(sizes) for k in range(size)])
+    kept = _filled_bins(draft)
+    draft = _within(draft, kept)
     floating = [poi, *_floating_nuisances(draft, poi)]
     model, noisiest = assemble(draft, floating)
     checks.require_valid_prediction(model, draft.origin, draft.data is not None)
@@ -45,10 +49,11 @@ def build(draft: Draft, poi: str | None, options: Options) -> Analysis:
         notices=(*draft.notices, *remarks.notices(draft, model)),
         warnings=(*draft.warnings, *remarks.warnings(draft, model)),
         sources=tuple(draft.sources),
+        bin_places=places[kept],
     )
 
 
-def _without_empty_bins(draft: Draft) -> Draft:
+def _filled_bins(draft: Draft) -> Flags:
     # A shape variation alone does not fill a bin: it would empty it again, and beyond.
     filled, fillable = np.zeros((2, len(draft.bin_labels)), dtype=bool)
     for sample in draft.samples:
@@ -70,6 +75,10 @@ def _without_empty_bins(draft: Draft) -> Draft:
             "pair test takes it for a fluctuation of the MC; make sure that no process is missing."
         )
         filled |= unexplained
+    return filled
+
+
+def _within(draft: Draft, filled: Flags) -> Draft:
     if filled.all():
         return draft
     notice = f"Left out {remarks.name_bins(draft.bin_labels, ~filled)}, where every process is 0."

@@ -34,6 +34,7 @@ class Draft:
     origin: str  # how messages name the input
     bin_labels: list[str]
     data: Floats | None = None
+    channel_sizes: list[int] = field(default_factory=list)  # none: all bins are one channel
     samples: list[Sample] = field(default_factory=list)
     parameters: dict[str, Parameter] = field(default_factory=dict)
     # Names that stand for several parameters. The reader itself fixes those that stand for none.

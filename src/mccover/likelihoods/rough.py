@@ -53,7 +53,8 @@ def new_rough(shape: Shape, problem: Problem) -> Rough:
     n_bins = len(problem.data)
     data, residuals = aligned_zeros(2, n_bins * WIDTH // 2).view(np.float32)
     yields = np.zeros(n_bins * shape.n_templates * 5, dtype=np.float32)
-    return Rough(yields, *np.zeros((2, SMALL)), np.zeros(n_bins), data, residuals)
+    centre, coefficients = np.zeros((2, SMALL))
+    return Rough(yields, centre, coefficients, np.zeros(n_bins), data, residuals)
 
 
 @kernel
@@ -79,7 +80,7 @@ def load_templates(shape: Shape, problem: Problem, centre: Floats, rough: Rough)
 
 @inlined
 def load_data(problem: Problem, counts: Floats, rough: Rough) -> Lanes:
-    """Take counts (bin, lane). Give 0, or NaN in a lane with an empty bin, which needs more care."""
+    """Take counts (bin, lane). Give 0, or NaN in a lane with an empty bin: that needs care."""
     fewest = lanes(1.0)
     for i in range(np.uint64(len(rough.prediction))):
         count, at = load(counts, i * WIDTH), i * WIDTH

@@ -12,11 +12,10 @@ Every function here treats WIDTH bins at once, starting at bin `i`.
 """
 
 import numpy as np
-from numba.extending import overload
 
 from mccover.arrays import Floats
 from mccover.compiled.elementary import log1p_ratio
-from mccover.compiled.jit import inlined
+from mccover.compiled.jit import compiled_form, inlined
 from mccover.compiled.lanes import (
     WIDTH,
     Lanes,
@@ -43,7 +42,7 @@ def coefficient(c: Floats, j: int, i: int) -> Lanes:
     return c[j] if c.ndim == 1 else c[j, i : i + WIDTH]
 
 
-@overload(coefficient, jit_options={"forceinline": True})
+@compiled_form(coefficient)
 def _compiled_coefficient(c, j, i):  # type: ignore[no-untyped-def]
     return (lambda c, j, i: c[j]) if c.ndim == 1 else (lambda c, j, i: load(c[j], i))
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from mccover.arrays import Floats
+from mccover.arrays import Floats, Ints
 from mccover.model.base import Model
 
 
@@ -23,6 +23,7 @@ class Analysis:
     notices: tuple[str, ...] = ()  # what was done to the input
     warnings: tuple[str, ...] = ()  # what may make the result unreliable
     sources: tuple[Path, ...] = ()  # every file that was read
+    bin_places: Ints | None = None  # (bin, 2): the number of its channel, and its own number there
 
     @property
     def variances_upper(self) -> Floats | None:

@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from mccover.arrays import Floats
 from mccover.compiled.elimination import Factors, factorise
 from mccover.compiled.external import divide_rows

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from mccover.arrays import Floats
 from mccover.compiled.external import poisson_cdf, poisson_survival
-from mccover.compiled.jit import inlined, kernel
+from mccover.compiled.jit import inlined, kernel, require_compiler
 from mccover.compiled.lanes import (
     WIDTH,
     aligned_zeros,
@@ -38,6 +38,7 @@ class Rates(NamedTuple):
 
 
 def empty_rates(size: int) -> Rates:
+    require_compiler()  # for every toy
     return Rates(aligned_zeros(size), aligned_zeros(size), aligned_zeros(size))
 
 

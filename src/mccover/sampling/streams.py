@@ -58,7 +58,9 @@ def normals(key: int, toys: range, size: int, part: int = 0) -> Floats:
     """Standard normal numbers: `size` for each toy."""
     drawn = np.empty((len(toys), padded(size, _BATCH)))
     _fill_rows(key, toys.start, part, drawn)
-    return drawn[:, :size]
+    # The interpreter's lanes are wider. Put its numbers in the order that eight lanes give.
+    batches = drawn.reshape(len(toys), drawn.shape[1] // _BATCH, 4, WIDTH // 8, 8)
+    return batches.swapaxes(2, 3).reshape(drawn.shape)[:, :size]
 
 
 @inlined

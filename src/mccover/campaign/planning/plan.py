@@ -19,7 +19,7 @@ ALGORITHM_VERSIONS = {
     "data": 1,
     "diagnostics": 1,
     "fits": 1,
-    "ensembles": 1,
+    "ensembles": 2,
     "intervals": 1,
     "aggregate": 1,
 }

@@ -46,6 +46,7 @@ def read_datacard(path: Path, text: str, notices: list[str], options: Options) -
                 made.append((column, maker.sample(column, acting[index], own, start)))
             n_bins = _common_size(card, channel, [sample for _, sample in made])
             draft.bin_labels += [f"{channel} {index}" for index in range(n_bins)]
+            draft.channel_sizes.append(n_bins)
             require_size(path, "bins", len(draft.bin_labels), MAX_BINS)
             _add_channel(draft, card, made)
             if not options.asimov:

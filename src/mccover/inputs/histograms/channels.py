@@ -98,10 +98,12 @@ class Channels:
             f"{name} {label}".strip() for name in self.names for label in self._first[name].labels
         ]
 
+    def sizes(self) -> list[int]:
+        return [len(self._first[name].values) for name in self.names]
+
     def bins(self, names: Sequence[str] | None) -> Ints:
         """Where the named channels lie among all bins."""
-        sizes = [len(self._first[name].values) for name in self.names]
-        return np.flatnonzero(np.repeat(np.isin(self.names, self._ordered(names)), sizes))
+        return np.flatnonzero(np.repeat(np.isin(self.names, self._ordered(names)), self.sizes()))
 
     def _ordered(self, names: Sequence[str] | None) -> list[str]:
         return [name for name in self.names if names is None or name in names]

@@ -51,7 +51,9 @@ def analysis_of(
     for source in description.sources():
         channels.add(*source)
     nominals = {name: channels[f"processes.{name}"] for name in description.processes}
-    draft = Draft(origin, channels.bin_labels(), parameters=parameters)
+    draft = Draft(
+        origin, channels.bin_labels(), channel_sizes=channels.sizes(), parameters=parameters
+    )
     n_templates = sum(1 + len(process.shapes) for process in description.processes.values())
     require_model_size(origin, len(draft.bin_labels), n_templates, len(parameters), is_linear=False)
     maker = SampleMaker(description, channels, options.variations)

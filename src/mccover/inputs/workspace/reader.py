@@ -30,6 +30,7 @@ def read_workspace(path: Path, options: Options) -> Analysis:
     channels, measurement = workspace.channels, _measurement(workspace, options.measurement, draft)
     require_size(draft.origin, "bins", sum(channel.n_bins for channel in channels), MAX_BINS)
     draft.bin_labels = [f"{c.name} {index}" for c in channels for index in range(c.n_bins)]
+    draft.channel_sizes = [channel.n_bins for channel in channels]
     if observed := {observation.name: observation.data for observation in workspace.observations}:
         draft.data = np.concatenate([observed[channel.name] for channel in channels], dtype=float)
 

@@ -11,7 +11,7 @@ from mccover.report.style import COLOURS, GREY, legend_beside, styled, titled_fi
 from mccover.report.template_plots import draw_templates, template_panels
 from mccover.wording import level_text
 
-_LINES = (":", "-.", "--", "-", "-")
+_LINES = ("-", "-", "--", "-.", ":", "-")  # from the last curve backwards
 
 
 def save_check_plot(assessment: Assessment, path: Path) -> None:
@@ -32,9 +32,9 @@ def _draw_profiles(axes: Axes, assessment: Assessment) -> None:
     entries = [
         (axes.plot(profiles.poi, statistic, line, color=colour)[0], name)
         for (name, statistic), line, colour in zip(
-            profiles.statistics.items(), _LINES, COLOURS, strict=False
+            reversed(profiles.statistics.items()), _LINES, COLOURS, strict=False
         )
-    ]
+    ][::-1]
     entries.append((axes.axhline(critical, color=GREY, linewidth=0.8), level_text(assessment.cl)))
     legend_beside(axes, entries)
     axes.set(xlabel=wrapped(assessment.poi, 60), ylabel="test statistic", ylim=(0, 3 * critical))
