@@ -107,6 +107,7 @@ def check(
         advice=advise(name, cl, verdict, diagnostics, intervals, quote),
         experiment=experiment,
         fits=fits,
+        bin_places=analysis.bin_places,
         tool=analysis.tool,
         quote=quote.name,
     )

@@ -2,8 +2,12 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
+from importlib import import_module
 from typing import Any
 
+from mccover.arrays import Ints
+from mccover.assessment.remedies import Remedies, remedies_in_words, remedies_of
 from mccover.diagnostics.verdict import Verdict
 from mccover.fitting.fitted import Fitted
 from mccover.model.experiments import Experiments
@@ -32,7 +36,21 @@ FAILED = Interval(math.nan, math.nan, math.nan)
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """The intervals and diagnostics of one analysis, and what follows from them."""
+    """The intervals and diagnostics of one analysis, and what follows from them.
+
+    Attributes:
+        poi: The name of the parameter of interest.
+        cl: The confidence level.
+        asimov: Whether the observed counts were left out.
+        verdict: ``safe``, ``at_risk`` or ``unknown``, for the usual intervals.
+        intervals: By the name of their method.
+        diagnostics: By name; `noise_share` decides the verdict.
+        notices: What was done to the input.
+        warnings: What may make a number unreliable.
+        advice: The verdict in words, and what to quote.
+        tool: Whose likelihood `native` is.
+        quote: The method to quote, a key of `intervals`.
+    """
 
     poi: str
     cl: float
@@ -40,13 +58,27 @@ class Assessment:
     verdict: Verdict
     intervals: dict[str, Interval]
     diagnostics: dict[str, float]
-    notices: tuple[str, ...]  # what was done
-    warnings: tuple[str, ...]  # what may make a number unreliable
-    advice: tuple[str, ...]  # the verdict in words, and what to quote
+    notices: tuple[str, ...]
+    warnings: tuple[str, ...]
+    advice: tuple[str, ...]
     experiment: Experiments = field(repr=False)  # what was fitted
     fits: Fitted = field(repr=False)
-    tool: str | None = None  # whose likelihood `native` is
-    quote: str | None = None  # the method to quote, a key of `intervals`
+    bin_places: Ints = field(repr=False, kw_only=True)  # see `Analysis`
+    tool: str | None = None
+    quote: str | None = None
+
+    @cached_property
+    def remedies(self) -> Remedies:
+        """Which sample is to blame, how much more MC is needed, and whether coarser bins do."""
+        return remedies_of(self.fits.projection, self.verdict, self.bin_places)
+
+    @property
+    def remedy_advice(self) -> tuple[str, ...]:
+        """The remedies in words, where the fit is at risk."""
+        if self.verdict is not Verdict.AT_RISK:
+            return ()
+        is_settled = not self.diagnostics["noise_share_upper"] > self.diagnostics["noise_share"]
+        return tuple(remedies_in_words(self.remedies, self.cl, is_settled))
 
     def as_dict(self) -> dict[str, Any]:
         """What ``mccover check --json`` prints. Unbounded and undefined values become None."""
@@ -57,7 +89,12 @@ class Assessment:
             "diagnostics": _finite(self.diagnostics),
             "intervals": {name: _finite(_numbers(one)) for name, one in self.intervals.items()},
             "quote": self.quote,
+            "remedies": self.remedies.as_dict(),
         }
+
+    def _repr_html_(self) -> str:
+        """For notebooks."""
+        return import_module("mccover.report.check.page").html_summary(self)
 
 
 def _numbers(interval: Interval) -> dict[str, float]:

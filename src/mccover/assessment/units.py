@@ -14,7 +14,7 @@ from mccover.intervals.methods import METHODS
 from mccover.likelihoods.derivatives import derivatives
 from mccover.model.analysis import Analysis
 
-_FAR_POWERS = 4
+_FAR_POWERS, _NEAR = 4, 1e3
 _SIGNIFICANT = 2  # in errors
 _PLAIN = METHODS["poisson.plr"].fitter  # which does not depend on the nominal parameters
 
@@ -22,15 +22,17 @@ _PLAIN = METHODS["poisson.plr"].fitter  # which does not depend on the nominal p
 def in_natural_units(analysis: Analysis, fits: Fitted) -> Analysis:
     """Move each free nominal value that the data put far off, by a power of ten."""
     model, best = analysis.model, fits[_PLAIN].parameters
-    if np.isnan(best).any():
+    free, sizes, typical = np.isinf(model.prior_width), np.abs(best[0]), np.abs(model.nominal)
+    is_near = (typical == 0) | ((typical < _NEAR * sizes) & (sizes < _NEAR * typical))
+    if np.isnan(best).any() or is_near[free].all():
         return analysis
     information = derivatives(_PLAIN.likelihood, fits.experiments, best).information[0]
     with np.errstate(all="ignore"):
-        errors, values = np.diag(information) ** -0.5, np.abs(best[0])
-        powers = np.round(np.log10(np.maximum(values, errors) / np.abs(model.nominal)))
+        errors = np.diag(information) ** -0.5
+        powers = np.round(np.log10(np.maximum(sizes, errors) / typical))
     # A large error alone means no sensitivity, and says nothing of the units.
-    far = (powers <= -_FAR_POWERS) | ((powers >= _FAR_POWERS) & (values > _SIGNIFICANT * errors))
-    far &= np.isinf(model.prior_width) & np.isfinite(powers)
+    far = (powers <= -_FAR_POWERS) | ((powers >= _FAR_POWERS) & (sizes > _SIGNIFICANT * errors))
+    far &= free & np.isfinite(powers)
     if not far.any():
         return analysis
     nominal = model.nominal * 10.0 ** np.where(far, powers, 0)

@@ -1,24 +1,58 @@
-"""`mccover init`: a starter config."""
+"""`mccover init`: a config to start from."""
 
 import shlex
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from mccover.campaign.storage.folders import workflow_root
+from mccover.cli.analysis_file import reading_options, work_on
 from mccover.errors import InputError
+
+if TYPE_CHECKING:
+    from mccover.model.analysis import Analysis
+
+_EFFORT = 0.1
 
 
 @click.command()
 @click.argument("config", type=click.Path(path_type=Path), default="campaign.yaml")
-def init(config: Path) -> None:
-    """Write a commented starter config, by default to campaign.yaml."""
-    starter = (workflow_root() / "config" / "starter.yaml").read_bytes()
+@click.option(
+    "--from",
+    "file",
+    type=click.Path(path_type=Path),
+    help="Write the campaign that tests this analysis. The other options say how to read it.",
+)
+@reading_options
+def init(config: Path, file: Path | None, **options: Any) -> None:
+    """Write a commented config, by default to campaign.yaml."""
+    given = {key: value for key, value in options.items() if not _is_unset(value)}
+
+    def write_campaign(analysis: "Analysis") -> None:
+        from mccover.campaign.planning.from_analysis import config_text
+
+        assert file is not None
+        _write(config, config_text(analysis, file, given, config.parent))
+
+    if file is not None:
+        work_on(file, options, write_campaign, _EFFORT)
+    elif given:
+        raise InputError(f"--{next(iter(given)).replace('_', '-')} needs --from FILE.")
+    else:
+        _write(config, (workflow_root() / "config" / "starter.yaml").read_text(encoding="utf-8"))
+    click.echo(f"Wrote {config}. Edit it, then: mccover run {shlex.quote(str(config))}")
+
+
+def _is_unset(value: object) -> bool:
+    return value is None or value is False or value == ()
+
+
+def _write(config: Path, text: str) -> None:
     try:
-        with config.open("xb") as file:
-            file.write(starter)
+        with config.open("x", encoding="utf-8") as file:
+            file.write(text)
     except FileExistsError:
         raise InputError(f"{config}: exists already, and is kept. Give another name.") from None
     except OSError as error:
         raise InputError(f"{config}: cannot be written: {error.strerror}.") from None
-    click.echo(f"Wrote {config}. Edit it, then: mccover run {shlex.quote(str(config))}")

@@ -45,7 +45,7 @@ def diagnose(fit: Projection, key: int, toys: range) -> dict[str, Floats]:
         "noise_share": fit.noise / fit.curvature,
         **_noise_by_column(fit),
         "curvature_infinite_mc": fit.curvature - fit.noise,
-        "curvature_error": _curvature_error(fit),
+        "curvature_error": curvature_error(fit),
         "sigma_thinned": sigma_thinned,
         "sigma_lite_thinned": sigma_lite_thinned,
         "inverse_mc_ratio": fit.inverse_mc_ratio,
@@ -92,7 +92,7 @@ def _noise_by_column(fit: Projection) -> dict[str, Floats]:
     }
 
 
-def _curvature_error(fit: Projection) -> Floats:
+def curvature_error(fit: Projection) -> Floats:
     """The scatter of Ŝ over MC samples: that of a sum of squares of Gaussian numbers."""
     noise = fit.noise_weights * fit.shape_variance
     real = np.sum((fit.weights * fit.shape**2 - noise) * fit.weights * fit.shape_variance, axis=1)

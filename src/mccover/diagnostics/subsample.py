@@ -73,7 +73,7 @@ def thinned_sigmas(fit: Projection, key: int, toys: range) -> tuple[Floats, Floa
     experiments = fit.experiments
     widths = np.sqrt((FACTOR - 1) * experiments.variances)
     plain, lite = [], []
-    for pair in range(_PAIRS):
+    for pair in range(1 if fit.model.is_costly else _PAIRS):
         noise = widths * normals(key, toys, fit.model.templates.size, pair).reshape(widths.shape)
         for templates in (experiments.templates + noise, experiments.templates - noise):
             thinned = replace(experiments, templates=templates)

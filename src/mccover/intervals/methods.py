@@ -109,6 +109,11 @@ class Method:
         cheats = ensemble is not None and ensemble.centre is Centre.TRUTH
         return cheats or self.fitter.likelihood.needs_truth
 
+    @property
+    def uses_truth(self) -> bool:
+        """Whether a campaign gives it knowledge that no real analysis has."""
+        return self.needs_truth or self.interval.uses_true_sigma
+
 
 def require_native(methods: Iterable[Method], tool: str | None) -> None:
     """Refuse the native likelihood for an input that no tool owns."""
@@ -137,6 +142,13 @@ METHODS = {
     if likelihood.is_full_bb or not interval.needs_full_bb
     for method in [Method(Fitter(likelihood, minuit), interval)]
 } | {method.name: method for method in (PAIR_SCORE, PAIR_TOYS, QUOTED)}
+
+
+def usual_method(tool: str | None) -> Method:
+    """What the user of a file would quote without mccover."""
+    if tool is None:
+        return METHODS["poisson_bblite.plr"]
+    return METHODS["native.hessian" if tool == "rabbit" else "native.plr"]
 
 
 def method_named(name: str) -> Method:

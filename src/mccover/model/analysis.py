@@ -14,6 +14,7 @@ class Analysis:
     model: Model
     data: Floats | None  # (bin,); None where there are none, or the analysis is blind
     aux: Floats  # (parameter,): the centre of each prior; unused for a free parameter
+    bin_places: Ints  # (bin, 2): the number of its channel, and its own number there
     # Where the MC variance of shape variations is not known, `model` has the least that is
     # possible, and this one the most.
     noisiest: Model | None = None
@@ -23,7 +24,6 @@ class Analysis:
     notices: tuple[str, ...] = ()  # what was done to the input
     warnings: tuple[str, ...] = ()  # what may make the result unreliable
     sources: tuple[Path, ...] = ()  # every file that was read
-    bin_places: Ints | None = None  # (bin, 2): the number of its channel, and its own number there
 
     @property
     def variances_upper(self) -> Floats | None:

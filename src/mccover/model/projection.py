@@ -126,8 +126,8 @@ class Projection:
     def inverse_mc_ratio(self) -> Floats:
         """``1/k``, averaged over bins by their share of the information on the POI."""
         share = np.where(self.touching > 0, self.weights * self.shape**2, 0.0)
-        by_bin = self.nominal_variance * _reciprocal(self.touching)
-        mean: Floats = np.sum(share * by_bin, axis=1) * _reciprocal(np.sum(share, axis=1))
+        by_bin = self.nominal_variance * reciprocal(self.touching)
+        mean: Floats = np.sum(share * by_bin, axis=1) * reciprocal(np.sum(share, axis=1))
         return mean
 
 
@@ -166,9 +166,9 @@ def sigma_of_curvature(curvature: Floats) -> Floats:
 
 def _weights(counts: Floats) -> Floats:
     """A bin without events carries none."""
-    return _reciprocal(np.where(counts > _NO_EVENTS, counts, 0.0))
+    return reciprocal(np.where(counts > _NO_EVENTS, counts, 0.0))
 
 
-def _reciprocal(values: Floats) -> Floats:
+def reciprocal(values: Floats) -> Floats:
     """``1/x``, and 0 where x is not positive."""
     return np.divide(1.0, values, out=np.zeros(values.shape), where=values > 0)

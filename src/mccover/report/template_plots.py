@@ -1,5 +1,6 @@
-"""A model's templates, for a campaign's report and for `check --plot`."""
+"""A model's templates, for the reports and for `check --plot`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,15 +21,18 @@ def template_panels(model: Model) -> int:
     return len(_kinds(model))
 
 
+def template_axes(figure: FigureBase, model: Model, more: int = 0) -> list[Axes]:
+    return list(figure.subplots(template_panels(model) + more, sharex=True, squeeze=False)[:, 0])
+
+
 def _kinds(model: Model) -> list[bool]:
     return sorted({bool(model.signed[part.row]) for part in model.parts if not part.is_auxiliary})
 
 
 def draw_templates(
-    figure: FigureBase, model: Model, *, drawn: Floats | None = None, data: Floats | None = None
+    panels: Sequence[Axes], model: Model, *, drawn: Floats | None = None, data: Floats | None = None
 ) -> None:
     """Show one toy's templates around the model's, or else the model's with their MC errors."""
-    panels = figure.subplots(template_panels(model), sharex=True, squeeze=False)[:, 0]
     for axes, signed in zip(panels, _kinds(model), strict=True):
         group = _by_label(model, signed)
         shown = _most_relevant(model, group)

@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from mccover.report.campaign import tables
+from mccover.report.campaign.answer import answer
 from mccover.report.campaign.coverage_plots import overview_plot, point_coverage_plot
 from mccover.report.campaign.findings import Findings
 from mccover.report.campaign.scan_plots import scan_plots
 from mccover.report.campaign.tables import Table
 from mccover.report.campaign.toy_plots import fits_plot, templates_plot, two_bin_plot
+from mccover.report.method_words import in_words, marked
 from mccover.report.style import Plot
 
 MOST_DRAWN_POINTS = 12
@@ -31,6 +33,8 @@ class PointSection(NamedTuple):
 
 class Contents(NamedTuple):
     title: str
+    answer: list[str]
+    methods: dict[str, str]  # in words
     grids: list[Table]
     overview: list[Image]
     scans: list[Image]
@@ -43,6 +47,7 @@ class Contents(NamedTuple):
         """Each section's heading, its explanations and its tables."""
         if self.grids:
             yield "Which methods cover", [tables.GRID_KEY], self.grids
+            yield "The methods", [f"{name}: {words}" for name, words in self.methods.items()], []
             yield "Coverage", self.points_keys, [t for point in self.points for t in point.tables]
         yield "Diagnostics", [tables.DIAGNOSTICS_KEY], [self.diagnostics]
 
@@ -64,6 +69,8 @@ def gather(findings: Findings, save: Callable[[Plot], Image]) -> Contents:
     agreement = tables.agreement(findings)
     return Contents(
         title=f"Coverage report: {findings.plan.name}",
+        answer=list(answer(findings.cells, findings.plan.cl[0])),
+        methods={marked(name): in_words(name) for name in findings.cells["method"].unique()},
         grids=list(tables.summary_grids(findings)),
         overview=[save(overview_plot(findings))] if len(coverage) > 1 else [],
         scans=list(map(save, scan_plots(findings))),

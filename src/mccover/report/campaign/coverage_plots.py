@@ -9,13 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mccover.report.campaign.findings import Findings
-from mccover.report.campaign.grading import TOLERANCE
+from mccover.report.campaign.grading import band
 from mccover.report.campaign.wording import shift_text
+from mccover.report.method_words import marked, truth_note
 from mccover.report.style import COLOURS, GREY, Plot, looks, titled_figure
 from mccover.wording import level_text
 
-_BAND = f"The line is the level, and the band lies {TOLERANCE:.0%} either side of it."
-BAND_NOTE = f"(grey: ±{TOLERANCE:.0%})"
+_BAND = "The line is the level, and the band holds the error bars that are right to 7%."
+BAND_NOTE = "(grey: σ right to 7%)"
 _PANELS_IN_A_ROW = 2
 _SPREAD = 0.6  # of a method's marks, in rows
 
@@ -55,7 +56,7 @@ def overview_plot(findings: Findings) -> Plot:
 
 def mark_level(axes: Axes, cl: float, *, upright: bool) -> None:
     span, line = (axes.axvspan, axes.axvline) if upright else (axes.axhspan, axes.axhline)
-    span(cl * (1 - TOLERANCE), min(cl * (1 + TOLERANCE), 1), color="#E8E8E8", zorder=0)
+    span(*map(float, band(cl)), color="#E8E8E8", zorder=0)
     line(cl, color=GREY, linewidth=1, zorder=1)
 
 
@@ -71,7 +72,9 @@ def _shape(cells: pd.DataFrame) -> tuple[int, int]:
 def _figure(title: str, cells: pd.DataFrame) -> Figure:
     rows, columns = _shape(cells)
     height = 0.9 + 0.27 * max(cells["method"].nunique(), 3)
-    return titled_figure(title, 3.5 + 3 * columns, rows * height + 0.2)
+    return titled_figure(
+        title + truth_note(cells["method"].unique()), 3.5 + 3 * columns, rows * height + 0.2
+    )
 
 
 def _panels(figure: Figure, cells: pd.DataFrame) -> Iterator[tuple[Axes, pd.DataFrame]]:
@@ -80,7 +83,7 @@ def _panels(figure: Figure, cells: pd.DataFrame) -> Iterator[tuple[Axes, pd.Data
     for place, (cl, at_level) in enumerate(cells.assign(row=rows).groupby("cl", sort=False)):
         axes = figure.add_subplot(*_shape(cells), place + 1)
         mark_level(axes, cl, upright=True)
-        axes.set_yticks(range(len(methods)), methods)
+        axes.set_yticks(range(len(methods)), [marked(name) for name in methods])
         axes.set_yticks(np.arange(len(methods)) + 0.5, minor=True)
         axes.tick_params("y", which="both", length=0, labelleft=place % _PANELS_IN_A_ROW == 0)
         axes.grid(axis="y", which="minor")

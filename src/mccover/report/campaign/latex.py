@@ -17,13 +17,14 @@ _PREAMBLE = r"""% Run pdflatex twice: the second pass aligns the columns.
 \begin{document}
 \small"""
 _WRAPPED = r">{\raggedright\arraybackslash}p{%dmm}"
-_SYMBOLS = {"±": r"\pm", "−": "-", "∞": r"\infty"}
+_SYMBOLS = {"±": r"\pm", "−": "-", "∞": r"\infty", "†": r"\dagger"}
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 _PLAIN = re.compile(r"[A-Za-z0-9 .,:;()'+=*!?@À-ÏÑ-ÖØ-Ýß-ïñ-öø-ýÿ]")
 
 
 def latex_document(contents: Contents) -> str:
     lines = [_PREAMBLE, rf"\section*{{{escaped(contents.title)}}}"]
+    lines += [f"{escaped(sentence)}\n" for sentence in contents.answer]
     for heading, keys, tables in contents.sections_of_tables():
         lines += [rf"\subsection*{{{escaped(heading)}}}", *(f"{escaped(key)}\n" for key in keys)]
         for table in tables:

@@ -15,6 +15,7 @@ from mccover.intervals.methods import METHODS
 from mccover.report.campaign.coverage_plots import BAND_NOTE, mark_level
 from mccover.report.campaign.findings import Findings
 from mccover.report.campaign.wording import shift_text
+from mccover.report.method_words import marked, truth_note
 from mccover.report.style import COLOURS, Plot, legend_beside, looks, titled_figure, wrapped
 from mccover.wording import level_text
 
@@ -63,6 +64,7 @@ def _scans(findings: Findings, parameter: str) -> list[GridScan]:
 def _scan_figure(scan: GridScan, cells: pd.DataFrame, cl: float) -> Figure:
     families = list(_families(cells["method"].unique()))
     title = f"Along {scan.parameter}, at {level_text(cl)}: {describe(scan.fixed)}"
+    title += truth_note(cells["method"].unique())
     figure = titled_figure(title, 9.5, 0.3 + 2.3 * len(families))
     panels = figure.subplots(len(families), 2, sharex=True, squeeze=False)
     cells = cells.assign(x=cells["point"].map(_place_values(panels[-1], scan))).sort_values("x")
@@ -76,8 +78,9 @@ def _scan_figure(scan: GridScan, cells: pd.DataFrame, cl: float) -> Figure:
             lowest = own.loc[own.groupby("x")["coverage"].idxmin()]
             left.errorbar(*(lowest[name] for name in ("x", "coverage", "coverage_error")), **look)
             widths = own[own["shift"] == central]
-            entries.append((right.plot(widths["x"], widths["sigma_median"], **look)[0], method))
-        left.set_ylabel(f"lowest coverage {BAND_NOTE}")
+            [line] = right.plot(widths["x"], widths["sigma_median"], **look)
+            entries.append((line, marked(method)))
+        left.set_ylabel(f"lowest coverage\n{BAND_NOTE}")
         right.set_ylabel(f"median σ at shift {shift_text(central)}")
         _scale_widths(right, cells[cells["method"].isin(methods)]["sigma_median"])
         legend_beside(right, entries)

@@ -8,7 +8,7 @@ import pandas as pd
 from mccover.campaign.planning.plan import describe
 from mccover.diagnostics.verdict import NOISE_LIMIT
 from mccover.report.campaign.findings import Findings
-from mccover.report.campaign.grading import CERTAINTY, TOLERANCE, Grade, worst
+from mccover.report.campaign.grading import CERTAINTY, TOLERANCE, Grade, band, worst
 from mccover.report.campaign.published import MOST_PULL, WIDTH_CUT
 from mccover.report.campaign.wording import (
     decimals,
@@ -17,14 +17,16 @@ from mccover.report.campaign.wording import (
     significant,
     usual_labels,
 )
+from mccover.report.method_words import marked, truth_note
 from mccover.wording import level_text
 
 DIFFERS = "differs"
 GRID_KEY = (
-    f"A method covers if, at every shift, its coverage is within {TOLERANCE:.0%} of the level "
-    f"(relative). It is low or high if it misses that band at any shift, and undecided if the toys "
-    f"are too few to tell at {CERTAINTY:.0%} confidence. The number is the coverage at the "
-    "worst shift."
+    "A method covers if, at every shift, its coverage is that of an error bar which is right to "
+    f"7%. At 1σ that is within {TOLERANCE:.0%} of the level, as in the paper. It is low or high if "
+    "it misses that band at any shift, and undecided if the toys are too few to tell at "
+    f"{CERTAINTY:.0%} confidence. The number is the coverage at the worst shift. A shift moves the "
+    "true value of the POI, in units of its error."
 )
 COVERAGE_KEY = (
     "A coverage is the share of all toys whose interval holds the true value; a failed toy does "
@@ -69,16 +71,21 @@ def summary_grids(findings: Findings) -> Iterator[Table]:
     usual = usual_labels([points[index] for index in indices])
     setting = f" Unless a column says otherwise: {describe(usual)}." if usual else ""
     for cl, cells in findings.cells.groupby("cl", sort=False):
-        verdicts = _worst_shifts(cells)
+        verdicts, (low, high) = _worst_shifts(cells), band(cl)
+        level = f"At a level of {level_text(cl)}, where the band is {low:.4g} to {high:.4g}"
+        level += truth_note(cells["method"].unique())
         for start in range(0, len(indices), _GRID_COLUMNS):
             shown = indices[start : start + _GRID_COLUMNS]
             rows = [
-                [Cell(method), *(verdicts.get((method, index), Cell("")) for index in shown)]
+                [
+                    Cell(marked(method)),
+                    *(verdicts.get((method, index), Cell("")) for index in shown),
+                ]
                 for method in cells["method"].unique()
                 if any((method, index) in verdicts for index in shown)
             ]
             header = ["method", *(short_name(index, points[index], usual) for index in shown)]
-            yield Table(f"At a level of {level_text(cl)}.{setting}", header, rows, wraps=True)
+            yield Table(f"{level}.{setting}", header, rows, wraps=True)
 
 
 def _worst_shifts(cells: pd.DataFrame) -> dict[tuple[str, int], Cell]:
@@ -106,7 +113,7 @@ def coverage_tables(findings: Findings) -> dict[int, list[Table]]:
         header += ["paper", "pull", "paper σ", "cut σ"] * compared
         rows, previous = [], None
         for cell in cells.itertuples():
-            row = [Cell("" if cell.method == previous else cell.method), *_measured(cell)]
+            row = [Cell("" if cell.method == previous else marked(cell.method)), *_measured(cell)]
             row += [Cell(str(cell.left_out))] * leaves_out
             row += _published(published.get(cell.Index)) if compared else []
             rows.append(row)

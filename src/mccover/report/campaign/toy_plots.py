@@ -14,7 +14,7 @@ from mccover.intervals.methods import METHODS
 from mccover.report.campaign.findings import Findings
 from mccover.report.campaign.wording import shift_text
 from mccover.report.style import COLOURS, GREY, Plot, titled_figure, wrapped
-from mccover.report.template_plots import draw_templates, template_panels
+from mccover.report.template_plots import draw_templates, template_axes, template_panels
 from mccover.status import succeeded
 
 _BINS = 40
@@ -29,7 +29,7 @@ def templates_plot(findings: Findings, index: int) -> Plot:
     drawn = load_mc(setting, model, range(1))[0][0]
     height = 0.4 + 2.2 * template_panels(model)
     figure = titled_figure(f"Point {index}: {point.title}", 9.5, height)
-    draw_templates(figure, model, drawn=drawn)
+    draw_templates(template_axes(figure, model), model, drawn=drawn)
     caption = "The templates of the first toy, around the true yields that they are drawn from."
     return Plot(f"point{index}_templates", caption, figure)
 

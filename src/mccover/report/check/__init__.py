@@ -1,1 +1,1 @@
-"""The text and the figure of `mccover check`."""
+"""The text, the figures and the page of `mccover check`."""

@@ -8,7 +8,7 @@ from mccover.assessment.profiles import scan_profiles
 from mccover.assessment.result import Assessment
 from mccover.intervals.quantiles import gaussian_quantile
 from mccover.report.style import COLOURS, GREY, legend_beside, styled, titled_figure, wrapped
-from mccover.report.template_plots import draw_templates, template_panels
+from mccover.report.template_plots import draw_templates, template_axes, template_panels
 from mccover.wording import level_text
 
 _LINES = ("-", "-", "--", "-.", ":", "-")  # from the last curve backwards
@@ -22,7 +22,7 @@ def save_check_plot(assessment: Assessment, path: Path) -> None:
         figure = titled_figure(f"{assessment.poi}: {assessment.verdict.value}", 8, sum(heights))
         upper, lower = figure.subfigures(2, squeeze=False, height_ratios=heights)[:, 0]
         data = None if assessment.asimov else experiment.data[0]
-        draw_templates(upper, experiment.model, data=data)
+        draw_templates(template_axes(upper, experiment.model), experiment.model, data=data)
         _draw_profiles(lower.subplots(), assessment)
         figure.savefig(path)
 

@@ -8,22 +8,14 @@ from rich.table import Table
 
 from mccover.assessment.result import Assessment, Interval
 from mccover.intervals.methods import METHODS
-from mccover.wording import level_text, rounded
+from mccover.report.check.numbers import diagnostic_rows, number_text
+from mccover.wording import level_text
 
 _COLUMNS = ("hessian", "plr", "heuristic", "sandwich", "score")
-_DIAGNOSTICS = {
-    "noise_share": "share of the information that is MC noise",
-    "noise_share_upper": "the same, if variations are independent",
-    "rho": "global correlation of the POI",
-    "sigma_hessian": "error without MC statistics",
-    "sigma_infinite_mc": "the error that infinite MC would give",
-    "sigma_subsample": "the same, from the subsample test",
-    "sigma_mc": "error from MC statistics",
-    "lite_ratio": "sigma_mc over what the lite form assumes",
-}
 
 
 def print_assessment(assessment: Assessment) -> None:
+    remedies = assessment.remedy_advice  # now, so that nothing can fail amid the output
     # Names come from the user's file, so nothing is read as markup.
     console = Console(markup=False, highlight=False, emoji=False)
     console.width = max(80, min(console.width, 100))
@@ -48,11 +40,15 @@ def print_assessment(assessment: Assessment) -> None:
     console.print(f"Verdict: {assessment.verdict.value}", style="bold")
     for paragraph in assessment.advice:
         console.print(paragraph, soft_wrap=not console.is_terminal)
+    if remedies:
+        console.print("\nRemedies", style="bold")
+    for paragraph in remedies:
+        console.print(paragraph, soft_wrap=not console.is_terminal)
 
 
 def _native_line(assessment: Assessment, native: Interval) -> str:
     values = native.estimate, native.lower, native.upper
-    estimate, lower, upper = (_number(value, native.half_width) for value in values)
+    estimate, lower, upper = (number_text(value, native.half_width) for value in values)
     return (
         f"Compare with {assessment.tool}: its profile-likelihood interval is "
         f"{assessment.poi} = {estimate} [{lower}, {upper}]."
@@ -84,7 +80,7 @@ def _half_widths(assessment: Assessment) -> Table:
         if first.undefined:
             table.add_row(label, "undefined")
         else:
-            table.add_row(label, _number(first.estimate, first.half_width), *widths)
+            table.add_row(label, number_text(first.estimate, first.half_width), *widths)
     return table
 
 
@@ -100,34 +96,18 @@ def _added(assessment: Assessment) -> Table:
                 interval.toy_errors or (math.nan,) * 2,
                 strict=True,
             )
-            edges = (_number(edge, interval.half_width, error) for edge, error in pairs)
+            edges = (number_text(edge, interval.half_width, error) for edge, error in pairs)
             table.add_row(name, *edges, _half_width(interval))
     return table
 
 
 def _diagnostics(assessment: Assessment) -> Table:
-    values = assessment.diagnostics
     table = _table("diagnostic", "value")
     table.add_column("meaning")
-    for name, meaning in _DIAGNOSTICS.items():
-        if name == "noise_share_upper" and not values[name] > values["noise_share"]:
-            continue
-        value = values[name]
-        scale = 0.01 if name == "rho" else value
-        shown = (
-            "undefined"
-            if math.isnan(value)
-            else _number(value, scale, values.get(f"{name}_error", math.nan))
-        )
-        table.add_row(name, shown, meaning)
+    for row in diagnostic_rows(assessment):
+        table.add_row(*row)
     return table
 
 
 def _half_width(interval: Interval) -> str:
-    return _number(interval.half_width, interval.half_width) + "*" * interval.expected
-
-
-def _number(value: float, scale: float, error: float = math.nan) -> str:
-    if not math.isfinite(value):
-        return "failed" if math.isnan(value) else "unbounded"
-    return rounded(value, scale) + (f" ± {rounded(error, scale)}" if math.isfinite(error) else "")
+    return number_text(interval.half_width, interval.half_width) + "*" * interval.expected

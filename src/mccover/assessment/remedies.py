@@ -1,0 +1,127 @@
+"""What to do about MC noise: which sample is to blame, how much more MC, and coarser bins."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mccover.arrays import Ints
+from mccover.diagnostics.measures import curvature_error
+from mccover.diagnostics.merging import Merging, best_merging, mergings
+from mccover.diagnostics.more_mc import MoreMC
+from mccover.diagnostics.ranking import cells_of, sample_of, shares_by_template
+from mccover.diagnostics.verdict import NOISE_LIMIT, Verdict
+from mccover.intervals.quantiles import gaussian_quantile
+from mccover.model.projection import Projection
+from mccover.wording import rounded
+
+_SIGNIFICANT = 2.0  # standard errors, of the real information
+_FIRM = 1.5  # the most that noise in the nuisances may multiply the factor by
+_NAMED = 3
+
+
+class TemplateShare(NamedTuple):
+    name: str
+    noise_share: float
+
+
+@dataclass(frozen=True)
+class Remedies:
+    """Forecasts from the fit with its noise taken out.
+
+    Attributes:
+        templates: Each template's part of `noise_share`, largest first.
+        mc_factor: The factor on all MC that makes the fit safe; None where none can be told.
+        merge_bins: How many neighbouring bins of a channel to merge; 1 where that does not help.
+        worst_sample: The process of the first template.
+        sample_factor: The factor on that sample alone that makes the fit safe, if any does.
+        is_lower_limit: Whether the nuisances are so noisy that the factors may be far too small.
+        mergings: The forecast for each number of bins that was tried.
+    """
+
+    templates: tuple[TemplateShare, ...] = ()
+    mc_factor: float | None = None
+    merge_bins: int = 1
+    worst_sample: str | None = None
+    sample_factor: float | None = None
+    is_lower_limit: bool = False
+    mergings: tuple[Merging, ...] = ()
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "templates": [template._asdict() for template in self.templates],
+            "mc_factor": self.mc_factor,
+            "merge_bins": self.merge_bins,
+        }
+
+
+def remedies_of(fit: Projection, verdict: Verdict, bin_places: Ints) -> Remedies:
+    if not np.isfinite(fit.curvature[0]):
+        return Remedies()
+    ranking = tuple(TemplateShare(*item) for item in shares_by_template(fit).items())
+    if verdict is not Verdict.AT_RISK:
+        return Remedies(ranking, mc_factor=1.0 if verdict is Verdict.SAFE else None)
+
+    real, worst = fit.curvature[0] - fit.noise[0], sample_of(fit.model, ranking[0].name)
+    factor = MoreMC(fit).safe_factor() if real > _SIGNIFICANT * curvature_error(fit)[0] else None
+    alone = factor and MoreMC(fit, cells_of(fit.model, worst)).safe_factor()
+    options = list(mergings(fit, bin_places))
+    first_order = (1 / NOISE_LIMIT - 1) * fit.noise[0]  # times `real`, were the nuisances exact
+    return Remedies(
+        templates=ranking,
+        mc_factor=factor and _rounded_up(factor),
+        merge_bins=best_merging(options).bins,
+        worst_sample=worst,
+        sample_factor=alone and _rounded_up(alone),
+        is_lower_limit=bool(factor and factor * real > _FIRM * first_order),
+        mergings=tuple(options),
+    )
+
+
+def remedies_in_words(remedies: Remedies, cl: float, is_settled: bool) -> Iterator[str]:
+    """For a fit at risk. It `is_settled` unless the input leaves MC variances open."""
+    total = sum(share for _, share in remedies.templates)
+    largest = [
+        f"{name} {share / total:.0%}" for name, share in remedies.templates[:_NAMED] if share
+    ]
+    yield f"Where the noise is: {', '.join(largest)}."
+    yield f"More MC: {_more_mc(remedies, is_settled)}"
+    yield f"Coarser bins: {_coarser_bins(remedies, gaussian_quantile(cl))}"
+
+
+def _more_mc(remedies: Remedies, is_settled: bool) -> str:
+    if remedies.mc_factor is None:
+        return "the real information cannot be told from 0, so no factor can be given."
+    text = f"{remedies.mc_factor:g} times as much of every sample makes the fit safe"
+    if remedies.sample_factor is not None:
+        text += f", and so does {remedies.sample_factor:g} times {remedies.worst_sample} alone"
+    if remedies.is_lower_limit:
+        text += ". The nuisances are noisy too, so it may take several times more: check again then"
+    if not is_settled:
+        text += ". That assumes the least noise in the shape variations"
+    return f"{text}."
+
+
+def _coarser_bins(remedies: Remedies, z: float) -> str:
+    if remedies.merge_bins == 1:
+        return "merging neighbours does not help."
+    now = remedies.mergings[0]
+    then = next(option for option in remedies.mergings if option.bins == remedies.merge_bins)
+    before, after = (_error_text(z * option.sigma) for option in (now, then))
+    safe = ", which is safe" if then.noise_share < NOISE_LIMIT else ""
+    return (
+        f"merge {then.bins} neighbours into one, within each channel. The expected error goes from "
+        f"{before} to {after}, and noise_share to {then.noise_share:.2g}{safe}."
+    )
+
+
+def _error_text(error: float) -> str:
+    return f"±{rounded(error, 10 * error)}" if math.isfinite(error) else "unbounded"
+
+
+def _rounded_up(factor: float) -> float:
+    """To two digits."""
+    unit = 10.0 ** (math.floor(math.log10(factor)) - 1)
+    return float(f"{math.ceil(factor / unit) * unit:.2g}")

@@ -1,0 +1,68 @@
+"""The config of a campaign that tests one analysis: its usual interval, and the quoted one."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from mccover.errors import InputError
+from mccover.intervals.methods import usual_method
+from mccover.model.analysis import Analysis
+from mccover.model.base import Model
+from mccover.model.truth import OnlyNoiseError, denoised, shifted_parameters
+
+_DISTANCES = (3, 2, 1, 0.5)  # of a shift: the first that the model allows on each side
+_CONFIG = """\
+# How often do this analysis's intervals hold the true value? `mccover status FILE` estimates the
+# cost, and `mccover run FILE` runs it. Edit it at any time: only what is new is computed.
+toys: 2000  # a coverage near 68% then has an error of 0.01
+cl: [0.6827, 0.95]
+shifts: {shifts}  # of the true POI, in units of its error with exact templates
+
+methods:
+  - {usual}  # {whose}
+  - quoted  # what `mccover check` tells you to quote
+
+models:
+  - {entry}
+    mc_scale: [1]  # add a factor to try more MC
+    truth: {truth}
+"""
+_ONLY_NOISE = "observed  # noise explains all of the POI's shape, so this flatters the coverage"
+
+
+def config_text(analysis: Analysis, file: Path, options: dict[str, Any], folder: Path) -> str:
+    """For a config in `folder`. `options` are those that the file was read with."""
+    try:
+        model, truth = denoised(analysis.model), "denoised  # less the shape that MC noise adds"
+    except OnlyNoiseError:
+        model, truth = analysis.model, _ONLY_NOISE
+    paths = {key: path for key, path in (("file", file), ("patch", options.get("patch"))) if path}
+    entry = {"file": file} | options | {key: _seen_from(folder, paths[key]) for key in paths}
+    # JSON is YAML too, and quotes every name.
+    lines = (f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in entry.items())
+    return _CONFIG.format(
+        shifts=[0, *_furthest_shift(model, 1), *_furthest_shift(model, -1)],
+        usual=usual_method(analysis.tool).name,
+        whose=f"{analysis.tool}'s own interval" if analysis.tool else "the usual interval",
+        entry="\n    ".join(lines),
+        truth=truth,
+    )
+
+
+def _seen_from(folder: Path, path: Path | str) -> str:
+    if Path(path).is_absolute():
+        return str(path)
+    relative = os.path.relpath(Path(path).parent.resolve() / Path(path).name, folder.resolve())
+    return f"./{relative}" if relative.startswith("~") else relative
+
+
+def _furthest_shift(model: Model, side: int) -> list[float]:
+    for distance in _DISTANCES:
+        try:
+            poi = shifted_parameters(model, side * distance)[0]
+        except InputError:
+            continue
+        if model.bounds is None or model.bounds[0, 0] <= poi <= model.bounds[0, 1]:
+            return [side * distance]
+    return []

@@ -1,0 +1,110 @@
+"""What coarser bins would do to the fit of one experiment. docs/remedies.md derives it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mccover.arrays import Floats, Ints
+from mccover.diagnostics.measures import curvature_error
+from mccover.diagnostics.verdict import NOISE_LIMIT
+from mccover.model.projection import Projection, reciprocal
+from mccover.model.tangent import combined
+
+_RIDGE = 1e-10
+_EVERY_COUNT_UP_TO, _GROWTH = 10, 1.3
+_AS_GOOD = 1.03  # a width within this factor of the narrowest
+
+
+class Merging(NamedTuple):
+    """The forecast for so many `bins` merged into one."""
+
+    bins: int
+    noise_share: float
+    sigma: float  # of an interval that covers; inf where it would be unbounded
+    cautious_sigma: float  # the same, were the real information one standard error less
+
+
+@dataclass(frozen=True, eq=False)
+class Merged(Projection):
+    """`weights` belong to the merged bins, and the templates and the tangent to the original ones.
+
+    Sums of the original bins' predictions are right for any model, so no merged one is built.
+    """
+
+    original: Projection
+    starts: Ints  # the first original bin of each merged one
+
+    @classmethod
+    def of(cls, fit: Projection, places: Ints, count: int) -> "Merged":
+        """Merge from the start of each channel. Its last bin takes what is left."""
+        groups = np.column_stack([places[:, 0], places[:, 1] // count])
+        starts = np.flatnonzero(np.diff(groups, axis=0, prepend=-1).any(axis=1))
+        weights = reciprocal(np.add.reduceat(reciprocal(fit.weights), starts, axis=-1))
+        return cls(fit.experiments, weights, fit.tangent, fit, starts)
+
+    def summed(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self.starts, axis=-1)
+
+    @cached_property
+    def jacobian(self) -> Floats:
+        return self.summed(self.original.jacobian)
+
+    @cached_property
+    def information(self) -> Floats:
+        """A trace on the diagonal holds the nuisances that merging has made alike."""
+        return super().information * (1 + _RIDGE * np.eye(self.model.n_parameters))
+
+    @cached_property
+    def shape(self) -> Floats:
+        return self.summed(combined(self.direction, self.experiments.templates))
+
+    @cached_property
+    def shape_variance(self) -> Floats:
+        return self.summed(combined(self.direction**2, self.experiments.variances))
+
+    def sigmas(self, mc_factor: float = 1.0) -> tuple[float, float]:
+        """The expected sandwich error with this much MC, and its cautious form."""
+        coefficients, variances = self.original.coefficients, self.experiments.variances
+        mc_variance = self.summed(combined(coefficients**2, variances)) / mc_factor
+        fit = replace(self, weights=self.weights / (1 + self.weights * mc_variance))
+        real = float(fit.curvature[0] - fit.noise[0])
+        # The part of the shape's noise that follows the residual is taken out by the fit.
+        following = self.summed(combined(fit.direction * coefficients, variances)) / mc_factor
+        left = fit.noise[0] / mc_factor - np.sum(fit.noise_weights * fit.weights * following**2)
+        cautious = real - float(curvature_error(fit)[0])
+        return _sandwich(real, max(left, 0.0)), _sandwich(cautious, max(left, 0.0))
+
+
+def mergings(fit: Projection, places: Ints) -> Iterator[Merging]:
+    """From no merging up to one bin a channel."""
+    for count in _counts(places, fit.model.is_costly):
+        merged = Merged.of(fit, places, count)
+        yield Merging(count, float(merged.noise[0] / merged.curvature[0]), *merged.sigmas())
+
+
+def best_merging(options: list[Merging]) -> Merging:
+    """Of those about as narrow as the narrowest: the first that is safe, or else the first."""
+    narrowest = min(option.cautious_sigma for option in options)
+    if math.isinf(narrowest):
+        return options[0]
+    good = [option for option in options if option.cautious_sigma <= _AS_GOOD * narrowest]
+    return next((option for option in good if option.noise_share < NOISE_LIMIT), good[0])
+
+
+def _counts(places: Ints, is_costly: bool) -> list[int]:
+    """Large counts are spaced out. They divide the largest channel evenly where one nearby does."""
+    size, counts = int(places[:, 1].max()) + 1, [1]
+    while (last := counts[-1]) < size:
+        spaced = is_costly or last >= _EVERY_COUNT_UP_TO
+        step = math.ceil(last * (2 if is_costly else _GROWTH)) if spaced else last + 1
+        even = [count for count in range(last + 1, step + 1) if size % count == 0]
+        counts.append(min(even[-1] if even else step, size))
+    return counts
+
+
+def _sandwich(real: float, noise: float) -> float:
+    return math.sqrt(real + noise) / real if real > 0 else math.inf
