@@ -49,10 +49,20 @@ def install(scripts, what):
     assert str(scripts.parent) in call(scripts / "python", "-c", code, cwd=scripts)
 
 
+def check_each_format(scripts, folder):
+    examples = shutil.copytree(REPOSITORY / "config" / "examples", folder / "examples")
+    for name in ("datacard.txt", "workspace.json", "tensors.hdf5"):
+        flags = ["--report", "page.html"] if name == "workspace.json" else []
+        printed = call(scripts / "mccover", "check", name, *flags, cwd=examples)
+        assert "Compare with" in printed
+        assert "Quote " in printed
+
+
 def test_from_a_wheel(source, scripts, tmp_path):
     call(sys.executable, "-m", "pip", "wheel", *OFFLINE, source, cwd=tmp_path)
     shutil.rmtree(source)
     install(scripts, *tmp_path.glob("mccover-*.whl"))
+    check_each_format(scripts, tmp_path)
     # Without methods, since a new installation would compile every kernel again.
     call(scripts / "mccover", "run", "--config", "toys=20", "methods=[]", cwd=tmp_path)
     assert (tmp_path / "results" / "default" / "report.html").exists()
@@ -70,6 +80,7 @@ def test_from_a_git_url(source, scripts, tmp_path):
     call("git", *author, "commit", "--message=Add all", cwd=source)
     install(scripts, f"git+{source.as_uri()}")
     shutil.rmtree(source)
+    check_each_format(scripts, tmp_path)
     call(scripts / "mccover", "init", cwd=tmp_path)
     for config in ([], ["campaign.yaml"]):
         assert "aggregate" in call(scripts / "mccover", "run", *config, "--dry-run", cwd=tmp_path)

@@ -1,7 +1,9 @@
 import re
+import shutil
 from pathlib import Path
 
 import pytest
+import yaml
 from campaigns import REPOSITORY, Study, damage
 from click.testing import CliRunner
 
@@ -21,6 +23,31 @@ def test_init_writes_a_valid_config_and_overwrites_nothing(mccover):
     again = mccover("init")
     assert (again.exit_code, Path("campaign.yaml").read_text()) == (2, "mine")
     assert "exists already" in again.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "usual"),
+    [
+        ("toy.csv", [], "poisson_bblite.plr"),
+        ("workspace.json", ["--fix", "lumi", "--set", "mu=0.2"], "native.plr"),
+        ("tensors.hdf5", ["--poi", "mass"], "native.hessian"),
+    ],
+)
+def test_init_writes_the_campaign_of_an_analysis(mccover, name, flags, usual):
+    file = shutil.copy(REPOSITORY / "config" / "examples" / name, f"a: #'é{name}")
+    Path("configs").mkdir()
+    assert mccover("init", "configs/c.yaml", "--from", file, *flags).exit_code == 0
+    config = yaml.safe_load(Path("configs/c.yaml").read_text())
+    assert config["methods"] == [usual, "quoted"]
+    assert config["models"][0]["file"] == f"../{file}"
+    assert len(config["models"][0]) == 3 + len(flags) // 2
+    assert "1 point(s)" in mccover("status", "configs/c.yaml").output
+
+
+def test_init_writes_nothing_for_bad_input(mccover):
+    assert "needs --from" in mccover("init", "--poi", "mu").stderr
+    assert "absent.csv" in mccover("init", "--from", "absent.csv").stderr
+    assert not Path("campaign.yaml").exists()
 
 
 def test_status_counts_what_is_stored(mccover, tmp_path):

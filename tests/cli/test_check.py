@@ -17,7 +17,9 @@ def check(*arguments):
 
 def test_json_has_the_documented_form_and_equals_the_python_call():
     printed = json.loads(check(TOY, "--json", "--cl", 0.95, "--poi", "background").stdout)
-    assert list(printed) == ["poi", "verdict", "warnings", "diagnostics", "intervals", "quote"]
+    assert " ".join(printed) == "poi verdict warnings diagnostics intervals quote remedies"
+    assert list(printed["remedies"]) == ["templates", "mc_factor", "merge_bins"]
+    assert list(printed["remedies"]["templates"][0]) == ["name", "noise_share"]
     assert printed["poi"] == "background"
     score = printed["intervals"]["gauss_bb.score"]
     assert list(score) == ["estimate", "lower", "upper", "sigma"]
@@ -56,6 +58,8 @@ def test_names_stay_text(tmp_path):
         (["--method", "gauss_bb.profiled_fc", "--cl", "0.9999"], "ensemble toys"),
         (["--poi", "sgnal"], "signal"),
         (["--plot", "figure.bmp"], ".png"),
+        (["--report", "page.pdf"], ".html"),
+        (["--report", "absent/page.html"], "no folder"),
     ],
 )
 def test_bad_flags_exit_with_one_message(flags, cause):

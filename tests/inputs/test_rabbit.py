@@ -16,6 +16,7 @@ from mccover import check, read_analysis
 from mccover.likelihoods.derivatives import derivatives
 from mccover.likelihoods.table import LIKELIHOODS
 from mccover.model.experiments import Experiments
+from mccover.report.check.page import html_page
 
 BINS, MASKED = 40, 3
 
@@ -201,3 +202,32 @@ def test_rabbits_own_fits(public_data, name):
         ours = check(public_data / "rabbit" / f"{name}.hdf5", poi=poi).intervals["native.hessian"]
         expected = theirs[f"fit:{poi}"], theirs[f"hesse:{poi}"]
         assert (ours.estimate, ours.sigma) == pytest.approx(expected, abs=0.004 * expected[1])
+
+
+@pytest.fixture
+def large(read):
+    """So many systematics that part of the Hessian is summed in single precision."""
+    rng, count = np.random.default_rng(2), 300
+    variations = rng.normal(0, 0.003, (BINS + MASKED, 3, count))
+    return read({"systematics": [f"s{k}" for k in range(count)], "variations": variations})
+
+
+def test_the_hessian_of_a_large_tensor_matches_finite_differences(large):
+    observed = Experiments.observed(large.model, large.data, large.aux)
+    step = 1e-5 * np.random.default_rng(3).normal(size=large.model.n_parameters)
+    points = large.model.nominal + 0.1 + np.outer([0, 1, -1], step)
+    found = derivatives(LIKELIHOODS["native"], observed[np.zeros(3, dtype=int)], points)
+    change = (found.gradient[1] - found.gradient[2]) / 2
+    assert_allclose(found.hessian[0] @ step, change, rtol=1e-5, atol=1e-10)
+
+
+def test_a_costly_model_gets_fewer_methods_and_the_same_numbers(read, monkeypatch):
+    whole = check(read())
+    monkeypatch.setattr("mccover.model.product._COSTLY", 0)
+    brief = check(read())
+    assert "only the main methods" in " ".join(brief.notices)
+    assert {"native.plr", brief.quote} <= brief.intervals.keys() < whole.intervals.keys()
+    for name, one in brief.intervals.items():
+        other = whole.intervals[name]
+        assert_allclose([one.lower, one.upper], [other.lower, other.upper], atol=1e-3 * one.sigma)
+    assert "Intervals" in html_page(brief, "x")

@@ -4,10 +4,19 @@ from numpy.testing import assert_allclose
 from toys import draw, general_model
 
 from mccover.fitting.fits import best_fits, conditional_fits
-from mccover.intervals.ensembles import inner_ratios, pseudo_experiments, summarise_ratios
+from mccover.fitting.toy_fits import fit_toys
+from mccover.intervals.ensembles import (
+    inner_ratios,
+    pseudo_experiments,
+    run_ensembles,
+    summarise_ratios,
+)
 from mccover.intervals.methods import METHODS
+from mccover.intervals.pseudo_experiments import new_sampler
+from mccover.intervals.quick_ratios import quick_ratios
 from mccover.likelihoods.derivatives import post_fit_templates
 from mccover.model.toy import toy_model
+from mccover.sampling.toys import draw_experiments
 from mccover.status import Status
 
 MODELS = {
@@ -50,6 +59,31 @@ def test_the_hot_loop_agrees_with_the_careful_fitter(likelihood, model, interval
     conditional = conditional_fits(ensemble.fitter, drawn, centre)
     careful = conditional.value - best_fits(ensemble.fitter, drawn, conditional.parameters).value
     assert np.mean(abs(ensemble.ratios(300) - careful)) < 0.01
+
+
+@pytest.mark.parametrize("name", ["gauss_bb.profiled_fc", "poisson_bb.cousins_highland"])
+@pytest.mark.parametrize("events", [2e4, 2e6, 2e10])
+def test_single_precision_gives_the_careful_ratios(name, events):
+    ensemble = Ensemble(name, toy_model(events, epsilon=0.3))
+    recipe = new_sampler(ensemble.recipe, ensemble.fitter.likelihood, ensemble.toy, ensemble.centre)
+    quick = quick_ratios(*recipe, 9, np.array([4]), np.array([0]), 100, (1e-4, 1e-4))[0]
+    drawn = ensemble.drawn(100)
+    conditional = conditional_fits(ensemble.fitter, drawn, ensemble.centre[0])
+    careful = conditional.value - best_fits(ensemble.fitter, drawn, conditional.parameters).value
+    assert np.mean(abs(quick - careful)) < 0.005
+
+
+def test_toys_that_share_their_draws_do_not_depend_on_their_block():
+    model, method = toy_model(n_bins=20), METHODS["gauss_bb.profiled_fc"]
+
+    def quantiles(toys):
+        drawn = draw_experiments(model, model.nominal, 1, toys)
+        fits = fit_toys(method.fitter, drawn, model.nominal)
+        recipe = method.interval.ensemble, method.fitter, drawn, fits, model.nominal
+        return run_ensembles(*recipe, 2, toys, 300).quantiles
+
+    blocks = [quantiles(range(3)), quantiles(range(3, 10))]
+    assert (np.concatenate(blocks) == quantiles(range(10))).all()
 
 
 def test_minuit_fits_the_same_ensemble():

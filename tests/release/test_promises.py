@@ -44,6 +44,10 @@ def test_a_released_program_finds_what_it_found(folder):
     released = recorded("program.json")
     # The workspace is nearly linear, so the linearisation was good to a few percent.
     assert not list(departures(released.pop("workspace"), found["workspace"], 0.03))
+    # These data state a tenth of their counts as their variance, which the release ignored.
+    old, new = (one["library"].pop("histograms") for one in (released, found))
+    assert old.keys() == new.keys()
+    assert new["data"] == pytest.approx([10 * count for count in old["data"]])
     assert not list(departures(released, found, 1e-5))
 
 

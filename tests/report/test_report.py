@@ -3,38 +3,29 @@
 import re
 import shutil
 import subprocess
-from html.parser import HTMLParser
 
 import pandas as pd
 import pytest
 import yaml
 from campaigns import MCCOVER, TABLE, Study
+from pages import Page
 
+from mccover.intervals.methods import METHODS
 from mccover.report.campaign.job import write_report
+from mccover.report.method_words import in_words
 
 NAME = "<b>&_%$x"
 FILE = r"_$\a{~#^é漢.csv"
 
 
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.sources, self.texts = set(), [], []
-        self.feed(path.read_text(encoding="utf-8"))
-        self.text = " ".join(self.texts)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.sources += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, text):
-        self.texts.append(text)
+def page_of(study):
+    return Page((study.results / "report.html").read_text(encoding="utf-8"))
 
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     models = [{"file": FILE, "mc_scale": [1, 4]}, {"shifts": [0, 5], "toys": 300}]
-    methods = ["gauss.hessian", "gauss_bb.score"]
+    methods = ["gauss.hessian", "gauss_bb.score", "exact_mc.hessian"]
     study = Study(tmp_path_factory.mktemp("a b"), toys=30, shifts=0, methods=methods, models=models)
     (study.folder / FILE).write_text(TABLE.replace("signal", NAME))
     study.run(report=True)
@@ -42,7 +33,7 @@ def study(tmp_path_factory):
 
 
 def test_the_page_stands_alone_and_names_stay_text(study):
-    page = Page(study.results / "report.html")
+    page = page_of(study)
     assert f"poi {NAME}" in page.text
     assert FILE in page.text
     assert not page.tags & {"b", "script", "link"}
@@ -53,25 +44,40 @@ def test_every_figure_is_in_the_page_and_saved_in_both_forms(study):
     kinds = ("coverage", "fits", "templates")
     names = {f"point{index}_{kind}" for index in range(3) for kind in kinds}
     names |= {"overview", "scan_mc_scale_1", "two_bin_bias"}
-    text = Page(study.results / "report.html").text
+    text = page_of(study).text
     assert set(re.findall(r"figures/(\w+)\.pdf", text)) == names
     saved = {path.name for path in (study.results / "figures").glob("[!.]*")}
     assert saved == {f"{name}.{form}" for name in names for form in ("png", "pdf")}
 
 
 def test_the_tables_hold_the_campaigns_numbers_and_the_papers(study):
-    text = Page(study.results / "report.html").text
+    text = page_of(study).text
     table = pd.read_csv(study.results / "coverage.csv")
     for row in table.itertuples():
         assert f"{row.coverage:.3f} ± {row.coverage_error:.3f}" in text
     toy = table[table["point"] == 2].set_index("method")["coverage"]
     assert f"low {toy['gauss.hessian'].min():.3f}" in text
-    assert "undecided" in text.partition("gauss_bb.score")[2].split()[0]
-    assert "The paper has 2 of this campaign's cells" in text
+    assert (
+        "undecided" in text.partition("At a level of")[2].partition("gauss_bb.score")[2].split()[0]
+    )
+    assert "The paper has 4 of this campaign's cells" in text
+
+
+def test_it_opens_with_the_answer_and_explains_the_methods(study):
+    answer, _, rest = page_of(study).text.partition("Which methods cover")
+    low = study.table().query("method == 'gauss.hessian'")["coverage"].min()
+    assert f"gauss.hessian covers too seldom: it holds the true value in {low:.1%}" in answer
+    assert "exact_mc" not in answer
+    assert "exact_mc.hessian † The Hessian error from a χ² fit with the true templates." in rest
+    assert "† uses the truth" in rest
+
+
+def test_every_method_has_words_of_its_own():
+    assert len(set(map(in_words, METHODS))) == len(METHODS)
 
 
 def test_the_printed_config_reproduces_the_run(study, tmp_path):
-    config = next(text for text in Page(study.results / "report.html").texts if "seed:" in text)
+    config = next(text for text in page_of(study).texts if "seed:" in text)
     again = Study(tmp_path, **yaml.safe_load(config))
     shutil.copy(study.folder / FILE, tmp_path)
     again.run_here()
@@ -107,4 +113,4 @@ def test_a_campaign_with_nothing_to_draw(tmp_path, config, sentence):
     study = Study(tmp_path, toys=20, shifts=0, **config)
     study.run_here()
     write_report(study.plan(), study.folders)
-    assert sentence in Page(study.results / "report.html").text
+    assert sentence in page_of(study).text

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mccover.arrays import Ints
+from mccover.arrays import Floats, Ints
 from mccover.diagnostics.measures import curvature_error
 from mccover.diagnostics.merging import Merging, best_merging, mergings
 from mccover.diagnostics.more_mc import MoreMC
 from mccover.diagnostics.ranking import cells_of, sample_of, shares_by_template
 from mccover.diagnostics.verdict import NOISE_LIMIT, Verdict
+from mccover.fitting.fitted import Fitted
+from mccover.intervals.methods import PAIR_SCORE
 from mccover.intervals.quantiles import gaussian_quantile
-from mccover.model.projection import Projection
 from mccover.wording import rounded
 
 _SIGNIFICANT = 2.0  # standard errors, of the real information
@@ -57,7 +58,8 @@ class Remedies:
         }
 
 
-def remedies_of(fit: Projection, verdict: Verdict, bin_places: Ints) -> Remedies:
+def remedies_of(fits: Fitted, verdict: Verdict, bin_places: Ints) -> Remedies:
+    fit = fits.projection
     if not np.isfinite(fit.curvature[0]):
         return Remedies()
     ranking = tuple(TemplateShare(*item) for item in shares_by_template(fit).items())
@@ -67,7 +69,7 @@ def remedies_of(fit: Projection, verdict: Verdict, bin_places: Ints) -> Remedies
     real, worst = fit.curvature[0] - fit.noise[0], sample_of(fit.model, ranking[0].name)
     factor = MoreMC(fit).safe_factor() if real > _SIGNIFICANT * curvature_error(fit)[0] else None
     alone = factor and MoreMC(fit, cells_of(fit.model, worst)).safe_factor()
-    options = list(mergings(fit, bin_places))
+    options = list(mergings(fit, unbiased_coefficients(fits), bin_places))
     first_order = (1 / NOISE_LIMIT - 1) * fit.noise[0]  # times `real`, were the nuisances exact
     return Remedies(
         templates=ranking,
@@ -80,12 +82,19 @@ def remedies_of(fit: Projection, verdict: Verdict, bin_places: Ints) -> Remedies
     )
 
 
+def unbiased_coefficients(fits: Fitted) -> Floats:
+    """At the pair test's estimate. A plain fit shuns noisy samples, and so hides their variance."""
+    estimate, experiment = fits[PAIR_SCORE.fitter].parameters, fits.experiments
+    if np.isnan(estimate).any():
+        return fits.projection.tangent.coefficients
+    return experiment.model.coefficients_at(estimate, experiment.templates)
+
+
 def remedies_in_words(remedies: Remedies, cl: float, is_settled: bool) -> Iterator[str]:
     """For a fit at risk. It `is_settled` unless the input leaves MC variances open."""
     total = sum(share for _, share in remedies.templates)
-    largest = [
-        f"{name} {share / total:.0%}" for name, share in remedies.templates[:_NAMED] if share
-    ]
+    parts = ((name, share / total) for name, share in remedies.templates[:_NAMED])
+    largest = [f"{name} {part:.0%}" for k, (name, part) in enumerate(parts) if part > 0.01 or not k]
     yield f"Where the noise is: {', '.join(largest)}."
     yield f"More MC: {_more_mc(remedies, is_settled)}"
     yield f"Coarser bins: {_coarser_bins(remedies, gaussian_quantile(cl))}"

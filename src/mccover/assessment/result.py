@@ -70,7 +70,7 @@ class Assessment:
     @cached_property
     def remedies(self) -> Remedies:
         """Which sample is to blame, how much more MC is needed, and whether coarser bins do."""
-        return remedies_of(self.fits.projection, self.verdict, self.bin_places)
+        return remedies_of(self.fits, self.verdict, self.bin_places)
 
     @property
     def remedy_advice(self) -> tuple[str, ...]:

@@ -25,17 +25,10 @@ _MEASURED = (
     "sigma_mc",
     "lite_ratio",
 )
-_DERIVED = (
-    "sigma_infinite_mc",
-    "sigma_infinite_mc_error",
-    "sigma_subsample",
-    "sigma_subsample_lite",
-)
-PER_TOY = _MEASURED + _DERIVED
 
 
 def diagnose(fit: Projection, key: int, toys: range) -> dict[str, Floats]:
-    """Each name in PER_TOY, for each experiment; NaN where its templates are degenerate."""
+    """Each diagnostic, for each experiment; NaN where its templates are degenerate."""
     sigma_thinned, sigma_lite_thinned = thinned_sigmas(fit, key, toys)
     sigma_mc, lite_ratio = propagated_mc_error(fit)
     measured = {

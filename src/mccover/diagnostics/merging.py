@@ -66,9 +66,9 @@ class Merged(Projection):
     def shape_variance(self) -> Floats:
         return self.summed(combined(self.direction**2, self.experiments.variances))
 
-    def sigmas(self, mc_factor: float = 1.0) -> tuple[float, float]:
-        """The expected sandwich error with this much MC, and its cautious form."""
-        coefficients, variances = self.original.coefficients, self.experiments.variances
+    def sigmas(self, coefficients: Floats, mc_factor: float = 1.0) -> tuple[float, float]:
+        """The expected sandwich error at these coefficients, and its cautious form."""
+        variances = self.experiments.variances
         mc_variance = self.summed(combined(coefficients**2, variances)) / mc_factor
         fit = replace(self, weights=self.weights / (1 + self.weights * mc_variance))
         real = float(fit.curvature[0] - fit.noise[0])
@@ -79,11 +79,12 @@ class Merged(Projection):
         return _sandwich(real, max(left, 0.0)), _sandwich(cautious, max(left, 0.0))
 
 
-def mergings(fit: Projection, places: Ints) -> Iterator[Merging]:
+def mergings(fit: Projection, coefficients: Floats, places: Ints) -> Iterator[Merging]:
     """From no merging up to one bin a channel."""
     for count in _counts(places, fit.model.is_costly):
         merged = Merged.of(fit, places, count)
-        yield Merging(count, float(merged.noise[0] / merged.curvature[0]), *merged.sigmas())
+        share = float(merged.noise[0] / merged.curvature[0])
+        yield Merging(count, share, *merged.sigmas(coefficients))
 
 
 def best_merging(options: list[Merging]) -> Merging:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 from numpy.typing import ArrayLike
 
+from mccover.assessment.remedies import unbiased_coefficients
 from mccover.assessment.result import Assessment
 from mccover.diagnostics.merging import Merged, mergings
 from mccover.diagnostics.ranking import shares_by_cell
@@ -62,8 +63,8 @@ def templates_plot(assessment: Assessment) -> Plot:
         spans, whole_height = [(a, b - a) for a, b in runs], axes.get_xaxis_transform()
         axes.broken_barh(spans, (0, 1), transform=whole_height, color="#FBE3D2", zorder=0)
     caption = "The bands are MC errors. " + (
-        f"The {noisy.sum()} shaded bins each add over twice the mean to noise_share, and together "
-        f"{shares[noisy].sum() / shares.sum():.0%} of it."
+        f"Shaded is what adds over twice the mean to noise_share: {noisy.sum()} of the "
+        f"{len(noisy)} bins, with {shares[noisy].sum() / shares.sum():.0%} of it."
         if noisy.any()
         else "No bin adds over twice the mean to noise_share."
     )
@@ -95,15 +96,16 @@ def _mc_plot(assessment: Assessment) -> Plot:
     )
     fit = Merged.of(assessment.fits.projection, assessment.bin_places, 1)
     figure = titled_figure("With more MC", _NARROW, 2.8)
-    sigmas = [fit.sigmas(factor)[0] for factor in factors]
+    coefficients = unbiased_coefficients(assessment.fits)
+    sigmas = [fit.sigmas(coefficients, factor)[0] for factor in factors]
     _draw_widths(figure.subplots(), assessment, "factor on all MC", factors, sigmas, advised)
     caption = "The expected half-width of an interval that covers."
     return Plot("more_mc", caption + " From the line on, the fit is safe." * (advised > 1), figure)
 
 
 def _merging_plot(assessment: Assessment) -> Plot:
-    remedies, fit = assessment.remedies, assessment.fits.projection
-    options = remedies.mergings or list(mergings(fit, assessment.bin_places))
+    remedies, fits, places = assessment.remedies, assessment.fits, assessment.bin_places
+    options = remedies.mergings or mergings(fits.projection, unbiased_coefficients(fits), places)
     counts, _, sigmas, _ = zip(*options, strict=True)
     figure, advised = titled_figure("With coarser bins", _NARROW, 2.8), remedies.merge_bins
     _draw_widths(figure.subplots(), assessment, "bins merged into one", counts, sigmas, advised)

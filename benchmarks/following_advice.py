@@ -1,0 +1,106 @@
+"""Does following the remedies give what they predict? Each figure is found over predicted.
+
+python benchmarks/following_advice.py
+"""
+
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mccover import read_analysis
+from mccover.assessment.remedies import remedies_of
+from mccover.diagnostics.ranking import cells_of
+from mccover.diagnostics.verdict import NOISE_LIMIT, Verdict
+from mccover.fitting.fitted import Fitted
+from mccover.intervals.construct import build_intervals
+from mccover.intervals.methods import PAIR_SCORE
+from mccover.model.base import Model
+from mccover.model.toy import toy_model
+from mccover.sampling.toys import draw_experiments
+
+CONFIG = Path(__file__).parents[1] / "config"
+COLUMNS = ("all MC", "worst sample", "merged: share", "merged: width")
+
+
+def of_file(name: str, mc_factor: float = 1.0) -> Model:
+    return read_analysis(CONFIG / name, asimov=True).model.with_more_mc(mc_factor)
+
+
+MODELS = {
+    "the paper's toy": toy_model,
+    "ten times its MC": lambda: toy_model(mc_ratio=10),
+    "20 bins": lambda: toy_model(n_bins=20),
+    "20 events a bin": lambda: toy_model(4000, 0.7),
+    "a poor signal": lambda: toy_model(mc_ratio=(1, 100)),
+    "a poor background": lambda: toy_model(mc_ratio=(100, 0.5)),
+    "a poor signal, 2,000 bins": lambda: toy_model(n_bins=2000, mc_ratio=(5, 1000)),
+    "a poor background, 40 bins": lambda: toy_model(n_bins=40, mc_ratio=(100, 0.5)),
+    "a poor signal, 50 events a bin": lambda: toy_model(10000, 0.45, mc_ratio=(1, 100)),
+    "a poor background, difference": lambda: toy_model(mc_ratio=(100, 2), poi="difference"),
+    "the mass example": lambda: of_file("examples/mass.yaml"),
+    "four times its MC": lambda: of_file("examples/mass.yaml", 4),
+    "a falling spectrum": lambda: of_file("stress/falling_1.csv", 0.04),
+    "a workspace": lambda: of_file("examples/workspace.json", 0.01),
+    "16 peaks": lambda: of_file("stress/peaks.csv", 0.2),
+    "40 templates": lambda: of_file("stress/forty.yaml"),
+    "four channels": lambda: of_file("stress/top.json"),
+}
+
+
+def noise_share(model: Model, key: int) -> float:
+    fit = Fitted(draw_experiments(model, model.nominal, key, range(3))).projection
+    return float(np.median(fit.noise / fit.curvature))
+
+
+def half_width(model: Model, key: int) -> float:
+    toys = draw_experiments(model, model.nominal, key, range(3))
+    fits = {PAIR_SCORE.fitter: Fitted(toys)[PAIR_SCORE.fitter]}
+    found = build_intervals(PAIR_SCORE, 0.6827, toys, fits)
+    return float(np.median(found.upper - found.lower) / 2)
+
+
+def merged(model: Model, count: int) -> Model:
+    """A linear model, with its histograms really summed."""
+    starts = np.arange(0, model.n_bins, count)
+    sums = (np.add.reduceat(sheet, starts, axis=1) for sheet in (model.templates, model.variances))
+    return replace(
+        model, templates=next(sums), variances=next(sums), bin_labels=tuple(map(str, starts))
+    )
+
+
+def follow_advice(model: Model, count: int) -> dict[str, float]:
+    """Medians over `count` analyses. Each follows its own advice, with new MC and new data."""
+    toys, ratios = draw_experiments(model, model.nominal, 1, range(count)), defaultdict(list)
+    places = np.column_stack([np.zeros(model.n_bins, dtype=int), np.arange(model.n_bins)])
+    for key in range(2, 2 + count):
+        fits = Fitted(toys[key - 2 : key - 1])
+        if fits.projection.noise[0] < NOISE_LIMIT * fits.projection.curvature[0]:
+            continue
+        advice = remedies_of(fits, Verdict.AT_RISK, places)
+        if advice.mc_factor:
+            more = model.with_more_mc(advice.mc_factor)
+            ratios["all MC"].append(noise_share(more, key) / NOISE_LIMIT)
+        if advice.sample_factor:
+            factors = np.where(cells_of(model, advice.worst_sample), advice.sample_factor, 1)
+            more = replace(model, variances=model.variances / factors)
+            ratios["worst sample"].append(noise_share(more, key) / NOISE_LIMIT)
+        if advice.merge_bins > 1 and model.is_linear:
+            coarse = merged(model, advice.merge_bins)
+            [forecast] = (one for one in advice.mergings if one.bins == advice.merge_bins)
+            ratios["merged: share"].append(noise_share(coarse, key) / forecast.noise_share)
+            ratios["merged: width"].append(half_width(coarse, key) / forecast.sigma)
+    return {name: np.median(found) for name, found in ratios.items() if len(found) > count / 2}
+
+
+def main() -> None:
+    print(f"{'':32}noise_share" + "".join(f"{name:>15}" for name in COLUMNS))
+    for name, make in MODELS.items():
+        found = follow_advice(model := make(), 100)
+        cells = (f"{found[column]:15.2f}" if column in found else " " * 15 for column in COLUMNS)
+        print(f"{name:32}{noise_share(model, 0):11.2f}{''.join(cells)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
