@@ -23,13 +23,13 @@ import click
 import xarray as xr
 import yaml
 from distributed import Client, LocalCluster
+from processes import MCCOVER
 
 from mccover import open_results
 from mccover.campaign.storage.lock import locked
 from mccover.compiled.cache_folder import CACHE_VARIABLE, cache_folder
 from mccover.errors import InputError
 
-MCCOVER = Path(sys.executable).with_name("mccover")
 CONFIG = {
     "toys": 9000,
     "ensemble_toys": 30,
@@ -37,7 +37,7 @@ CONFIG = {
     "methods": ["gauss_bb.profiled_fc", "gauss_bb.score"],
     "models": [{"n_bins": 60}],
 }
-START_SECONDS = 2.5  # about those before a run writes anything
+START_SECONDS = 2.0  # about those before a run writes anything
 MEAN_SECONDS_AT_WORK = 0.15
 SHARE_AT_WORK = 0.4  # of the kills; the others fall into the start
 LONGEST_RUN = 600

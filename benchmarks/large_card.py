@@ -11,7 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from memory import peak_bytes
+from processes import peak_bytes
 
 from mccover import check, read_analysis
 

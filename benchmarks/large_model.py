@@ -7,7 +7,7 @@ import resource
 import time
 
 import numpy as np
-from memory import peak_bytes
+from processes import peak_bytes
 from threadpoolctl import threadpool_limits
 
 from mccover.diagnostics.measures import diagnose

@@ -1,23 +1,20 @@
-"""A rabbit file at the scale of a W-mass fit: its fit, and what a toy of it stores.
+"""A rabbit file at the scale of a W-mass fit: the fit against rabbit's, and the whole `check`.
 
-python benchmarks/large_tensor.py
+make peers && python benchmarks/large_tensor.py
 """
 
-import resource
+import re
 import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import click
 import numpy as np
-from memory import peak_bytes
+from processes import MCCOVER, PEERS, Usage, measured, peer_option
 
-from mccover import check, read_analysis
+from mccover import read_analysis
 from mccover.campaign.results.templates import stored_columns
-from mccover.fitting.fits import best_fits
-from mccover.intervals.methods import METHODS
-from mccover.model.experiments import Experiments
 from mccover.sampling.toys import draw_templates
 
 EXAMPLES = Path(__file__).parents[1] / "config" / "examples"
@@ -25,6 +22,19 @@ sys.path.append(str(EXAMPLES))
 from writers import write_rabbit  # noqa: E402
 
 BINS, PROCESSES, SYSTEMATICS = 3000, 10, 1000
+COMPILE = "import mccover, sys; mccover.check(sys.argv[1])"
+FIT = """import sys, numpy
+from mccover import read_analysis
+from mccover.fitting.fitted import Fitted
+from mccover.intervals.methods import METHODS
+from mccover.likelihoods.derivatives import derivatives
+from mccover.model.experiments import Experiments
+
+analysis, native = read_analysis(sys.argv[1]), METHODS["native.hessian"].fitter
+observed = Experiments.observed(analysis.model, analysis.data, analysis.aux)
+best = Fitted(observed)[native].parameters
+numpy.linalg.inv(derivatives(native.likelihood, observed, best).hessian)
+"""
 
 
 def write_tensor(path: Path) -> Path:
@@ -45,28 +55,29 @@ def write_tensor(path: Path) -> Path:
     return path
 
 
-def main(path: Path) -> None:
-    with ProcessPoolExecutor(1) as pool:  # so that writing does not count towards the memory
-        pool.submit(write_tensor, path).result()
-    check(EXAMPLES / "tensors.hdf5")  # compiles
-    times = [time.perf_counter()]
+def report(name: str, usage: Usage) -> None:
+    print(f"  {name:32} {usage.seconds:6.1f} s {usage.megabytes / 1e3:5.2f} GB", flush=True)
 
-    def report(step: str) -> None:
-        times.append(time.perf_counter())
-        peak = peak_bytes(resource.getrusage(resource.RUSAGE_SELF)) / 1e9
-        print(f"  {step:24} {times[-1] - times[-2]:6.1f} s, {peak:.2f} GB so far", flush=True)
 
+@click.command(help=__doc__)
+@peer_option
+def main(peers: Path) -> None:
     print(f"{BINS:,} bins, {PROCESSES} processes, {SYSTEMATICS:,} systematics")
-    analysis = read_analysis(path)
-    report("reading")
-    model = analysis.model
+    with tempfile.TemporaryDirectory() as folder:
+        with ProcessPoolExecutor(1) as pool:  # so that writing does not count towards the memory
+            path = pool.submit(write_tensor, Path(folder, "tensors.hdf5")).result()
+        measured(peers / "bin" / "python", PEERS / "rabbit_extras.py", path)
+        measured(sys.executable, "-c", COMPILE, EXAMPLES / "tensors.hdf5")
+        report("mccover check", measured(MCCOVER, "check", path))
+        report("mccover: fit and covariance", ours := measured(sys.executable, "-c", FIT, path))
+        flags = "-t", "0", "--unblind", "--allowNegativePOI", "-v", "4", "-o", folder
+        report("rabbit: the same", theirs := measured(peers / "bin" / "rabbit_fit", path, *flags))
+        print(f"  rabbit takes {theirs.seconds / ours.seconds:.1f} times as long")
+        print("  by its own log:", ", ".join(re.findall(r"[\d.]+ seconds[\w ]+", theirs.output)))
+        model = read_analysis(path).model
     stored = stored_columns(model, draw_templates(model, 1, range(1)))
     print(f"  a toy's templates take {sum(one.nbytes for one in stored.values()) / 1e6:.2f} MB")
-    observed = Experiments.observed(model, analysis.data, analysis.aux)
-    best_fits(METHODS["native.hessian"].fitter, observed)
-    report("native fit and error")
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as temporary:
-        main(Path(temporary, "tensors.hdf5"))
+    main()

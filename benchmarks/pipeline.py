@@ -4,44 +4,27 @@ python benchmarks/pipeline.py [--scale 0.05]
 """
 
 import math
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import click
 import yaml
-from memory import peak_bytes
+from processes import MCCOVER, Usage, measured
 
 from mccover.campaign.planning.config import load_config
 from mccover.cluster.connect import completed, connect
 from mccover.cluster.settings import ClusterSettings
 
-MCCOVER = Path(sys.executable).with_name("mccover")
 ONE_ENSEMBLE = {"ensemble_toys": 1000, "shifts": [0], "methods": ["gauss_bb.profiled_fc"]}
-
-
-class Usage(NamedTuple):
-    seconds: float
-    megabytes: float  # of the largest process
 
 
 def run(folder: Path, config: dict[str, Any], *flags: str) -> Usage:
     """Time `mccover run`, with all of its start-up."""
     folder.mkdir(exist_ok=True)
     (folder / "benchmark.yaml").write_text(yaml.safe_dump(config))
-    started = time.perf_counter()
-    with (folder / "output").open("w") as output:
-        command = [str(MCCOVER), "run", "benchmark.yaml", *flags]
-        process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=output)
-        _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        sys.exit((folder / "output").read_text())
-    return Usage(time.perf_counter() - started, peak_bytes(usage) / 1e6)
+    return measured(MCCOVER, "run", "benchmark.yaml", *flags, cwd=folder)
 
 
 def cores(root: Path, toys: int) -> float:

@@ -4,24 +4,17 @@ python benchmarks/startup.py [--turns 3]
 """
 
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import click
 from pipeline import run
+from processes import measured
 
 # Every other key has its default: the paper's toy, at three shifts and with four methods.
 CONFIG = {"toys": 100}
 IMPORT = "import numba, xarray, zarr, distributed, scipy.special"
-
-
-def import_seconds() -> float:
-    started = time.perf_counter()
-    subprocess.run([sys.executable, "-c", IMPORT], check=True)
-    return time.perf_counter() - started
 
 
 @click.command(help=__doc__)
@@ -31,7 +24,10 @@ def main(turns: int) -> None:
         root = Path(folder)
         run(root / "compile", CONFIG, "--cores=2")
         pairs = [
-            (import_seconds(), run(root / str(turn), CONFIG, "--cores=2").seconds)
+            (
+                measured(sys.executable, "-c", IMPORT).seconds,
+                run(root / str(turn), CONFIG, "--cores=2").seconds,
+            )
             for turn in range(turns)
         ]
     imports, campaign = map(statistics.median, zip(*pairs, strict=True))

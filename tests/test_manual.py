@@ -7,7 +7,8 @@ import subprocess
 import pytest
 from campaigns import MCCOVER, REPOSITORY
 
-PAGES = ["README.md", "config/README.md"]
+STARTS = sorted(f"docs/start/{page.name}" for page in REPOSITORY.glob("docs/start/*.md"))
+PAGES = ["README.md", "CONTRIBUTING.md", "config/README.md", "results/README.md", *STARTS]
 PAGES += sorted(f"docs/{page.name}" for page in REPOSITORY.glob("docs/*.md"))
 CHECKOUT = ("Makefile", "Snakefile", "pyproject.toml", "envs", "config", "profiles", "workflow")
 
@@ -55,7 +56,9 @@ def test_the_guide_prints_what_it_shows(shell, tmp_path, capsys):
             assert capsys.readouterr().out.startswith("safe 0.0")
 
 
-@pytest.mark.parametrize("page", ["README.md", "config/README.md", "docs/configuration.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "config/README.md", "docs/configuration.md", *STARTS]
+)
 def test_commands_run(shell, page):
     scripts = [content for _, language, content in blocks(page) if language == "sh"]
     assert scripts

@@ -14,7 +14,7 @@ EXAMPLES = Path(__file__).parents[2] / "config" / "examples"
 
 @pytest.mark.parametrize("name", MODELS)
 def test_following_the_advice_gives_what_it_predicts(name):
-    found = follow_advice(MODELS[name](), 20)
+    found = follow_advice(MODELS[name](), 100)
     if name == "a falling spectrum":  # docs/remedies.md: its tail has hardly an MC event
         assert found.pop("merged: width") > 1
     assert found
@@ -25,8 +25,8 @@ def test_following_the_advice_gives_what_it_predicts(name):
     ("file", "options", "first"),
     [
         ("mass.yaml", {}, "signal:mass"),
-        ("workspace.json", {"variations": "independent"}, "background"),
-        ("datacard.txt", {"variations": "independent"}, "background"),
+        ("workspace.json", {"variations": "independent"}, "top:top_shape"),
+        ("datacard.txt", {"variations": "independent"}, "top:scale"),
     ],
 )
 def test_the_templates_parts_add_up_under_the_users_names(file, options, first):
@@ -34,7 +34,7 @@ def test_the_templates_parts_add_up_under_the_users_names(file, options, first):
     names, shares = zip(*result.remedies.templates, strict=True)
     assert sum(shares) == pytest.approx(result.diagnostics["noise_share"])
     assert list(shares) == sorted(shares, reverse=True)
-    assert names[0].startswith(first)
+    assert names[0] == first
     assert not any(name.endswith((":even", ":floor", ":error")) or "/" in name for name in names)
 
 

@@ -32,7 +32,7 @@ def test_a_config_file_replaces_the_default_and_its_paths_are_its_own(tmp_path):
     study = Study(tmp_path / "configs", methods=[], models=[{"file": "table.csv"}])
     (study.folder / "table.csv").write_text(TABLE)
     flags = "--configfile", study.file, "--directory", tmp_path / "out", "--config", "toys=1e1"
-    snakemake("--cores=1", "--use-conda", *flags, *NO_REPORT)
+    snakemake("--cores=1", *flags, *NO_REPORT)
     results = tmp_path / "out" / "results" / "my study"
     assert pd.read_csv(results / "diagnostics.csv")["toys"].tolist() == [10]
     assert pd.read_csv(results / "coverage.csv").empty

@@ -152,11 +152,11 @@ def test_roots_labels_in_any_order_and_with_spare_bins(tmp_path, write):
 
     with uproot.recreate(tmp_path / "h.root") as file:
         file["s"] = th1([1, 2, 3, 0], e=1, mu=2, tau=3)
-        file["b"] = th1([30, 10, 20, 0], tau=1, e=2, mu=3)
+        file["b"] = th1([30, 40, 20, 0], tau=1, e=2, mu=3)
         file["c"] = th1([7, 5, 4], tau=3, mu=2, e=1)
     model = read_analysis(write("a.yaml", "{file: h.root, processes: {s: s, b: b, c: c}}")).model
     assert model.bin_labels == ("e", "mu", "tau")
-    assert model.templates.tolist() == [[1, 2, 3], [10, 20, 30], [7, 5, 4]]
+    assert model.templates.tolist() == [[1, 2, 3], [40, 20, 30], [7, 5, 4]]
 
 
 @pytest.mark.parametrize(

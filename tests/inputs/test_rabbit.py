@@ -133,7 +133,9 @@ def test_padding_goes_unless_a_variation_fills_its_bin(contents, read):
     contents["yields"][[7, 8], 1] = 1e-5
     contents["variations"][8, 1, 0, 1] = np.log(2 / 1e-5)
     contents["variances"][[7, 8], 1] = 0
-    assert read().model.templates[1, [7, 8]].tolist() == [0, 1e-5]
+    model = read().model
+    top = [part.label for part in model.parts].index("top")
+    assert model.unstacked(model.templates)[top, [7, 8]].tolist() == [0, 1e-5]
 
 
 def test_the_type_is_read_without_unpickling(read, refusal, tmp_path):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from mccover.compiled.cache_folder import cache_folder, chosen_cache
 from mccover.errors import InputError
 from mccover.inputs.options import EFFECTS, RELATIONS
 
@@ -53,6 +54,8 @@ def work_on(
     """
     from mccover.compiled.interpreter import NeedsCompilerError, interpreted
 
+    if chosen_cache():
+        cache_folder()  # An unusable one is an error, whether or not this file needs it.
     if effort < _MOST_STEPS and file.is_file() and file.stat().st_size < _SMALL_FILE:
         try:
             with interpreted():

@@ -34,7 +34,6 @@ class Draft:
     origin: str  # how messages name the input
     bin_labels: list[str]
     data: Floats | None = None
-    channel_sizes: list[int] = field(default_factory=list)  # none: all bins are one channel
     samples: list[Sample] = field(default_factory=list)
     parameters: dict[str, Parameter] = field(default_factory=dict)
     # Names that stand for several parameters. The reader itself fixes those that stand for none.
@@ -42,6 +41,7 @@ class Draft:
     native: NativeDraft | None = None
     # Samples of yield 0 that carry noise which the input leaves in doubt. No fit includes them.
     doubtful: list[Sample] = field(default_factory=list)
+    channel_sizes: list[int] = field(default_factory=list)  # none: all bins are one channel
     unused_mc_ratio: bool = False
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

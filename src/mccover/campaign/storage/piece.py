@@ -78,6 +78,8 @@ class Piece:
             raise DamagedStoreError(self.path / key, "missing or damaged") from None
         if STATUS not in arrays:
             raise DamagedStoreError(self.path, "this is not a store of a known format")
+        if len({array.chunk_shape[0] for array in arrays.values()}) > 1 and self.is_zipped:
+            raise DamagedStoreError(self.path, "another run replaced it while it was read")
         # A file that was renamed would give its toys to other numbers.
         held = attributes.get("first_toy"), arrays[STATUS].length
         if self.is_zipped and held != (self.rows.start, len(self.rows)):
