@@ -11,6 +11,7 @@ release = installed_version(project)
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_click"]
 exclude_patterns = ["_build", ".ipynb_checkpoints"]
+smartquotes = False  # It would turn --flag into a dash.
 html_theme = "furo"
 myst_heading_anchors = 3
 lexers["csv"] = TextLexer()
