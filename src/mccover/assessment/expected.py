@@ -24,6 +24,7 @@ from mccover.sampling.toys import draw_experiments
 
 _FEWEST_TOYS, _MOST_TOYS = 9, 1000
 _WORK = 8e6  # toys times yields times parameters that take about two seconds
+_PATIENCE, _STEADY_TOYS = 10, 51  # so many times the work is spent on reaching so many toys
 _CURVED = 5  # times the work, for more steps and the search for other minima
 _MOST_TOYS_WITH_ENSEMBLES = 100
 
@@ -47,8 +48,8 @@ def expected_values(
         return _only_noise(model, methods)
 
     work = model.templates.size * model.n_parameters * (1 if model.is_linear else _CURVED)
-    count = int(_WORK / work)
-    count = min(max(count, _FEWEST_TOYS), _MOST_TOYS)
+    count = max(_WORK / work, min(_PATIENCE * _WORK / work, _STEADY_TOYS))
+    count = min(max(int(count), _FEWEST_TOYS), _MOST_TOYS)
     toys = draw_experiments(truth, truth.nominal, key, range(count))
     fits, intervals, warnings = Fitted(toys), {}, []
     for method in methods:
