@@ -89,3 +89,20 @@ def test_bins_merge_within_their_channel(file):
     merged = Merged.of(result.fits.projection, result.bin_places, 1000)
     assert merged.starts.tolist() == sorted(map(channels.index, set(channels)))
     assert len(merged.starts) > 1
+
+
+def test_no_merging_is_advised_that_leaves_too_few_bins():
+    result = check(EXAMPLES / "crowded.csv")
+    assert result.verdict == "at_risk"
+    assert 100 / result.remedies.merge_bins >= 20
+    noise = draw(toy_model(n_bins=40, epsilon=1e-6), 20)
+    advised = [check(analysis_of(noise, k)).remedies.merge_bins for k in range(20)]
+    assert advised.count(1) >= 18
+
+
+def test_a_rabbit_files_systematics_keep_their_names_and_are_no_samples():
+    analysis = read_analysis(EXAMPLES / "tensors.hdf5", poi="mass", variations="independent")
+    remedies = check(analysis).remedies
+    known = {*analysis.model.parameter_names, *analysis.model.strengths(analysis.model.nominal)}
+    assert {"mass", "resolution"} <= {name for name, _ in remedies.templates} <= known
+    assert (remedies.worst_sample, remedies.sample_factor) == (None, None)

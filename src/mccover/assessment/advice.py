@@ -17,8 +17,8 @@ _SHORTCUTS = {
 }
 _UNKNOWN_VARIANCES = (
     "The input does not settle the MC variance of the shape variations, and the intervals assume "
-    "the least. To settle it, describe the analysis in a YAML file, with each variation's "
-    "variances and `samples: reweighted` or `samples: independent`."
+    "the least. To settle it, give --variations reweighted or --variations independent; or, in "
+    "an analysis YAML or in Python, `samples: reweighted` or `samples: independent`."
 )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mccover.arrays import Floats, Ints
 from mccover.diagnostics.measures import curvature_error
-from mccover.diagnostics.merging import Merging, best_merging, mergings
+from mccover.diagnostics.merging import SIGNIFICANT, Merging, best_merging, mergings
 from mccover.diagnostics.more_mc import MoreMC
 from mccover.diagnostics.ranking import cells_of, sample_of, shares_by_template
 from mccover.diagnostics.verdict import NOISE_LIMIT, Verdict
@@ -18,7 +18,6 @@ from mccover.intervals.methods import PAIR_SCORE
 from mccover.intervals.quantiles import gaussian_quantile
 from mccover.wording import rounded
 
-_SIGNIFICANT = 2.0  # standard errors, of the real information
 _FIRM = 1.5  # the most that noise in the nuisances may multiply the factor by
 _NAMED = 3
 
@@ -36,7 +35,7 @@ class Remedies:
         templates: Each template's part of `noise_share`, largest first.
         mc_factor: The factor on all MC that makes the fit safe; None where none can be told.
         merge_bins: How many neighbouring bins of a channel to merge; 1 where that does not help.
-        worst_sample: The process of the first template.
+        worst_sample: The process of the first template, if it belongs to one.
         sample_factor: The factor on that sample alone that makes the fit safe, if any does.
         is_lower_limit: Whether the nuisances are so noisy that the factors may be far too small.
         mergings: The forecast for each number of bins that was tried.
@@ -67,8 +66,8 @@ def remedies_of(fits: Fitted, verdict: Verdict, bin_places: Ints) -> Remedies:
         return Remedies(ranking, mc_factor=1.0 if verdict is Verdict.SAFE else None)
 
     real, worst = fit.curvature[0] - fit.noise[0], sample_of(fit.model, ranking[0].name)
-    factor = MoreMC(fit).safe_factor() if real > _SIGNIFICANT * curvature_error(fit)[0] else None
-    alone = factor and MoreMC(fit, cells_of(fit.model, worst)).safe_factor()
+    factor = MoreMC(fit).safe_factor() if real > SIGNIFICANT * curvature_error(fit)[0] else None
+    alone = MoreMC(fit, cells_of(fit.model, worst)).safe_factor() if factor and worst else None
     options = list(mergings(fit, unbiased_coefficients(fits), bin_places))
     first_order = (1 / NOISE_LIMIT - 1) * fit.noise[0]  # times `real`, were the nuisances exact
     return Remedies(
@@ -96,21 +95,27 @@ def remedies_in_words(remedies: Remedies, cl: float, is_settled: bool) -> Iterat
     parts = ((name, share / total) for name, share in remedies.templates[:_NAMED])
     largest = [f"{name} {part:.0%}" for k, (name, part) in enumerate(parts) if part > 0.01 or not k]
     yield f"Where the noise is: {', '.join(largest)}."
-    yield f"More MC: {_more_mc(remedies, is_settled)}"
+    yield f"More MC: {_more_mc(remedies)}"
     yield f"Coarser bins: {_coarser_bins(remedies, gaussian_quantile(cl))}"
-
-
-def _more_mc(remedies: Remedies, is_settled: bool) -> str:
-    if remedies.mc_factor is None:
-        return "the real information cannot be told from 0, so no factor can be given."
-    text = f"{remedies.mc_factor:g} times as much of every sample makes the fit safe"
-    if remedies.sample_factor is not None:
-        text += f", and so does {remedies.sample_factor:g} times {remedies.worst_sample} alone"
-    if remedies.is_lower_limit:
-        text += ". The nuisances are noisy too, so it may take several times more: check again then"
     if not is_settled:
-        text += ". That assumes the least noise in the shape variations"
-    return f"{text}."
+        yield (
+            "Both assume the least noise in the shape variations. Until --variations settles "
+            "that, the verdict may become unknown in place of safe."
+        )
+
+
+def _more_mc(remedies: Remedies) -> str:
+    factor, alone = remedies.mc_factor, remedies.sample_factor
+    if factor is None:
+        return "the templates' real information cannot be told from 0, so no factor can be given."
+    text = f"about {factor:g} times as much of every sample"
+    if alone is not None:
+        own = f"{alone:g} times as much of {remedies.worst_sample} alone"
+        text = f"about {own}" if alone <= factor else f"{text}, or {own},"
+    text += f" brings noise_share down to the limit of {NOISE_LIMIT}."
+    if remedies.is_lower_limit:
+        return f"{text} The nuisances are noisy too, so it may take several times more."
+    return f"{text} Add a margin."
 
 
 def _coarser_bins(remedies: Remedies, z: float) -> str:
@@ -119,10 +124,9 @@ def _coarser_bins(remedies: Remedies, z: float) -> str:
     now = remedies.mergings[0]
     then = next(option for option in remedies.mergings if option.bins == remedies.merge_bins)
     before, after = (_error_text(z * option.sigma) for option in (now, then))
-    safe = ", which is safe" if then.noise_share < NOISE_LIMIT else ""
     return (
-        f"merge {then.bins} neighbours into one, within each channel. The expected error goes from "
-        f"{before} to {after}, and noise_share to {then.noise_share:.2g}{safe}."
+        f"merge {then.bins} neighbours into one, within each channel. Expect a noise_share of "
+        f"{then.noise_share:.3f}, and an error of {after} for typical data ({before} unmerged)."
     )
 
 

@@ -2,6 +2,8 @@
 
 import json
 import math
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -65,9 +67,10 @@ def check(
     def answer(analysis: "Analysis") -> None:
         from mccover.assessment import assess
 
-        found = assess.check(
-            analysis, cl=cl, methods=methods, ensemble_toys=ensemble_toys, seed=seed
-        )
+        with redirect_stdout(sys.stderr):  # Minuit prints its complaints.
+            found = assess.check(
+                analysis, cl=cl, methods=methods, ensemble_toys=ensemble_toys, seed=seed
+            )
         if plot is not None:
             from mccover.report.check.plot import save_check_plot
 

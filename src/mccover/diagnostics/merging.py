@@ -14,7 +14,8 @@ from mccover.diagnostics.verdict import NOISE_LIMIT
 from mccover.model.projection import Projection, reciprocal
 from mccover.model.tangent import combined
 
-_RIDGE = 1e-10
+SIGNIFICANT = 2.0  # standard errors, from which on the real information is told from 0
+_RIDGE, _DEGENERATE = 1e-10, 1e-8  # of the information
 _EVERY_COUNT_UP_TO, _GROWTH = 10, 1.3
 _AS_GOOD = 1.03  # a width within this factor of the narrowest
 
@@ -75,8 +76,12 @@ class Merged(Projection):
         # The part of the shape's noise that follows the residual is taken out by the fit.
         following = self.summed(combined(fit.direction * coefficients, variances)) / mc_factor
         left = fit.noise[0] / mc_factor - np.sum(fit.noise_weights * fit.weights * following**2)
-        cautious = real - float(curvature_error(fit)[0])
-        return _sandwich(real, max(left, 0.0)), _sandwich(cautious, max(left, 0.0))
+        error = float(curvature_error(fit)[0])
+        too_few_bins = len(self.starts) < np.isinf(self.model.prior_width).sum()
+        is_degenerate = not fit.curvature[0] > _DEGENERATE * fit.information[0, 0, 0]
+        if too_few_bins or is_degenerate or not real > SIGNIFICANT * error:
+            return math.inf, math.inf
+        return _sandwich(real, max(left, 0.0)), _sandwich(real - error, max(left, 0.0))
 
 
 def mergings(fit: Projection, coefficients: Floats, places: Ints) -> Iterator[Merging]:
@@ -108,4 +113,4 @@ def _counts(places: Ints, is_costly: bool) -> list[int]:
 
 
 def _sandwich(real: float, noise: float) -> float:
-    return math.sqrt(real + noise) / real if real > 0 else math.inf
+    return math.sqrt(real + noise) / real

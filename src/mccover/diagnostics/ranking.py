@@ -23,11 +23,11 @@ def shares_by_template(fit: Projection) -> dict[str, float]:
     return dict(sorted(shares.items(), key=lambda item: -item[1]))
 
 
-def sample_of(model: Model, template: str) -> str:
-    """The process that a template belongs to. Its name starts those of its variations."""
+def sample_of(model: Model, template: str) -> str | None:
+    """The process that a template belongs to, if to one. Its name starts the template's."""
     processes = {part.label for part in model.parts if not model.signed[part.row]}
     owners = (process for process in processes if f"{template}:".startswith(f"{process}:"))
-    return max(owners, key=len, default=template)
+    return max(owners, key=len, default=None)
 
 
 def cells_of(model: Model, sample: str) -> Flags:

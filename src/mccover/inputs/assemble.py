@@ -14,7 +14,7 @@ from mccover.model.effects import effects_of, integers
 from mccover.model.linear import LinearModel
 from mccover.model.native import bin_parameters
 from mccover.model.product import ProductModel
-from mccover.model.samples import Sample
+from mccover.model.samples import Sample, Template
 from mccover.model.stacking import stacked_rows, with_patch
 
 
@@ -79,15 +79,18 @@ def _assemble(draft: Draft, floating: list[str]) -> Assembled:
             samples=effects_of(samples, rows, floating, fixed),
             priors=priors,
             part_names=tuple(template.name for _, template in placed),
-            part_labels=tuple(
-                sample.process + template.name.removeprefix(sample.templates[0].name)
-                for sample, template in placed
-            ),
+            part_labels=tuple(_label(sample, template) for sample, template in placed),
         )
     in_doubt = (upper > lower).any()
     return Assembled(
         model, replace(model, variances=np.maximum(upper, lower)) if in_doubt else None
     )
+
+
+def _label(sample: Sample, template: Template) -> str:
+    """Its name without the channel. A sample with no process holds variations of all of them."""
+    nominal = sample.templates[0].name
+    return sample.process + template.name.removeprefix(nominal) if sample.process else template.name
 
 
 def _rows_by_process(samples: list[Sample]) -> Ints:

@@ -1,8 +1,9 @@
 """What all figures share."""
 
 import textwrap
+import warnings
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from itertools import cycle
 from typing import Any, NamedTuple
 
@@ -42,9 +43,13 @@ class Plot(NamedTuple):
     figure: Figure
 
 
-def styled() -> AbstractContextManager[None]:
+@contextmanager
+def styled() -> Iterator[None]:
     """Figures are drawn and saved inside this, whatever the user's matplotlibrc says."""
-    return matplotlib.style.context(["default", _STYLE])
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        # Such a letter is drawn as a box. The tables beside the figure spell the name.
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        yield
 
 
 def titled_figure(title: str, width: float, height: float) -> Figure:

@@ -33,6 +33,11 @@ _ONLY_NOISE = "observed  # noise explains all of the POI's shape, so this flatte
 
 def config_text(analysis: Analysis, file: Path, options: dict[str, Any], folder: Path) -> str:
     """For a config in `folder`. `options` are those that the file was read with."""
+    if (analysis.model.prediction(analysis.model.nominal) < 0).any():
+        raise InputError(
+            f"{file}: the nominal prediction is negative in a bin, so no toy can be drawn. Merge "
+            "that bin with a neighbour, or move the parameters with --set."
+        )
     try:
         model, truth = denoised(analysis.model), "denoised  # less the shape that MC noise adds"
     except OnlyNoiseError:

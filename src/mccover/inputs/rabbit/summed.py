@@ -40,4 +40,4 @@ class Summed:
             template = Template(term.name, yields, variances, 0.0, {term.curve: 1.0}, True, upper)
             groups.setdefault(bins, []).append(template)
         for bins, templates in groups.items():
-            yield Sample(templates[0].name, bins, templates)
+            yield Sample("", bins, templates)

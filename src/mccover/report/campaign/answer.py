@@ -31,6 +31,11 @@ def answer(cells: pd.DataFrame, cl: float) -> Iterator[str]:
                 f"{subject or name} {_JUDGEMENTS[grades[name]]}: it holds the true value in "
                 f"{_range(own['coverage'])} of the toys, where it should in {level_text(cl)}."
             )
+    if "truth" in cells and (cells["truth"] == "observed").any():
+        yield (
+            "With truth: observed, the toys take any MC noise in the file's templates for real "
+            "shape. That flatters the coverage."
+        )
 
 
 def _overall(usable: dict[str, pd.DataFrame], low: list[str], cl: float) -> str:

@@ -118,10 +118,13 @@ def _draw_widths(
 ) -> None:
     widths = gaussian_quantile(assessment.cl) * np.array(sigmas)
     finite = widths[np.isfinite(widths)]
-    axes.plot(x, widths, "o-", color=COLOURS[0], markersize=3)
+    axes.plot(
+        x, np.where(np.isfinite(widths), widths, np.nan), "o-", color=COLOURS[0], markersize=3
+    )
     if advised > 1:
         axes.axvline(advised, color=GREY, linestyle="--", linewidth=1)
     axes.set(xscale="log", xlabel=label, ylabel="expected half-width")
+    axes.set_xlim(0.9, 1.1 * np.max(x) + 0.5)
     axes.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
     if finite.size:
         axes.set_ylim(0, 1.1 * min(finite.max(), 2 * finite[0]))
