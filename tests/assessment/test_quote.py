@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from campaigns import REPOSITORY
 from events import two_slopes
 from toys import ONE_SIGMA, Study, analysis_of, binomial_error, draw
 
@@ -95,6 +96,14 @@ def test_weights_that_jump_between_sparse_bins_get_a_warning(scatter, warned):
     processes = {"signal": (signal, signal / 100), "top": (counts * weights, counts * weights**2)}
     result = mccover.check(mccover.from_arrays(processes, rng.poisson(signal + top)))
     assert any("weights of top jump" in warning for warning in result.warnings) == warned
+
+
+def test_the_kinds_of_model_that_cover_too_often_get_a_warning():
+    peaks = mccover.read_analysis(REPOSITORY / "config" / "stress" / "peaks.csv").model
+    cautious = toy_model(100, 1.6, mc_ratio=50), peaks.with_more_mc(0.1)
+    for model in (*cautious, toy_model(), peaks):
+        warnings = mccover.check(analysis_of(draw(model)), ensemble_toys=20).warnings
+        assert any("wider than it needs" in warning for warning in warnings) == (model in cautious)
 
 
 def test_quoted_is_no_method_of_check():

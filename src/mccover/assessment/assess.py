@@ -7,6 +7,7 @@ from os import PathLike
 from mccover.assessment.advice import advise
 from mccover.assessment.doubts import (
     boundary_warnings,
+    caution_warnings,
     minimum_warnings,
     negative_warnings,
     weight_warnings,
@@ -91,6 +92,7 @@ def check(
 
     warnings += [*quote.warnings, *weight_warnings(experiment), *boundary_warnings(fits)]
     warnings += [*negative_warnings(fits), *minimum_warnings(fits)]
+    warnings += [*caution_warnings(experiment, diagnostics["noise_share"])]
     warnings += [*bound_warnings(fits, analysis.tool)]
     warnings += [*rival_warnings(fits, analysis.tool), *_failure_warnings(intervals)]
     name = model.parameter_names[0]

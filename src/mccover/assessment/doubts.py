@@ -18,6 +18,7 @@ _NO_EVENTS = 1e-4  # a fitted yield below this lies on the limit f ≥ 0
 _BELOW_ZERO, _SIGMAS = 0.5, 3.0  # events, and MC errors: how negative a prediction may be
 _ROUGH = 0.2  # the variance of ln ω between neighbours
 _FEW_EVENTS, _MANY_BINS = 10, 5
+_SPARSE_BINS, _MANY_PARAMETERS, _MUCH_NOISE = 20, 10, 0.2
 _NOTICEABLE = 0.1  # of the variance of a bin's data
 
 
@@ -83,3 +84,15 @@ def weight_warnings(experiment: Experiments) -> Iterator[str]:
             "MC events. There even the pair test can cover too seldom. Make each MC sample a "
             "process, keep like bins side by side, or merge bins. A campaign measures the loss."
         )
+
+
+def caution_warnings(experiment: Experiments, noise_share: float) -> Iterator[str]:
+    """The two kinds of model in which bounded intervals of the pair test cover too often."""
+    model = experiment.model
+    if model.n_bins >= _SPARSE_BINS and experiment.data.mean() < 1:
+        cause = "There is less than one data event a bin"
+    elif model.n_parameters >= _MANY_PARAMETERS and noise_share > _MUCH_NOISE:
+        cause = "Many parameters are measured with noisy templates"
+    else:
+        return
+    yield f"{cause}. The quoted interval may then be wider than it needs to be."
