@@ -1,6 +1,9 @@
 """The analysis file of a command: the options that say how to read it, and who does the work."""
 
-from collections.abc import Callable
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -18,6 +21,7 @@ Command = TypeVar("Command", bound=Callable[..., None])
 
 _SMALL_FILE = 60_000  # bytes
 _MOST_STEPS = 3000  # an interpreted `check` then takes a few seconds
+_SILENT_SECONDS = 15
 _OPTIONS: dict[str, dict[str, Any]] = {
     "poi": {"metavar": "NAME", "help": "The parameter of interest, in place of the file's."},
     "asimov": {"is_flag": True, "help": "Use no observed count, as in a blind analysis."},
@@ -66,7 +70,20 @@ def work_on(
             raise
         except (NeedsCompilerError, ArithmeticError, ValueError):
             pass  # Python raises the last two where compiled code goes on with inf or NaN.
-    return work(_read(file, options))
+    with _reassurance():
+        return work(_read(file, options))
+
+
+@contextmanager
+def _reassurance() -> Iterator[None]:
+    message = "Still at work. The first use on a machine compiles, for up to two minutes."
+    timer = threading.Timer(_SILENT_SECONDS, click.echo, [message], {"err": True})
+    if sys.stderr.isatty():
+        timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def _read(file: Path, options: dict[str, Any]) -> "Analysis":
