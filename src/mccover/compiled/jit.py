@@ -1,7 +1,9 @@
 """The decorators of compiled kernels, and their on-disk cache."""
 
+import fcntl
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -106,9 +108,24 @@ def _compile(function: Function, **options: object) -> Function:
             no_cfunc_wrapper=True,
             **options,
         )
-        return cast(Function, decorate(function))
+        return cast(Function, _saving_in_turn(decorate(function)))
     finally:
         settings.CACHE_DIR = previous
+
+
+def _saving_in_turn(dispatcher: Any) -> Any:
+    """Two processes that saved at once could give two forms of a kernel one file name."""
+    if (saved := getattr(dispatcher, "_cache", None)) is not None:  # None under NUMBA_DISABLE_JIT
+        save = saved.save_overload
+
+        def save_in_turn(*arguments: object) -> None:
+            with (cache_folder() / "lock").open("a") as lock:
+                with suppress(OSError):  # Not every file system has locks.
+                    fcntl.flock(lock, fcntl.LOCK_EX)
+                save(*arguments)
+
+        saved.save_overload = save_in_turn
+    return dispatcher
 
 
 @cache
