@@ -1,3 +1,4 @@
+import os
 import re
 import threading
 import time
@@ -6,19 +7,21 @@ from urllib.request import ProxyHandler, build_opener
 
 import psutil
 import pytest
+from distributed import Client
 from threadpoolctl import threadpool_info
 
 from mccover.cluster.connect import FEWEST_IN_FLIGHT, completed, connect
-from mccover.cluster.dispatch import SECONDS_WORTH_WATCHING, dispatch
+from mccover.cluster.dispatch import SECONDS_WORTH_A_CLUSTER, dispatch
+from mccover.cluster.local import affordable_processes
 from mccover.cluster.settings import ClusterSettings
 from mccover.errors import InputError
 
 LOCAL = ClusterSettings()
 
 
-@pytest.fixture
-def client(tmp_path):
-    with connect(LOCAL, 2, tmp_path) as client:
+@pytest.fixture(scope="module")
+def client():
+    with connect(LOCAL, 2, None) as client:
         yield client
 
 
@@ -44,7 +47,7 @@ def test_tasks_are_read_a_bounded_number_ahead_and_forgotten_afterwards(client, 
 def run(function, tasks, *, seconds, threads):
     """Give the tasks in the order in which they were reported done."""
     done, place = [], {"settings": LOCAL, "threads": threads, "run_folder": None}
-    dispatch(function, tasks, done.append, seconds=seconds, **place)
+    dispatch(function, tasks, done.append, seconds=seconds, needed_bytes=0, **place)
     return done
 
 
@@ -59,18 +62,20 @@ def test_threads_start_the_tasks_in_their_order():
     assert run(abs, range(25), seconds=1, threads=1) == list(range(25))
 
 
-@pytest.mark.parametrize("seconds", [1, SECONDS_WORTH_WATCHING], ids=["threads", "cluster"])
+@pytest.mark.parametrize("seconds", [1, SECONDS_WORTH_A_CLUSTER], ids=["threads", "cluster"])
 def test_tasks_keep_within_the_given_cores(seconds, tmp_path):
     def note_threads(_):
+        import scipy.linalg  # noqa: F401
+
         time.sleep(0.01)
         blas_threads = max(pool["num_threads"] for pool in threadpool_info())
-        (tmp_path / f"{threading.get_ident()}.{blas_threads}").touch()
+        (tmp_path / f"{os.getpid()}-{threading.get_ident()}.{blas_threads}").touch()
 
     assert sorted(run(note_threads, range(20), seconds=seconds, threads=2)) == list(range(20))
     assert [note.suffix for note in tmp_path.iterdir()] == [".1", ".1"]
 
 
-@pytest.mark.parametrize(("seconds", "dashboards"), [(1, 0), (SECONDS_WORTH_WATCHING, 1)])
+@pytest.mark.parametrize(("seconds", "dashboards"), [(1, 0), (SECONDS_WORTH_A_CLUSTER, 1)])
 def test_a_failing_task_raises_its_own_error_and_nothing_else_is_said(seconds, dashboards, capfd):
     def refuse(task):
         raise InputError("bin 3 is empty")
@@ -80,9 +85,28 @@ def test_a_failing_task_raises_its_own_error_and_nothing_else_is_said(seconds, d
     assert len(capfd.readouterr().err.splitlines()) == dashboards
 
 
+def test_each_core_has_a_process_of_its_own(client):
+    assert list(client.nthreads().values()) == [1, 1]
+    assert len({os.getpid(), *client.run(os.getpid).values()}) == 3
+
+
+def test_without_the_memory_for_processes_threads_do_the_work():
+    all_memory = psutil.virtual_memory().total
+    assert affordable_processes(10**6 + 3, 0) == 1  # a prime, of which too few fit
+    with connect(LOCAL, 2, None, needed_bytes=all_memory) as client:
+        assert list(client.nthreads().values()) == [2]
+        assert list(client.run(os.getpid).values()) == [os.getpid()]
+
+
+def test_a_client_without_the_key_is_refused(client):
+    with pytest.raises(OSError, match=r"[Cc]onnect|closed"):
+        Client(client.scheduler.address.replace("tls:", "tcp:"), timeout=1, set_as_default=False)
+
+
 def test_it_listens_on_loopback_only_and_prints_its_dashboard(tmp_path, capsys):
-    with connect(LOCAL, 1, tmp_path):
-        sockets = psutil.Process().net_connections()
+    with connect(LOCAL, 2, tmp_path) as client:
+        processes = map(psutil.Process, [os.getpid(), *client.run(os.getpid).values()])
+        sockets = [socket for process in processes for socket in process.net_connections()]
         assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
         link = re.search(r"http://127\.0\.0\.1:\S+", capsys.readouterr().err)[0]
         with build_opener(ProxyHandler({})).open(link) as page:

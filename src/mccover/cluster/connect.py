@@ -10,7 +10,7 @@ import sys
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -39,14 +39,21 @@ SECONDS_BETWEEN_CHECKS = 1.0
 
 
 @contextmanager
-def connect(settings: ClusterSettings, threads: int, run_folder: Path) -> Iterator[Client]:
+def connect(
+    settings: ClusterSettings, threads: int, run_folder: Path, needed_bytes: int = 0
+) -> Iterator[Client]:
     """Give a client of the configured cluster, and print the address of its dashboard.
 
-    A local cluster has `threads` threads and lives as long as the context. A batch cluster must
-    be up already: see `shared_cluster`, which takes the same `run_folder`.
+    A local cluster has `threads` threads, leaves `needed_bytes` of memory to the tasks, and lives
+    as long as the context. A batch cluster must be up already: see `shared_cluster`, which takes
+    the same `run_folder`.
     """
-    local = settings.kind == "local"
-    with local_client(threads) if local else remote_client(settings, run_folder) as client:
+    cluster: AbstractContextManager[Client]
+    if settings.kind == "local":
+        cluster = local_client(threads, needed_bytes)
+    else:
+        cluster = remote_client(settings, run_folder)
+    with cluster as client:
         link = client.dashboard_link
         if settings.is_batch:
             link = f"http://{LOOPBACK}:{urlsplit(link).port}/status"

@@ -9,8 +9,8 @@ from mccover.cluster.settings import ClusterSettings
 
 Task = TypeVar("Task")
 
-# A local cluster adds only its dashboard, and takes seconds to start. Less work needs no watching.
-SECONDS_WORTH_WATCHING = 60.0
+# A local cluster takes seconds to start, which less work than this would not win back.
+SECONDS_WORTH_A_CLUSTER = 20.0
 
 
 def dispatch(
@@ -19,6 +19,7 @@ def dispatch(
     done: Callable[[Task], object],
     *,
     seconds: float,
+    needed_bytes: int,
     settings: ClusterSettings,
     threads: int,
     run_folder: Path,
@@ -26,7 +27,7 @@ def dispatch(
     """Call `function` with each task, and then `done` here. `seconds` estimates all the work."""
     at_once = min(threads, len(tasks))
     # Each is slow to import.
-    if settings.kind == "local" and (at_once == 1 or seconds < SECONDS_WORTH_WATCHING):
+    if settings.kind == "local" and (at_once == 1 or seconds < SECONDS_WORTH_A_CLUSTER):
         from mccover.cluster.threads import run_on_threads
 
         run_on_threads(function, tasks, done, threads)
@@ -34,7 +35,7 @@ def dispatch(
         from mccover.cluster.connect import completed, connect
 
         with (
-            connect(settings, threads, run_folder) as client,
+            connect(settings, threads, run_folder, needed_bytes) as client,
             closing(completed(client, function, tasks, settings)) as finished,
         ):
             for task, _ in finished:

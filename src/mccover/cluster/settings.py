@@ -19,6 +19,7 @@ from mccover.cluster.units import clock, mebibytes, port_range, seconds
 from mccover.errors import listing, suggestion
 
 SHORTEST_WALLTIME = 300
+PROCESS_BYTES = 600_000_000  # Python, Dask and the compiler
 
 _JOB_KEYS = ("account", "walltime", "memory", "cores", "max_jobs", "directives", "prologue")
 _NETWORK_KEYS = ("interface", "host", "ports", "worker_interface", "worker_ports")

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from mccover.campaign.execution.exits import plain_errors
 from mccover.campaign.execution.tasks import Task, prepare_tasks, share
+from mccover.campaign.planning.budget import peak_memory
 from mccover.campaign.planning.plan import ALGORITHM_VERSIONS, Plan
 from mccover.campaign.planning.products import Setting, products
 from mccover.campaign.results.truth import TRUTH
@@ -112,6 +113,7 @@ def _compute(tasks: list[Task], job: Job, plan: Plan, folders: Folders) -> None:
             tasks,
             done,
             seconds=seconds,
+            needed_bytes=peak_memory(plan, job.threads),
             settings=plan.cluster,
             threads=job.threads,
             run_folder=folders.campaign,

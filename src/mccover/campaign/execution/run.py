@@ -35,6 +35,7 @@ from mccover.campaign.storage.manifest import is_current
 from mccover.campaign.storage.patience import patiently
 from mccover.cluster.executor import executor_jobs
 from mccover.cluster.rendezvous import NFS_SECONDS
+from mccover.cluster.settings import PROCESS_BYTES
 from mccover.cluster.supervised import shared_cluster
 from mccover.compiled.cache_folder import cache_folder
 from mccover.model.base import Model
@@ -96,7 +97,8 @@ class Run:
         return cores if self.plan.cluster.kind == "local" else 1
 
     def memory_mb(self, _wildcards: object, threads: int) -> int:
-        return math.ceil(peak_memory(self.plan, threads) / 1e6)
+        workers = threads * PROCESS_BYTES if threads > 1 else 0
+        return math.ceil((peak_memory(self.plan, threads) + workers) / 1e6)
 
     def minutes(self, stage: str) -> int:
         """A generous limit for one job of a stage, on one core."""

@@ -2,6 +2,7 @@
 
 from mccover.campaign.planning.plan import Size
 from mccover.campaign.planning.products import Product
+from mccover.cluster.settings import PROCESS_BYTES
 from mccover.fitting.fitter import Fitter
 from mccover.intervals.methods import Construction
 from mccover.likelihoods.table import Family
@@ -11,7 +12,6 @@ BLOCK_SIZES = (2000, 1000, 500, 100, 50, 10, 5, 1)
 _BLOCK_SECONDS = 10.0
 _BLOCK_NUMBERS = 2_000_000
 _COPIES_AT_WORK = 18  # of a block's numbers, at the peak of a task
-_PROCESS_BYTES = 600_000_000  # Python, Dask and the compiler
 
 # Seconds on one core, for the paper's model of 200 bins.
 _DRAW = 1e-5
@@ -64,7 +64,7 @@ def block_size(product: Product) -> int:
 def memory_bytes(size: Size, ensemble_toys: int, threads: int) -> int:
     """The peak of a process that works on a model with this many threads."""
     numbers = max(_BLOCK_NUMBERS, _working_numbers(size), ensemble_toys)
-    return _PROCESS_BYTES + threads * _COPIES_AT_WORK * 8 * numbers
+    return PROCESS_BYTES + threads * _COPIES_AT_WORK * 8 * numbers
 
 
 def _fitting(seconds: float, fitter: Fitter, size: Size) -> float:
