@@ -10,7 +10,8 @@ from pathlib import Path
 
 import pyhf
 
-pyhf.set_backend(sys.argv[2], pyhf.optimize.minuit_optimizer(), precision="64b")
+# With JAX's gradients pyhf would take strategy 0, whose minimum Minuit can reject as invalid.
+pyhf.set_backend(sys.argv[2], pyhf.optimize.minuit_optimizer(strategy=1), precision="64b")
 workspace = pyhf.Workspace(json.loads(Path(sys.argv[1]).read_text()))
 model = workspace.model()
 data, poi = workspace.data(model), model.config.poi_index

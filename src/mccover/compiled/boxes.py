@@ -14,6 +14,7 @@ from numba.core.registry import cpu_target
 from numpy.typing import NDArray
 
 from mccover.compiled.jit import kernel
+from mccover.compiled.numba_types import once_for_each_type
 
 _CONTENT_TYPES: dict[int, Any] = {}
 
@@ -33,14 +34,20 @@ class _Memory(bytearray):
 
 
 def boxed(content: tuple[Any, ...]) -> Box:
-    content_type, context = numba.typeof(content), cpu_target.target_context
-    kind = 1 + zlib.crc32(str(content_type).encode())
-    _CONTENT_TYPES[kind] = content_type
-    memory = _Memory(context.get_abi_sizeof(context.get_value_type(content_type)))
+    kind, size = _kind_and_size(content)
+    memory = _Memory(size)
     memory.content = content
     box = Box(kind, np.frombuffer(memory, dtype=np.uint8))
     _fill(box.memory, content)
     return box
+
+
+@once_for_each_type
+def _kind_and_size(content: tuple[Any, ...]) -> tuple[int, int]:
+    content_type, context = numba.typeof(content), cpu_target.target_context
+    kind = 1 + zlib.crc32(str(content_type).encode())
+    _CONTENT_TYPES[kind] = content_type
+    return kind, context.get_abi_sizeof(context.get_value_type(content_type))
 
 
 def _pointer(context: Any, builder: Any, memory_type: Any, memory: Any, content_type: Any) -> Any:

@@ -10,7 +10,10 @@ from typing import Any
 import numba
 from numba import extending, types
 
+from mccover.compiled.numba_types import once_for_each_type
 
+
+@once_for_each_type
 def address_of(function: Callable[..., float], *arguments: object) -> int:
     """Compile a kernel for the types of these arguments, and give its address in this process."""
     dispatcher: Any = function
@@ -20,6 +23,7 @@ def address_of(function: Callable[..., float], *arguments: object) -> int:
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 
+@once_for_each_type
 def entry_of(function: Callable[..., float], *arguments: object) -> Callable[..., float]:
     """The same for calls from Python, which then need not find their arguments' types each time."""
     dispatcher: Any = function
