@@ -67,6 +67,11 @@ def test_commands_run(shell, page):
         shell(re.sub(r"(?m)^((?:make|snakemake|mccover run) [^#\n]*)", r"\1 --dry-run ", script))
 
 
+def test_the_readme_shows_what_check_prints(shell):
+    (*_, script), (*_, shown) = blocks("README.md")[1:3]
+    assert set(squeezed(shown)) <= set(squeezed(shell(script)))
+
+
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
     page = REPOSITORY / page
