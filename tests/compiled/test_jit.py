@@ -25,6 +25,15 @@ doubled({"int": 1, "float": 1.5}[sys.argv[1]])
 """
 
 
+DRAW = "from mccover.sampling.streams import normals; print(normals(5, range(50), 200).tolist())"
+
+
+def test_a_cached_kernel_gives_the_very_numbers_of_a_new_one(tmp_path):
+    environment = os.environ | {"MCCOVER_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "-c", DRAW]
+    assert len({subprocess.check_output(command, env=environment) for _ in range(2)}) == 1
+
+
 def test_two_processes_that_save_one_kernel_at_once_give_each_form_its_own_file(tmp_path):
     (tmp_path / "program.py").write_text(PROGRAM)
     place = {"cwd": tmp_path, "env": os.environ | {"MCCOVER_CACHE_DIR": str(tmp_path)}}

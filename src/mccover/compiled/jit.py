@@ -8,13 +8,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba import extending
-from numba.core import compiler
 
 from mccover.compiled.cache_folder import cache_folder
+from mccover.compiled.pipelines import LoopsKept, OwnCallees
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -58,7 +57,7 @@ def callback(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a part of other kernels. Their constant sizes then unroll its loops."""
     return _compile(
-        function, _nrt=False, forceinline=True, no_cpython_wrapper=True, pipeline_class=_LoopsKept
+        function, _nrt=False, forceinline=True, no_cpython_wrapper=True, pipeline_class=LoopsKept
     )
 
 
@@ -76,27 +75,9 @@ def require_compiler() -> None:
     """Marks work that is too much for `compiled.interpreter`."""
 
 
-class _LoopsKept(compiler.Compiler):
-    """Leaves loops to the caller: LLVM never unrolls one that it has tuned for unknown sizes."""
-
-    def compile_extra(self, function: Callable[..., Any]) -> Any:
-        library = self.state.targetctx.codegen().create_library(function.__qualname__)
-        library.enable_object_caching()
-
-        def simplify() -> None:
-            tuning = llvm.create_pipeline_tuning_options(speed_level=1)
-            tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = False
-            builder = llvm.create_pass_builder(library.codegen._tm, tuning)
-            builder.getModulePassManager().run(library._final_module, builder)
-
-        library._optimize_final_module = simplify
-        self.state.library = library
-        return super().compile_extra(function)  # type: ignore[no-untyped-call]
-
-
 def _compile(function: Function, **options: object) -> Function:
     # numba would let a callee inherit `forceinline` from its first caller.
-    options = {"nogil": True, "forceinline": False} | options
+    options = {"nogil": True, "forceinline": False, "pipeline_class": OwnCallees} | options
     # numba reads the folder when it decorates, so other packages' caches stay where they are.
     settings: Any = numba.config
     previous, settings.CACHE_DIR = settings.CACHE_DIR, str(_versioned_cache())
