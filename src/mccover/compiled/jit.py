@@ -13,7 +13,7 @@ import numpy as np
 from numba import extending
 
 from mccover.compiled.cache_folder import cache_folder
-from mccover.compiled.pipelines import LoopsKept, OwnCallees
+from mccover.compiled.pipelines import OwnCallees, PartOfCallers
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -57,7 +57,11 @@ def callback(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a part of other kernels. Their constant sizes then unroll its loops."""
     return _compile(
-        function, _nrt=False, forceinline=True, no_cpython_wrapper=True, pipeline_class=LoopsKept
+        function,
+        _nrt=False,
+        forceinline=True,
+        no_cpython_wrapper=True,
+        pipeline_class=PartOfCallers,
     )
 
 

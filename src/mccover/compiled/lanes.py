@@ -7,6 +7,7 @@ same order on every CPU; LLVM maps it to AVX-512, AVX2 or NEON.
 Arithmetic and comparisons work as in NumPy, with scalars broadcast.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -33,7 +34,7 @@ def padded(size: int, multiple: int = WIDTH) -> int:
 
 def aligned_zeros(*shape: int) -> Floats:
     """An array that starts on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     memory = np.zeros(size + WIDTH)
     start = -memory.ctypes.data // memory.itemsize % WIDTH
     return memory[start : start + size].reshape(shape)

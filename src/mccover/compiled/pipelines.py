@@ -1,4 +1,4 @@
-"""Two changes to how numba turns a kernel into machine code."""
+"""Changes to how numba turns a kernel into machine code."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +12,8 @@ class OwnCallees(compiler.Compiler):
 
     Each copy is optimised anew, and may fuse another product into a sum. The linker would take
     whichever was loaded first, so the last bits would depend on what had been cached.
+    A private copy can also drop the arguments that it ignores: numba passes each array of a tuple
+    as seven words or more, which can take longer than the callee's work.
     """
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
@@ -24,32 +26,62 @@ class OwnCallees(compiler.Compiler):
         emit = library._finalize_final_module
 
         def emit_privately() -> None:
-            copies = list(filter(_is_copied_kernel, library._final_module.functions))
-            for copy in copies:
-                copy.linkage = "internal"
+            library._shared_module = _for_callers(library._final_module)
+            for one in library._final_module.functions:
+                if _is_kernel(one) and self.is_private(one):
+                    one.linkage = "internal"
+            _drop_unused(library)
             emit()
-            for copy in copies:
-                copy.linkage = "linkonce_odr"  # so that a caller still gets each only once
 
         library._finalize_final_module = emit_privately
         return library
 
+    def is_private(self, function: Any) -> bool:
+        return bool(function.linkage == llvm.Linkage.linkonce_odr)
 
-class LoopsKept(OwnCallees):
-    """Leaves loops to the caller: LLVM never unrolls one that it has tuned for unknown sizes."""
+
+class PartOfCallers(OwnCallees):
+    """Gets no machine code of its own, and leaves its loops to each caller.
+
+    LLVM never unrolls a loop that it has tuned for unknown sizes.
+    """
 
     def new_library(self, function: Callable[..., Any]) -> Any:
         library = super().new_library(function)
 
         def simplify() -> None:
-            tuning = llvm.create_pipeline_tuning_options(speed_level=1)
-            tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = False
-            builder = llvm.create_pass_builder(library.codegen._tm, tuning)
+            builder = _pass_builder(library)
             builder.getModulePassManager().run(library._final_module, builder)
 
         library._optimize_final_module = simplify
         return library
 
+    def is_private(self, function: Any) -> bool:
+        return True
 
-def _is_copied_kernel(function: Any) -> bool:
-    return function.linkage == llvm.Linkage.linkonce_odr and function.name.startswith("_ZN7mccover")
+
+def _is_kernel(function: Any) -> bool:
+    return not function.is_declaration and function.name.startswith("_ZN7mccover")
+
+
+def _for_callers(module: Any) -> Any:
+    """A copy with whole signatures, of whose functions a caller gets each only once."""
+    shared = module.clone()
+    for function in shared.functions:
+        if not function.is_declaration and function.linkage == llvm.Linkage.external:
+            function.linkage = "linkonce_odr"
+    return shared
+
+
+def _drop_unused(library: Any) -> None:
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_global_dead_code_eliminate_pass()
+    passes.add_dead_arg_elimination_pass()
+    passes.add_aggressive_dce_pass()
+    passes.run(library._final_module, _pass_builder(library))
+
+
+def _pass_builder(library: Any) -> Any:
+    tuning = llvm.create_pipeline_tuning_options(speed_level=1)
+    tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = False
+    return llvm.create_pass_builder(library.codegen._tm, tuning)
