@@ -63,8 +63,8 @@ def test_a_fit_from_beyond_the_profiles_maximum_finds_the_minimum():
 def test_minuit_recovers_what_newton_leaves(monkeypatch):
     toys = draw(toy_model(), 3)
     expected = best_fits(GAUSS_BB, toys)
-    newton = fits_module._newton
-    monkeypatch.setattr(fits_module, "_newton", lambda *given, runs: newton(*given, runs=False))
+    fit = fits_module._Newton.fit
+    monkeypatch.setattr(fits_module._Newton, "fit", lambda *given, runs: fit(*given, runs=False))
     recovered = best_fits(GAUSS_BB, toys)
     assert (recovered.status == Status.RECOVERED).all()
     assert_allclose(recovered.parameters, expected.parameters, atol=1e-3)

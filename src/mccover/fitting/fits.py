@@ -23,6 +23,7 @@ from mccover.likelihoods.problem import (
     new_problem,
 )
 from mccover.likelihoods.table import Likelihood
+from mccover.model.base import Model
 from mccover.model.experiments import Experiments
 from mccover.model.projection import project, project_asimov
 from mccover.pairs import solver as pairs
@@ -68,7 +69,8 @@ def lower_minimum(likelihood: Likelihood, experiment: Experiments, fit: Fits) ->
     if not np.isfinite(valley).all():
         return None
     starts = fit.parameters + np.outer(_VALLEY_STARTS, valley)
-    again = _newton(likelihood, experiment[np.zeros(len(starts), dtype=np.int64)], starts, FREE_POI)
+    copies = experiment[np.zeros(len(starts), dtype=np.int64)]
+    again = _Newton(likelihood, experiment.model).fit(copies, starts, FREE_POI)
     lowest = np.argmin(np.nan_to_num(again.value, nan=np.inf), keepdims=True)
     found = Fits(*(column[lowest] for column in again))
     return found if found.value[0] < fit.value[0] - _LOWER else None
@@ -85,42 +87,47 @@ def _of_pairs(found: pairs.Solutions) -> Fits:
     )
 
 
+class _Newton:
+    """Fits by Newton's method. Its work space takes as long to set up as a small fit."""
+
+    def __init__(self, likelihood: Likelihood, model: Model) -> None:
+        self._likelihood = likelihood
+        shape, problem = new_problem(likelihood, model)
+        solver = new_solver(shape, problem, terrain_of(likelihood, model))
+        self._space = shape, problem, with_search(shape, problem, solver)
+
+    def fit(self, experiments: Experiments, starts: Floats, first: int, runs: bool = True) -> Fits:
+        """Unless it `runs`, only find out which fits are defined."""
+        count = len(experiments)
+        fits = Fits(
+            parameters=np.array(starts, dtype=np.float64, order="C"),
+            value=np.full(count, np.nan),
+            sigma=np.full(count, np.nan),
+            left_out=np.zeros(count, dtype=np.int64),
+            status=np.zeros(count, dtype=np.uint8),
+        )
+        _fill_fits(*self._space, batch_of(self._likelihood, experiments), first, runs, fits)
+        return fits
+
+
 def _fit(
     fitter: Fitter, experiments: Experiments, start: Floats, first: int, starts_twice: bool = False
 ) -> Fits:
     likelihood, size = fitter.likelihood, experiments.model.n_parameters
     starts = np.broadcast_to(start, (len(experiments), size))
-    fits = _newton(likelihood, experiments, starts, first, runs=not fitter.minuit)
+    newton = _Newton(likelihood, experiments.model)
+    fits = newton.fit(experiments, starts, first, runs=not fitter.minuit)
     if fitter.minuit:
         _retry_with_minuit(likelihood, experiments, starts, first, fits, Status.OK)
     elif first == FREE_POI:
-        _retry_from_other_side(likelihood, experiments, starts, fits)
+        _retry_from_other_side(newton, experiments, starts, fits)
     if starts_twice:
-        _retry_from_linear_fit(fitter, experiments, fits)
+        _retry_from_linear_fit(newton, fitter, experiments, fits)
     if not fitter.minuit and size <= MOST_PARAMETERS:
         _retry_with_minuit(likelihood, experiments, starts, first, fits, Status.RECOVERED)
     failed = ~succeeded(fits.status)
     fits.parameters[failed] = fits.value[failed] = np.nan
     fits.sigma[failed | (first == FIXED_POI)] = np.nan
-    return fits
-
-
-def _newton(
-    likelihood: Likelihood, experiments: Experiments, starts: Floats, first: int, runs: bool = True
-) -> Fits:
-    """Fit by Newton's method; unless it `runs`, only find out which fits are defined."""
-    shape, problem = new_problem(likelihood, experiments.model)
-    count = len(experiments)
-    fits = Fits(
-        parameters=np.array(starts, dtype=np.float64, order="C"),
-        value=np.full(count, np.nan),
-        sigma=np.full(count, np.nan),
-        left_out=np.zeros(count, dtype=np.int64),
-        status=np.zeros(count, dtype=np.uint8),
-    )
-    batch = batch_of(likelihood, experiments)
-    solver = new_solver(shape, problem, terrain_of(likelihood, experiments.model))
-    _fill_fits(shape, problem, with_search(shape, problem, solver), batch, first, runs, fits)
     return fits
 
 
@@ -148,7 +155,7 @@ def _fill_fits(
 
 
 def _retry_from_other_side(
-    likelihood: Likelihood, experiments: Experiments, starts: Floats, fits: Fits
+    newton: _Newton, experiments: Experiments, starts: Floats, fits: Fits
 ) -> None:
     """A fit that starts beyond the profile's maximum runs away from the minimum, for ever."""
     model = experiments.model
@@ -160,12 +167,14 @@ def _retry_from_other_side(
         backwards = -travelled[failed] / abs(travelled[failed, :1])
         sigma = project_asimov(model, model.nominal).sigma[0]
         restarts = model.nominal + distance * sigma * backwards
-        again = _newton(likelihood, experiments[failed], restarts, FREE_POI)
+        again = newton.fit(experiments[failed], restarts, FREE_POI)
         mended = succeeded(again.status)
         set_rows(fits, failed[mended], [column[mended] for column in again])
 
 
-def _retry_from_linear_fit(fitter: Fitter, experiments: Experiments, fits: Fits) -> None:
+def _retry_from_linear_fit(
+    newton: _Newton, fitter: Fitter, experiments: Experiments, fits: Fits
+) -> None:
     """Start again from the weighted linear fit, unless the minimum found must be the only one."""
     is_convex = fitter.likelihood.is_convex and experiments.model.is_linear
     rows = np.flatnonzero((fits.status == Status.NOT_CONVERGED) | (not is_convex))
@@ -174,7 +183,7 @@ def _retry_from_linear_fit(fitter: Fitter, experiments: Experiments, fits: Fits)
     starts = project(experiments[rows]).parameters
     usable = np.isfinite(starts).all(axis=1)
     rows, starts, chosen = rows[usable], starts[usable], experiments[rows[usable]]
-    again = _newton(fitter.likelihood, chosen, starts, FREE_POI, runs=not fitter.minuit)
+    again = newton.fit(chosen, starts, FREE_POI, runs=not fitter.minuit)
     if fitter.minuit:
         _retry_with_minuit(fitter.likelihood, chosen, starts, FREE_POI, again, Status.OK)
     lower = ~succeeded(fits.status[rows]) | (again.value < fits.value[rows] - DISTINCT)
