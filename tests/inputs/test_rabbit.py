@@ -13,6 +13,8 @@ from scipy.special import xlogy
 from writers import write_rabbit
 
 from mccover import check, read_analysis
+from mccover.fitting.fits import best_fits
+from mccover.fitting.fitter import Fitter
 from mccover.likelihoods.derivatives import derivatives
 from mccover.likelihoods.table import LIKELIHOODS
 from mccover.model.experiments import Experiments
@@ -233,3 +235,17 @@ def test_a_costly_model_gets_fewer_methods_and_the_same_numbers(read, monkeypatc
         other = whole.intervals[name]
         assert_allclose([one.lower, one.upper], [other.lower, other.upper], atol=1e-3 * one.sigma)
     assert "Intervals" in html_page(brief, "x")
+
+
+def test_a_costly_fit_ends_on_the_hessian_from_far_and_from_its_minimum(read, monkeypatch):
+    analysis, native = read(), Fitter(LIKELIHOODS["native"])
+    observed = Experiments.observed(analysis.model, analysis.data, analysis.aux)
+    best = best_fits(native, observed).parameters
+    found = derivatives(native.likelihood, observed, best)
+    sigma, expected = (np.linalg.inv(m[0])[0, 0] ** 0.5 for m in (found.hessian, found.information))
+    assert abs(expected / sigma - 1) > 1e-3
+    monkeypatch.setattr("mccover.model.product._COSTLY", 0)
+    for start in (best, best + 0.5):
+        fit = best_fits(native, observed, start)
+        assert_allclose(fit.parameters, best, atol=1e-6)
+        assert_allclose(fit.sigma, sigma, rtol=1e-4)

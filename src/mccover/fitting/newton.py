@@ -23,6 +23,7 @@ _QUICK_ITERATIONS = 4  # a fit that needs more is not near-quadratic, and is hel
 _ITERATIONS = 200
 _HALVINGS = 60
 _ROUNDING = 1e-10  # of −2 ln L
+_FAR_GAIN = 1.0  # so far from the minimum, the information gives as good a step as the Hessian
 _SADDLE_GAIN, _NUDGE = 1e-6, 0.1  # the second in errors
 
 FREE_POI, FIXED_POI = 0, 1  # the first parameter that a fit varies
@@ -141,7 +142,10 @@ def minimise(shape: Shape, problem: Problem, solver: Solver, first: int) -> floa
 @kernel
 def _minimise(shape: Shape, problem: Problem, solver: Solver, first: int) -> float:
     clip(solver.point.parameters, solver.terrain.bounds, first)
-    start = evaluate(shape, problem, solver.point)
+    is_rough = solver.terrain.is_costly and first == FREE_POI
+    start = evaluate(shape, problem, solver.point, information=is_rough)
+    if is_rough and not newton_step(shape, solver, first) > _FAR_GAIN:
+        start = evaluate(shape, problem, solver.point)
     value, gain = descend(shape, problem, solver, first, TIGHT, start)
     if not math.isnan(gain):
         for a in range(shape.n_parameters):

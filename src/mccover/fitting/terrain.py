@@ -16,6 +16,7 @@ _LEAST_BENDING = 0.1  # a χ²; with less, the data cannot outweigh a parameter'
 
 class Terrain(NamedTuple):
     is_curved: bool  # whether the model is not linear
+    is_costly: bool  # its Hessian then takes several times as long as its information
     bounds: Floats  # (parameter, 2); no rows where there are none
     # Where up and down move the yields the same way, each side of a parameter can hold a minimum.
     folded: Ints
@@ -38,4 +39,5 @@ def terrain_of(likelihood: Likelihood, model: Model) -> Terrain:
             ranked = np.argsort(-bending, kind="stable")[:count]
             folded = np.sort(ranked[bending[ranked] > _LEAST_BENDING])
     centres = np.array(model.nominal, dtype=float)
-    return Terrain(not model.is_linear, np.array(bounds, dtype=float), folded, centres, widths)
+    bounds = np.array(bounds, dtype=float)
+    return Terrain(not model.is_linear, model.is_costly, bounds, folded, centres, widths)
