@@ -1,6 +1,7 @@
 """The templates of a shape variation. Their MC variance depends on how its samples are related."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -107,13 +108,18 @@ def noise_ceiling(yields: Floats, variances: Floats, nominal: Floats) -> float:
     noisy = variances > 0
     if (padded := is_tiny(nominal)).any() and nominal[~padded].any():
         noisy &= ~padded | (np.abs(yields) > LARGEST)  # Padding would pass for smoothness.
-    ceilings = [1.0, _ceiling(yields[noisy] ** 2 / variances[noisy], 1.0)]
-    noisy &= nominal > 0
-    ratios, spread = yields[noisy] / nominal[noisy], variances[noisy] / nominal[noisy] ** 2
+    yields, variances, nominal = _only(noisy, yields, variances, nominal)
+    ceilings = [1.0, _ceiling(yields**2 / variances, 1.0)]
+    yields, variances, nominal = _only(nominal > 0, yields, variances, nominal)
+    ratios, spread = yields / nominal, variances / nominal**2
     if len(ratios) > 2:
         squares = np.diff(ratios, 2) ** 2 / np.convolve(spread, [1, 4, 1], "valid")
         ceilings.append(_ceiling(squares, _INDEPENDENT_DIFFERENCES))
     return min(ceilings)
+
+
+def _only(kept: Flags, *columns: Floats) -> tuple[Floats, ...]:
+    return columns if kept.all() else tuple(column[kept] for column in columns)
 
 
 def _ceiling(squares: Floats, independent_share: float) -> float:
@@ -121,7 +127,12 @@ def _ceiling(squares: Floats, independent_share: float) -> float:
     if not len(squares):
         return 1.0
     freedom = max(independent_share * len(squares), 1.0)
-    return float(np.mean(squares) * freedom / special.chdtri(freedom, 1 - _UNLUCKY))
+    return float(squares.sum() / len(squares) * freedom / _unlucky_sum(freedom))
+
+
+@cache
+def _unlucky_sum(freedom: float) -> float:
+    return float(special.chdtri(freedom, 1 - _UNLUCKY))
 
 
 def _variances(histogram: Varied, nominal: Template) -> Floats:

@@ -29,7 +29,9 @@ class Summed:
 
     def add(self, term: Term, part: int, values: Floats) -> None:
         if values.any():
-            self._sums.setdefault(term, np.zeros((3, self.n_bins)))[part] += values
+            if term not in self._sums:
+                self._sums[term] = np.zeros((3, self.n_bins))
+            self._sums[term][part] += values
 
     def samples(self) -> Iterator[Sample]:
         block, groups = -(-self.n_bins // _BLOCKS), dict[range, list[Template]]()

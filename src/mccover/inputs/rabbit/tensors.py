@@ -25,13 +25,13 @@ class Tensors:
         """The columns that act on one process, and their sizes in each bin: (column, bin)."""
         runs = self.runs[:, process].tolist()
         used = np.zeros(self.n_columns, dtype=bool)
-        for _, first, count in runs:
+        for first, count in {(first, count) for _, first, count in runs}:
             used[self.columns[first : first + count]] = True
         places, found = np.cumsum(used) - 1, np.zeros((len(runs), np.count_nonzero(used)))
         for i, (start, first, count) in enumerate(runs):
-            found[i, places[self.columns[first : first + count]]] = self.sizes[
-                start : start + count
-            ]
+            is_full = count == found.shape[1]
+            own = slice(None) if is_full else places[self.columns[first : first + count]]
+            found[i, own] = self.sizes[start : start + count]
         acts = found.any(axis=0)
         return np.flatnonzero(used)[acts], found.T[acts]
 
