@@ -4,6 +4,7 @@
 """
 
 import json
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -17,22 +18,64 @@ from mccover.campaign.results.opening import open_results
 from mccover.campaign.storage.store import Store
 
 PINS = REPOSITORY / "tests" / "campaign" / "pinned_numbers.json"
+INPUTS = REPOSITORY / "tests" / "release" / "055124b" / "inputs"  # These never change.
 
 
 def measure(folder):
-    """For each store of a small campaign: its name with its versions, and sums of its numbers."""
+    """For each store of two small campaigns: its name with its versions, and sums of its values."""
+    versions = ".".join(map(str, ALGORITHM_VERSIONS.values()))
+    sums = {}
+    for summary, study in (("summary", _linear(folder)), ("summary of others", _others(folder))):
+        study.run_here()
+        sums |= _of_stores(study)
+        sums[f"{summary},v={versions}"] = _sums(open_results(study.results).data_vars)
+    return sums
+
+
+def _linear(folder):
     more = ["poisson_bblite.plr", "poisson_bb.sandwich", "poisson_bb.profiled_fc"]
     models = [{"n_bins": 20}, {"file": "table.csv", "mc_scale": 2, "methods": []}]
     methods = [*load_config([]).config.methods, *more]
-    study = Study(folder, toys=6, ensemble_toys=40, shifts=[2], methods=methods, models=models)
-    (folder / "table.csv").write_text(TABLE)
-    study.run_here()
+    study = Study(
+        folder / "linear", toys=6, ensemble_toys=40, shifts=[2], methods=methods, models=models
+    )
+    (study.folder / "table.csv").write_text(TABLE)
+    return study
+
+
+def _others(folder):
+    """The pair test, each tool's likelihood, curved models, and ensembles in single precision."""
+    single = ["gauss_bb.profiled_fc", "poisson_bb.cousins_highland"]
+    curved = ["poisson_bblite.plr", "poisson_bb.score", "poisson_bb.profiled_fc", "quoted"]
+    models = [
+        {"n_bins": 10, "epsilon": 0.1, "methods": [*single, "pairs.score", "pairs.toys", "quoted"]},
+        {"file": "few.csv", "methods": ["quoted"]},  # which draws toys here
+        {"file": "shapes.yaml", "effects": "multiply", "methods": curved},
+        {"file": "background.json", "patch": "patchset.json#m200"},
+        {"file": "card.txt", "mass": 125},
+        {"file": "tensors.hdf5"},
+    ]
+    return Study(
+        shutil.copytree(INPUTS, folder / "others"),
+        toys=4,
+        ensemble_toys=80,
+        shifts=[2],
+        methods=["native.hessian", "native.plr", "pairs.score"],
+        models=models,
+    )
+
+
+def _of_stores(study):
     sums = {}
-    for piece in sorted(study.stores.glob("**/*.zarr.zip")):
-        columns = Store(piece.parent).read(rows_of(piece))
-        sums[f"{piece.parent.relative_to(study.stores)}.zarr"] = _sums(columns)
-    versions = ".".join(map(str, ALGORITHM_VERSIONS.values()))
-    return sums | {f"summary,v={versions}": _sums(open_results(study.results).data_vars)}
+    for point in study.plan().points:
+        name = point.key
+        if not point.size.is_linear:  # Its hash covers logarithms, whose last bit varies by CPU.
+            name = f"file={point.labels['file']},{name.partition(',')[2]}"
+        for piece in (study.stores / point.key).glob("**/*.zarr.zip"):
+            columns = Store(piece.parent).read(rows_of(piece))
+            store = piece.parent.relative_to(study.stores / point.key)
+            sums[f"{name}/{store}.zarr"] = _sums(columns)
+    return dict(sorted(sums.items()))
 
 
 def changed(pinned, measured):
