@@ -23,7 +23,7 @@ ALGORITHM_VERSIONS = {
     "intervals": 1,
     "aggregate": 1,
 }
-_PACKAGES = ("mccover", "numpy", "scipy", "numba", "iminuit", "pyhf", "distributed", "snakemake")
+_PACKAGES = ("mccover", "numpy", "scipy", "numba", "iminuit", "distributed", "snakemake")
 _LABELS = (
     *("n_events", "epsilon", "n_bins", "mc_ratio", "mc_ratio_signal", "mc_ratio_background"),
     *("poi", "file", "patch", "asimov", "mc_scale", "truth"),

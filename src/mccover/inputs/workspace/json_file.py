@@ -1,5 +1,6 @@
 """JSON files, and the patches that add a signal to a workspace."""
 
+import hashlib
 import json
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -106,6 +107,13 @@ def place_of(name: str, names: list[str], what: str, origin: object) -> int:
     return names.index(name)
 
 
+def workspace_digest(content: Any, algorithm: str) -> str:
+    """The hash by which a patchset names its workspace, as pyhf defines it."""
+    text = json.JSONEncoder(ensure_ascii=False, sort_keys=True).encode(content)
+    # JSON can spell half of a surrogate pair, which strict UTF-8 refuses.
+    return hashlib.new(algorithm, text.encode(errors="surrogatepass")).hexdigest()
+
+
 def _choose(patchset: _Patchset, name: str | None, path: Path) -> _Patch:
     names = [patch.metadata.name for patch in patchset.patches]
     if name is None and len(names) != 1:
@@ -118,10 +126,8 @@ def _choose(patchset: _Patchset, name: str | None, path: Path) -> _Patch:
 
 def _require_digests(digests: _Digests, content: Any, path: Path) -> None:
     """A patch finds its places by number, so on another workspace it could hit the wrong ones."""
-    import pyhf  # slow to import
-
     for algorithm, digest in digests:
-        if digest is not None and pyhf.utils.digest(content, algorithm) != digest.lower():
+        if digest is not None and workspace_digest(content, algorithm) != digest.lower():
             raise InputError(
                 f"{path}: this patchset was made for another workspace (its {algorithm} digest "
                 "differs). Give the workspace that was published with it."
