@@ -41,7 +41,12 @@ def read_member(path: Path, name: str) -> bytes:
 
 @lru_cache(maxsize=64)
 def _index(path: Path, *_version: int) -> dict[str, tuple[int, int, int]]:
-    """Kept, since each of a store's thousands of tasks would otherwise list all of its chunks."""
+    """The offset, size and checksum of each member.
+
+    zipfile reads a member only after listing them all: 20 ms for 1,000 blocks and 250 ms for
+    10,000, in each task, against 0.4 ms for a block by this index. A ZipFile that was kept instead
+    would hold a merged piece open, which NFS then cannot delete.
+    """
     with ZipFile(path) as archive:
         members = (member for member in archive.infolist() if member.header_offset >= 0)
         return {m.filename: (m.header_offset, m.file_size, m.CRC) for m in members}
