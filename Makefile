@@ -5,14 +5,18 @@ INSTALLED := .venv/installed
 HTCONDOR := .venv/htcondor
 DOCS := .venv/docs-installed
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
 
-.PHONY: run test lint docs peers install
+.PHONY: run test test-slow lint docs peers install
 
 run: $(INSTALLED)
 	$(BIN)/mccover run --cores $(CORES)
 
 test: $(INSTALLED) $(HTCONDOR)
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(PYTEST) -m 'not slow'
+
+test-slow: $(INSTALLED)
+	$(PYTEST) -m slow
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

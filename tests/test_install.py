@@ -58,6 +58,7 @@ def check_each_format(scripts, folder):
         assert "Quote " in printed
 
 
+@pytest.mark.slow
 def test_from_a_wheel(source, scripts, tmp_path):
     call(sys.executable, "-m", "pip", "wheel", *OFFLINE, source, cwd=tmp_path)
     shutil.rmtree(source)
@@ -72,6 +73,7 @@ def test_from_a_wheel(source, scripts, tmp_path):
     assert diagnostics["noise_share"].tolist() == pytest.approx([0.64, 0.64], abs=0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
 def test_from_a_git_url(source, scripts, tmp_path):
     author = "-c", "user.name=test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=false"

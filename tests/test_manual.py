@@ -43,6 +43,7 @@ def shell(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_the_guide_prints_what_it_shows(shell, tmp_path, capsys):
     for before, language, content in blocks("docs/analysis.md"):
         if language == "yaml":
@@ -56,6 +57,7 @@ def test_the_guide_prints_what_it_shows(shell, tmp_path, capsys):
             assert capsys.readouterr().out.startswith("safe 0.0")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", ["README.md", "config/README.md", "docs/configuration.md", *STARTS]
 )

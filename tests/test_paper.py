@@ -32,6 +32,7 @@ def test_the_config_asks_for_every_published_cell_and_for_quoted_beside_it(tmp_p
     assert {(*model, "quoted", shift) for *model, _, shift in published} <= asked
 
 
+@pytest.mark.slow
 def test_all_14_rows_agree_with_the_paper(findings):
     compared = findings.cells.join(findings.comparison, how="inner")
     assert len(compared) == 2 * 14 * 3
@@ -39,6 +40,7 @@ def test_all_14_rows_agree_with_the_paper(findings):
     assert differing.empty, differing.to_string()
 
 
+@pytest.mark.slow
 def test_the_comparison_notices_a_wrong_coverage(findings):
     wrong = findings.cells.assign(coverage=findings.cells["coverage"] + 0.15)
     assert not compare_with_paper(wrong, findings.folders.campaign)["coverage_agrees"].any()

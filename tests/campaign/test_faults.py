@@ -7,6 +7,7 @@ import subprocess
 import time
 
 import psutil
+import pytest
 from campaigns import MCCOVER, Study, assert_same_results
 
 # Twelve ensemble tasks, each long enough for the test to act between two of them.
@@ -35,6 +36,7 @@ def freeze_amid_ensembles(study, run):
     return runner
 
 
+@pytest.mark.slow
 def test_a_run_survives_a_full_disk_a_killed_worker_and_kill_9(tmp_path):
     clean, study = Study(tmp_path / "clean", **CONFIG), Study(tmp_path / "disturbed", **CONFIG)
     whole = clean.run_here()

@@ -41,6 +41,7 @@ def state(study):
     return {path: path.stat().st_mtime_ns for path in files if "logs" not in path.parts}
 
 
+@pytest.mark.slow
 def test_the_life_of_a_campaign(tmp_path, scratch):
     study = Study(tmp_path / "a folder", **SMALL | {"toys": 1900})
     link_stores(study, scratch)
@@ -111,6 +112,7 @@ def test_the_life_of_a_campaign(tmp_path, scratch):
     assert (open_results(study.results)["toys"] == 70).all()
 
 
+@pytest.mark.slow
 def test_two_runs_that_no_lock_keeps_apart_share_their_stores(tmp_path, scratch):
     config = SMALL | {"shifts": [0, 1], "methods": ["gauss_bb.plr"]}
     studies = [Study(tmp_path / str(toys), **config | {"toys": toys}) for toys in (4100, 2500)]

@@ -22,6 +22,7 @@ def batch_cluster(run_folder, kind="slurm", **keys):
         yield client, settings
 
 
+@pytest.mark.slow
 def test_a_killed_worker_is_replaced_and_its_task_runs_again(slurm, tmp_path):
     run_folder, killed = tmp_path / "Ann's 100%j $run", tmp_path / "killed"
     key = ClusterFolder.of_run(run_folder).key
@@ -50,6 +51,7 @@ def test_a_killed_worker_is_replaced_and_its_task_runs_again(slurm, tmp_path):
     assert not key.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
@@ -67,6 +69,7 @@ def test_slurm_says_why_it_gives_no_worker_and_no_job_is_left(slurm, tmp_path, k
     assert slurm.jobs() == []
 
 
+@pytest.mark.slow
 def test_a_job_that_never_starts_times_out_with_slurms_reason(slurm, tmp_path, wait_for):
     with batch_cluster(tmp_path, queue="stalled", worker_timeout="1s") as (client, settings):
         demand = client.submit(abs, 1)
@@ -78,6 +81,7 @@ def test_a_job_that_never_starts_times_out_with_slurms_reason(slurm, tmp_path, w
     assert slurm.jobs() == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unreachable", ["scheduler", "worker"])
 def test_a_firewall_is_named_with_the_way_out(slurm, tmp_path, unreachable):
     # The job starts again, in a network of its own.
@@ -99,6 +103,7 @@ def test_a_firewall_is_named_with_the_way_out(slurm, tmp_path, unreachable):
     assert slurm.jobs() == []
 
 
+@pytest.mark.slow
 def test_a_task_that_outlasts_its_worker_stops_the_run_with_the_figures(slurm, tmp_path):
     with batch_cluster(tmp_path, max_jobs=1) as (client, settings):
         short = settings.model_copy(update={"walltime": "00:00:02"})  # less than a config may ask
@@ -107,6 +112,7 @@ def test_a_task_that_outlasts_its_worker_stops_the_run_with_the_figures(slurm, t
     assert slurm.jobs() == []
 
 
+@pytest.mark.slow
 def test_jobs_on_another_slurm_cluster_are_followed_and_cancelled_there(
     slurm, tmp_path, monkeypatch, wait_for
 ):

@@ -64,6 +64,7 @@ def assert_same_work(study, local):
     assert_same_results(study, local)
 
 
+@pytest.mark.slow
 def test_snakemakes_executor_gives_the_local_numbers(slurm, study, local):
     # The campaign moves there midway, since each job starts Snakemake twice more.
     study.run("--until", "ensembles", report=True)
@@ -75,6 +76,7 @@ def test_snakemakes_executor_gives_the_local_numbers(slurm, study, local):
     assert_same_results(study, local)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_numbers(slurm, study, local, wait_for):
     study.edit(cluster=SLURM)
     with running(study) as run:
@@ -92,6 +94,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_numbers(slurm, study
     assert_same_work(study, local)
 
 
+@pytest.mark.slow
 def test_an_external_scheduler_gives_the_local_numbers(scheduler, dask_command, study, local):
     worker = dask_command("worker", f"--scheduler-file={scheduler.file}")
     study.edit(cluster={"kind": "external", "scheduler_file": str(scheduler.file)})
@@ -100,6 +103,7 @@ def test_an_external_scheduler_gives_the_local_numbers(scheduler, dask_command, 
     assert_same_work(study, local)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("route", "ending"),
     [("executor", signal.SIGINT), ("dask", signal.SIGINT), ("dask", signal.SIGKILL)],
@@ -122,6 +126,7 @@ def test_an_ended_run_leaves_no_job(slurm, study, wait_for, route, ending):
     assert slurm.jobs() == [], output
 
 
+@pytest.mark.slow
 def test_the_next_run_cancels_the_executors_jobs_after_kill_9(slurm, study, wait_for):
     study.edit(toys=10, shifts=[0], methods=[])
     with running(study, *EXECUTOR, "--default-resources", "slurm_partition=stalled") as run:
@@ -131,6 +136,7 @@ def test_the_next_run_cancels_the_executors_jobs_after_kill_9(slurm, study, wait
     assert slurm.jobs() == []
 
 
+@pytest.mark.slow
 def test_a_failed_run_gives_slurms_reason_and_leaves_no_job(slurm, study):
     study.edit(cluster=SLURM | {"queue": "stalled", "worker_timeout": "5s"})
     output = study.run(status=1)

@@ -20,6 +20,7 @@ def run(function, tasks, **keys):
         return dict(completed(client, function, tasks, settings))
 
 
+@pytest.mark.slow
 def test_the_task_of_a_killed_worker_runs_again(scheduler, dask_command, tmp_path):
     workers = [dask_command("worker", f"--scheduler-file={scheduler.file}") for _ in range(2)]
     killed = tmp_path / "killed"
