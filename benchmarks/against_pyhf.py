@@ -15,10 +15,9 @@ from pipeline import run
 from processes import PEERS, peer_option
 
 from mccover import read_analysis
-from mccover.fitting.fitted import Fitted
-from mccover.intervals.construct import build_intervals
-from mccover.intervals.methods import METHODS
-from mccover.model.experiments import Experiments
+from mccover.inference.fit_cache import FitCache
+from mccover.inference.methods import METHODS
+from mccover.model.batch import ToyBatch
 
 TOYS = 600
 
@@ -27,8 +26,8 @@ def own_interval(workspace: Path) -> tuple[float, float, float]:
     analysis, method, seconds = read_analysis(workspace), METHODS["native.plr"], math.inf
     for _ in range(5):
         started = time.perf_counter()
-        observed = Experiments.observed(analysis.model, analysis.data, analysis.aux)
-        found = build_intervals(method, 0.682689, observed, Fitted(observed))
+        observed = ToyBatch.observed(analysis.model, analysis.data, analysis.aux)
+        found = method.intervals(FitCache(observed), 0.682689)
         seconds = min(seconds, time.perf_counter() - started)
     return seconds, found.lower[0], found.upper[0]
 

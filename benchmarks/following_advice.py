@@ -10,15 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from mccover import read_analysis
+from mccover.assessment.diagnostics.ranking import cells_of
+from mccover.assessment.diagnostics.verdict import NOISE_LIMIT, Verdict
 from mccover.assessment.remedies import remedies_of
-from mccover.diagnostics.ranking import cells_of
-from mccover.diagnostics.verdict import NOISE_LIMIT, Verdict
-from mccover.fitting.fitted import Fitted
-from mccover.intervals.construct import build_intervals
-from mccover.intervals.methods import PAIR_SCORE
+from mccover.inference.fit_cache import FitCache
+from mccover.inference.methods import PAIR_SCORE
 from mccover.model.base import Model
 from mccover.model.toy import toy_model
-from mccover.sampling.toys import draw_experiments
+from mccover.toys.draws import draw_toys
 
 CONFIG = Path(__file__).parents[1] / "config"
 COLUMNS = ("all MC", "worst sample", "merged: share", "merged: width")
@@ -50,14 +49,14 @@ MODELS = {
 
 
 def noise_share(model: Model, key: int) -> float:
-    fit = Fitted(draw_experiments(model, model.nominal, key, range(3))).projection
-    return float(np.median(fit.noise / fit.curvature))
+    fit = FitCache(draw_toys(model, model.nominal, key, range(3))).linearised_fit
+    return float(np.median(fit.noise_curvature / fit.curvature))
 
 
 def half_width(model: Model, key: int) -> float:
-    toys = draw_experiments(model, model.nominal, key, range(3))
-    fits = {PAIR_SCORE.fitter: Fitted(toys)[PAIR_SCORE.fitter]}
-    found = build_intervals(PAIR_SCORE, 0.6827, toys, fits)
+    toys = draw_toys(model, model.nominal, key, range(3))
+    fits = FitCache(toys)
+    found = PAIR_SCORE.intervals(fits, 0.6827)
     return float(np.median(found.upper - found.lower) / 2)
 
 
@@ -72,11 +71,11 @@ def merged(model: Model, count: int) -> Model:
 
 def follow_advice(model: Model, count: int) -> dict[str, float]:
     """Medians over `count` analyses. Each follows its own advice, with new MC and new data."""
-    toys, ratios = draw_experiments(model, model.nominal, 1, range(count)), defaultdict(list)
+    toys, ratios = draw_toys(model, model.nominal, 1, range(count)), defaultdict(list)
     places = np.column_stack([np.zeros(model.n_bins, dtype=int), np.arange(model.n_bins)])
     for key in range(2, 2 + count):
-        fits = Fitted(toys[key - 2 : key - 1])
-        if fits.projection.noise[0] < NOISE_LIMIT * fits.projection.curvature[0]:
+        fits = FitCache(toys[key - 2 : key - 1])
+        if fits.linearised_fit.noise_curvature[0] < NOISE_LIMIT * fits.linearised_fit.curvature[0]:
             continue
         advice = remedies_of(fits, Verdict.AT_RISK, places)
         if advice.mc_factor:

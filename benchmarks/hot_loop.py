@@ -11,13 +11,12 @@ import numpy as np
 from baseline import Baseline
 from threadpoolctl import threadpool_limits
 
-from mccover.fitting.fits import conditional_fits
-from mccover.intervals.ensembles import inner_ratios, streams_of
-from mccover.intervals.methods import method_named
-from mccover.likelihoods.derivatives import post_fit_templates
+from mccover.inference.calibration import inner_statistics, streams_of
+from mccover.inference.fit_cache import FitCache
+from mccover.inference.methods import method_named
 from mccover.model.linear import LinearModel
 from mccover.model.toy import toy_model
-from mccover.sampling.toys import draw_experiments
+from mccover.toys.draws import draw_toys
 
 REPEATS = 7
 TOYS, INNER_TOYS, BASELINE_TOYS = 160, 1000, 400
@@ -56,21 +55,18 @@ def timer(work: Callable[[], np.ndarray]) -> Callable[[], float]:
 
 
 def hot_loop_timer(model: LinearModel, name: str, toys: int = TOYS) -> Callable[[], float]:
-    method, experiments = method_named(name), draw_experiments(model, model.nominal, 1, range(toys))
-    centres = conditional_fits(method.fitter, experiments, model.nominal).parameters
-    recipe = (method.interval.ensemble, method.fitter, experiments, centres)
-    streams = streams_of(method.interval.ensemble, np.arange(toys), INNER_TOYS)
-    return timer(lambda: inner_ratios(*recipe, 3, streams, INNER_TOYS))
+    method, batch = method_named(name), draw_toys(model, model.nominal, 1, range(toys))
+    fitter = FitCache(batch).fitter(method.spec)
+    recipe = method.ensemble, fitter, batch.rows, fitter.conditional(model.nominal).parameters
+    streams = streams_of(method.ensemble, np.arange(toys), INNER_TOYS)
+    return timer(lambda: inner_statistics(*recipe, 3, streams, INNER_TOYS))
 
 
 def baseline_timer(model: LinearModel) -> Callable[[], float]:
-    fitter, experiment = (
-        method_named("gauss_bb.plr").fitter,
-        draw_experiments(model, model.nominal, 1, range(1)),
-    )
-    centres = conditional_fits(fitter, experiment, model.nominal).parameters
-    coefficients = model.coefficients_at(centres, experiment.templates)
-    post_fit = post_fit_templates(fitter.likelihood, experiment, coefficients)[0]
+    experiment = draw_toys(model, model.nominal, 1, range(1))
+    fitter = FitCache(experiment).fitter(method_named("gauss_bb.plr").spec)
+    centres = fitter.conditional(model.nominal).parameters
+    post_fit = fitter.objective.post_fit(experiment.rows, centres)[0][0]
     expected = model.coefficients(centres[0]) @ post_fit
     drawn = replace(model, templates=experiment.templates[0], variances=experiment.variances[0])
     baseline = Baseline(drawn)

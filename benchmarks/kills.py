@@ -26,8 +26,8 @@ from distributed import Client, LocalCluster
 from processes import MCCOVER
 
 from mccover import open_results
+from mccover.cache_folder import CACHE_VARIABLE, cache_folder
 from mccover.campaign.storage.lock import locked
-from mccover.compiled.cache_folder import CACHE_VARIABLE, cache_folder
 from mccover.errors import InputError
 
 CONFIG = {

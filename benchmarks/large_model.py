@@ -10,14 +10,13 @@ import numpy as np
 from processes import peak_bytes
 from threadpoolctl import threadpool_limits
 
-from mccover.diagnostics.measures import diagnose
-from mccover.fitting.fits import best_fits
-from mccover.intervals.construct import build_intervals
-from mccover.intervals.methods import method_named
-from mccover.model.experiments import Experiments
+from mccover.assessment.diagnostics.measures import diagnose
+from mccover.inference.fit_cache import FitCache
+from mccover.inference.methods import method_named
+from mccover.model.batch import ToyBatch
 from mccover.model.linear import LinearModel
-from mccover.model.projection import project
-from mccover.sampling.toys import draw_experiments
+from mccover.model.linearised_fit import linearised_fit
+from mccover.toys.draws import draw_toys
 
 BINS, NUISANCES = 3000, 1000
 EVENTS_IN_A_BIN = 30_000.0
@@ -42,24 +41,23 @@ def mass_like_model(n_bins: int, n_nuisances: int) -> LinearModel:
     )
 
 
-def assess(experiment: Experiments, name: str) -> tuple[float, float]:
+def assess(experiment: ToyBatch, name: str) -> tuple[float, float]:
     """The noise share, and the half-width of the interval."""
     method = method_named(name)
-    fits = {method.fitter: best_fits(method.fitter, experiment)}
-    interval = build_intervals(method, 0.6827, experiment, fits)
-    noise_share = diagnose(project(experiment), 2, range(1))["noise_share"]
+    fits = FitCache(experiment)
+    interval = method.intervals(fits, 0.6827)
+    noise_share = diagnose(linearised_fit(experiment), 2, range(1))["noise_share"]
     return noise_share[0], (interval.upper[0] - interval.lower[0]) / 2
 
 
-def toy_of(model: LinearModel) -> Experiments:
-    return draw_experiments(model, model.nominal, 1, range(1))
+def toy_of(model: LinearModel) -> ToyBatch:
+    return draw_toys(model, model.nominal, 1, range(1))
 
 
 def main() -> None:
     experiment = toy_of(mass_like_model(BINS, NUISANCES))
     print(f"{BINS:,} bins, {NUISANCES:,} constrained nuisances (target: 30 s and 2 GB)")
     for name in ("gauss_bb.sandwich", "poisson_bb.sandwich"):
-        assess(toy_of(mass_like_model(50, 10)), name)  # compiles
         started = time.perf_counter()
         noise_share, half_width = assess(experiment, name)
         seconds = time.perf_counter() - started

@@ -15,25 +15,23 @@ from processes import MCCOVER, PEERS, Usage, measured, peer_option
 
 from mccover import read_analysis
 from mccover.campaign.results.templates import stored_columns
-from mccover.sampling.toys import draw_templates
+from mccover.toys.draws import draw_templates
 
 EXAMPLES = Path(__file__).parents[1] / "config" / "examples"
 sys.path.append(str(EXAMPLES))
 from writers import write_rabbit  # noqa: E402
 
 BINS, PROCESSES, SYSTEMATICS = 3000, 10, 1000
-COMPILE = "import mccover, sys; mccover.check(sys.argv[1])"
 FIT = """import sys, numpy
 from mccover import read_analysis
-from mccover.fitting.fitted import Fitted
-from mccover.intervals.methods import METHODS
-from mccover.likelihoods.derivatives import derivatives
-from mccover.model.experiments import Experiments
+from mccover.inference.fit_cache import FitCache
+from mccover.inference.methods import METHODS
+from mccover.model.batch import ToyBatch
 
-analysis, native = read_analysis(sys.argv[1]), METHODS["native.hessian"].fitter
-observed = Experiments.observed(analysis.model, analysis.data, analysis.aux)
-best = Fitted(observed)[native].parameters
-numpy.linalg.inv(derivatives(native.likelihood, observed, best).hessian)
+analysis, native = read_analysis(sys.argv[1]), METHODS["native.hessian"].spec
+observed = ToyBatch.observed(analysis.model, analysis.data, analysis.aux)
+best = FitCache(observed)[native].parameters
+numpy.linalg.inv(native.likelihood(observed).evaluate(observed.rows, best).curvature)
 """
 
 
@@ -67,7 +65,6 @@ def main(peers: Path) -> None:
         with ProcessPoolExecutor(1) as pool:  # so that writing does not count towards the memory
             path = pool.submit(write_tensor, Path(folder, "tensors.hdf5")).result()
         measured(peers / "bin" / "python", PEERS / "rabbit_extras.py", path)
-        measured(sys.executable, "-c", COMPILE, EXAMPLES / "tensors.hdf5")
         report("mccover check", measured(MCCOVER, "check", path))
         report("mccover: fit and covariance", ours := measured(sys.executable, "-c", FIT, path))
         flags = "-t", "0", "--unblind", "--allowNegativePOI", "-v", "4", "-o", folder

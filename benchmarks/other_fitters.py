@@ -15,16 +15,16 @@ from iminuit.cost import Template
 from threadpoolctl import threadpool_limits
 
 from mccover.arrays import Floats
-from mccover.fitting.toy_fits import fit_toys
-from mccover.intervals.methods import method_named
-from mccover.model.experiments import Experiments
+from mccover.inference.fit_cache import FitCache
+from mccover.inference.methods import method_named
+from mccover.model.batch import ToyBatch
 from mccover.model.toy import toy_model
-from mccover.sampling.toys import draw_experiments
+from mccover.toys.draws import draw_toys
 
 Ratio = Callable[[Floats], float]  # from counts to t at a signal strength of 1
 
 
-def iminuit_ratio(toy: Experiments) -> Ratio:
+def iminuit_ratio(toy: ToyBatch) -> Ratio:
     templates, yields = toy.templates[0], toy.templates[0].sum(axis=1)
     cost = Template(toy.data[0], np.arange(toy.model.n_bins + 1), templates)
     minuit = Minuit(cost, *yields)
@@ -40,7 +40,7 @@ def iminuit_ratio(toy: Experiments) -> Ratio:
     return ratio
 
 
-def pyhf_ratio(toy: Experiments) -> Ratio:
+def pyhf_ratio(toy: ToyBatch) -> Ratio:
     """With pyhf's default back end and optimiser, NumPy and SciPy."""
     samples = [
         {
@@ -73,12 +73,12 @@ def ensemble_timer(ratio: Ratio, expected: Floats, size: int) -> Callable[[], fl
 
 def main() -> None:
     model = toy_model()
-    toy = draw_experiments(model, model.nominal, 1, range(1))
+    toy = draw_toys(model, model.nominal, 1, range(1))
     others = {"iminuit.cost.Template": (iminuit_ratio(toy), 50), "pyhf": (pyhf_ratio(toy), 1)}
 
     print("t of one toy")
     for name in ("poisson_bb", "poisson_bblite"):
-        fits = fit_toys(method_named(f"{name}.plr").fitter, toy, model.nominal)
+        fits = FitCache(toy).at_truth(method_named(f"{name}.plr").spec, model.nominal)
         print(f"  {name:24} {fits.t_true[0]:12.3f}")
     for name, (ratio, _) in others.items():
         print(f"  {name:24} {ratio(toy.data[0]):12.3f}")

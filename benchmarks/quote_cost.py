@@ -8,12 +8,11 @@ import time
 from following_advice import of_file
 from threadpoolctl import threadpool_limits
 
-from mccover.fitting.fitted import Fitted
-from mccover.intervals.construct import build_intervals
-from mccover.intervals.methods import METHODS
-from mccover.model.experiments import Experiments
+from mccover.inference.fit_cache import FitCache
+from mccover.inference.methods import METHODS
+from mccover.model.batch import ToyBatch
 from mccover.model.toy import toy_model
-from mccover.sampling.toys import draw_experiments
+from mccover.toys.draws import draw_toys
 
 MODELS = {
     "the paper's toy": (toy_model(), 1000),
@@ -26,15 +25,15 @@ MODELS = {
 }
 
 
-def seconds(name: str, toys: Experiments) -> float:
+def seconds(name: str, toys: ToyBatch) -> float:
     started = time.perf_counter()
-    build_intervals(METHODS[name], 0.6827, toys, Fitted(toys))
+    METHODS[name].intervals(FitCache(toys), 0.6827)
     return (time.perf_counter() - started) / len(toys)
 
 
 with threadpool_limits(1):
     for title, (model, count) in MODELS.items():
-        toys = draw_experiments(model, model.nominal, 1, range(count))
+        toys = draw_toys(model, model.nominal, 1, range(count))
         pairs, score = (
             min(seconds(name, toys) for _ in range(2))
             for name in ("pairs.score", "poisson_bb.score")

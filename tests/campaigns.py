@@ -13,8 +13,8 @@ import yaml
 from mccover.campaign.execution.compute import run_task
 from mccover.campaign.execution.tasks import prepare_tasks
 from mccover.campaign.planning.config import load_config
+from mccover.campaign.planning.datasets import STAGES, Setting, datasets
 from mccover.campaign.planning.from_config import make_plan
-from mccover.campaign.planning.products import STAGES, Setting, products
 from mccover.campaign.results.aggregate import aggregate
 from mccover.campaign.results.opening import open_results
 from mccover.campaign.results.truth import save_truth
@@ -86,16 +86,16 @@ class Study:
         found = re.findall(r"^computed toys (\d+):(\d+) of v\d+/(.*)\n", text, re.MULTILINE)
         return {(store, int(start), int(stop)) for start, stop, store in found}
 
-    def pieces(self):
+    def segments(self):
         """The time at which each stored file was written."""
         return {path: path.stat().st_mtime_ns for path in self.stores.glob("**/*.zip")}
 
     def finished_blocks(self, kind=""):
         """The store and first toy of each block of 2,000 that has been written."""
         return {
-            (str(piece.parent.relative_to(self.stores)), start)
-            for piece in self.stores.glob(f"*/seed=1/**/{kind}*/*.zip")
-            for start in rows_of(piece)[::2000]
+            (str(segment.parent.relative_to(self.stores)), start)
+            for segment in self.stores.glob(f"*/seed=1/**/{kind}*/*.zip")
+            for start in rows_of(segment)[::2000]
         }
 
     def run_here(self):
@@ -107,27 +107,27 @@ class Study:
             save_truth(Setting.of(plan, folders, point), truths[point.key])
         work = set()
         for stage in STAGES:
-            for task in prepare_tasks(products(plan, folders, stage)):
+            for task in prepare_tasks(datasets(plan, folders, stage)):
                 run_task(task)
-                stores = (product.store.path.relative_to(self.stores) for product in task.products)
+                stores = (dataset.store.path.relative_to(self.stores) for dataset in task.datasets)
                 work |= {(str(store), task.toys.start, task.toys.stop) for store in stores}
-            for product in products(plan, folders, stage):
-                product.store.merge(product.toys)
+            for dataset in datasets(plan, folders, stage):
+                dataset.store.merge(dataset.toys)
         aggregate(plan, folders)
         return work
 
 
-def rows_of(piece):
-    return range(*map(int, piece.name.removesuffix(".zarr.zip").split("-")))
+def rows_of(segment):
+    return range(*map(int, segment.name.removesuffix(".zarr.zip").split("-")))
 
 
-def damage(piece, member):
-    """Change one byte of a file inside a piece."""
-    with ZipFile(piece) as archive:
+def damage(segment, member):
+    """Change one byte of a file inside a segment."""
+    with ZipFile(segment) as archive:
         found = archive.getinfo(member)
-    content = bytearray(piece.read_bytes())
+    content = bytearray(segment.read_bytes())
     content[found.header_offset + len(found.FileHeader()) + found.file_size // 2] ^= 1
-    piece.write_bytes(content)
+    segment.write_bytes(content)
 
 
 def kinds(work):

@@ -1,4 +1,4 @@
-"""Experiments drawn event by event, with none of the product's samplers."""
+"""ToyBatch drawn event by event, with none of the product's samplers."""
 
 import numpy as np
 

@@ -71,9 +71,9 @@ def _of_stores(study):
         name = point.key
         if not point.size.is_linear:  # Its hash covers logarithms, whose last bit varies by CPU.
             name = f"file={point.labels['file']},{name.partition(',')[2]}"
-        for piece in (study.stores / point.key).glob("**/*.zarr.zip"):
-            columns = Store(piece.parent).read(rows_of(piece))
-            store = piece.parent.relative_to(study.stores / point.key)
+        for segment in (study.stores / point.key).glob("**/*.zarr.zip"):
+            columns = Store(segment.parent).read(rows_of(segment))
+            store = segment.parent.relative_to(study.stores / point.key)
             sums[f"{name}/{store}.zarr"] = _sums(columns)
     return dict(sorted(sums.items()))
 

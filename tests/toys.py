@@ -1,25 +1,28 @@
 """Models and toy studies that the tests of the numerical core share."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from mccover.fitting.toy_fits import fit_toys
+from mccover.inference.calibration import run_ensembles
+from mccover.inference.edges import profile_of
+from mccover.inference.fit_cache import FitCache
+from mccover.inference.methods import method_named
+from mccover.inference.statistics import likelihood_ratio
 from mccover.inputs.build import build
 from mccover.inputs.draft import Draft, Parameter
 from mccover.inputs.in_memory import from_arrays
 from mccover.inputs.options import Options
 from mccover.inputs.variations import Variation, Varied, morph_templates
-from mccover.intervals.construct import toy_intervals
-from mccover.intervals.ensembles import run_ensembles
-from mccover.intervals.methods import method_named
-from mccover.likelihoods.table import LIKELIHOODS
 from mccover.model.constraints import Constraint
-from mccover.model.curves import bend, line, log_normal, normsys
+from mccover.model.interpolation import line, log_normal, normsys, smooth_abs
 from mccover.model.linear import LinearModel
-from mccover.model.native import BinFactor, NativeDraft, Shift
+from mccover.model.native import BinFactor, NativeModel, Shift
 from mccover.model.samples import Exponents, Sample, Template
 from mccover.model.truth import shifted_parameters
-from mccover.model.weight_law import EQUAL_WEIGHTS
-from mccover.sampling.toys import draw_experiments
+from mccover.objectives.table import LIKELIHOODS
+from mccover.toys.draws import draw_toys
+from mccover.toys.weight_law import EQUAL_WEIGHTS
 
 ONE_SIGMA = 0.6827
 FOR_ANY_MODEL = [name for name, one in LIKELIHOODS.items() if not one.is_native]
@@ -64,8 +67,8 @@ def product_model(tier, seed=0, events=2000.0):
             sides = (Varied(side, np.abs(side) / 50) for side in (up, down))
             templates += morph_templates(nominal, Variation(name, *sides, relation=relation))
         if options.pop("exponents", False):
-            curves = (*map(line, names), bend("c", step=0.5), line("held"))
-            options["exponents"] = Exponents.dense(curves, rng.normal(0, 0.04, (len(bins), 5)))
+            interpolations = (*map(line, names), smooth_abs("c", step=0.5), line("held"))
+            options["exponents"] = Exponents(interpolations, rng.normal(0, 0.04, (len(bins), 5)))
         return Sample(process, bins, templates, list(factors), **options)
 
     first, second, deep = range(7), range(7, 12), tier == 3
@@ -92,12 +95,40 @@ def product_model(tier, seed=0, events=2000.0):
     factors = [BinFactor(i, {0: 1.0, 1: 0.5}, counted=False) for i in first]
     factors += [BinFactor(i, {1: 0.5}, counted=True) for i in first]
     factors += [BinFactor(i, {3: 1.0}, counted=True) for i in second]
-    draft.native = NativeDraft("a tool", factors, [Shift(2, 2, 0.0, decides=True)])
+    draft.native = NativeModel("a tool", factors, [Shift(2, 2, 0.0, decides=True)])
     return build(draft, "mu", Options()).model
 
 
 def draw(model, count=1, key=1):
-    return draw_experiments(model, model.nominal, key, range(count))
+    return draw_toys(model, model.nominal, key, range(count))
+
+
+class Derivatives(NamedTuple):
+    value: np.ndarray
+    gradient: np.ndarray
+    hessian: np.ndarray
+    information: np.ndarray
+
+
+def derivatives(likelihood, toys, parameters):
+    objective = likelihood(toys)
+    information = objective.evaluate(toys.rows, parameters, information=True).curvature
+    return Derivatives(*objective.evaluate(toys.rows, parameters), information)
+
+
+def best_fits(spec, toys, start=None):
+    return FitCache(toys).fitter(spec).best(start)
+
+
+def conditional_fits(spec, toys, start):
+    return FitCache(toys).fitter(spec).conditional(start)
+
+
+def conditional_point(fits, spec, poi):
+    """The lowest fit of the first toy at this POI, with the root of its likelihood ratio."""
+    profile = profile_of(fits.fitter(spec), fits[spec], likelihood_ratio, thorough=True)
+    start = profile.at(fits.toys.rows, fits[spec].parameters)
+    return profile.near(fits.toys.rows, start, np.array([float(poi)]))
 
 
 def analysis_of(toys, index=0, with_data=True):
@@ -111,28 +142,33 @@ class Study:
 
     def __init__(self, model, count, shift=0.0, ensemble_toys=200, law=EQUAL_WEIGHTS):
         self.truth = shifted_parameters(model, shift)
-        self.toys = draw_experiments(model, self.truth, 1, range(count), law)
-        self._size, self._fits, self._ensembles = ensemble_toys, {}, {}
+        self.toys = draw_toys(model, self.truth, 1, range(count), law)
+        self._size, self._cache, self._fits, self._ensembles = (
+            ensemble_toys,
+            FitCache(self.toys),
+            {},
+            {},
+        )
 
-    def fits(self, fitter):
-        if fitter not in self._fits:
-            self._fits[fitter] = fit_toys(fitter, self.toys, self.truth)
-        return self._fits[fitter]
+    def fits(self, spec):
+        if spec not in self._fits:
+            self._fits[spec] = self._cache.at_truth(spec, self.truth)
+        return self._fits[spec]
 
     def intervals(self, name, cl=ONE_SIGMA):
         method = method_named(name)
-        fits = {fitter: self.fits(fitter) for fitter in method.fitters}
-        recipe = method.interval.ensemble, method.fitter
-        if method.interval.ensemble and recipe not in self._ensembles:
-            numbers = range(len(self.toys))
-            self._ensembles[recipe] = run_ensembles(
-                *recipe, self.toys, fits[method.fitter], self.truth, 2, numbers, self._size
-            )
-        return toy_intervals(method, cl, self.toys, fits, self._ensembles.get(recipe), self.truth)
+        recipe = method.ensemble, method.spec
+        if method.ensemble and recipe not in self._ensembles:
+            toys = self._cache, self.fits(method.spec), self.truth, 2, range(len(self.toys))
+            self._ensembles[recipe] = run_ensembles(*recipe, *toys, self._size)
+        return method.intervals(self._cache, cl, self._ensembles.get(recipe), self.truth)
 
     def coverage(self, name, cl=ONE_SIGMA):
         found = self.intervals(name, cl)
-        return np.mean((found.lower <= self.truth[0]) & (self.truth[0] <= found.upper))
+        return np.mean(
+            (found.lower <= self.truth[self.toys.model.poi_index])
+            & (self.truth[self.toys.model.poi_index] <= found.upper)
+        )
 
     def half_widths(self, name, cl=ONE_SIGMA):
         found = self.intervals(name, cl)

@@ -13,8 +13,8 @@ from mccover.arrays import Floats
 from mccover.inputs.in_memory import from_arrays
 from mccover.model.base import Model
 from mccover.model.toy import toy_model
-from mccover.sampling.streams import stream_key
-from mccover.sampling.toys import draw_observations, draw_templates
+from mccover.toys.draws import draw_observations, draw_templates
+from mccover.toys.streams import stream_key
 
 SEED = 1
 MASS, MASS_STEP = 80.4, 0.05  # GeV, as in mass.yaml
@@ -30,7 +30,7 @@ def draw_data(model: Model, label: str) -> list[int]:
 
 def draw_mc(model: Model, label: str) -> Histograms:
     yields = draw_templates(model, stream_key(SEED, label, "templates", 0), range(1))[0]
-    pairs = zip(yields, model.variances_of(yields), strict=True)
+    pairs = zip(yields, model.noise.following(yields).variances, strict=True)
     return dict(zip(model.template_names, pairs, strict=True))
 
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mccover.assessment.assess import check
+    from mccover.assessment.diagnostics.subsample import extrapolate
     from mccover.campaign.results.opening import open_results
-    from mccover.diagnostics.subsample import extrapolate
     from mccover.errors import InputError
     from mccover.inputs.in_memory import from_arrays, from_histograms
     from mccover.inputs.read import read_analysis
@@ -25,7 +25,7 @@ __all__ = [
 _MODULES = {
     "InputError": "errors",
     "check": "assessment.assess",
-    "extrapolate": "diagnostics.subsample",
+    "extrapolate": "assessment.diagnostics.subsample",
     "from_arrays": "inputs.in_memory",
     "from_histograms": "inputs.in_memory",
     "open_results": "campaign.results.opening",

@@ -16,6 +16,7 @@ class Status(IntEnum):
     EDGE_NOT_FOUND = 5
     ENSEMBLE_FAILED = 6
     MISFIT = 7  # the model does not describe the data, so nothing is quoted
+    WORK_LIMIT = 8  # the search for an edge was stopped
 
 
 def succeeded(status: Statuses) -> Flags:

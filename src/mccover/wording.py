@@ -19,3 +19,9 @@ def rounded(value: float, scale: float) -> str:
     if abs(value) < 10.0**last:
         return "0"
     return f"{value:.{min(math.floor(math.log10(abs(value))) - last, 15)}e}"
+
+
+def number_text(value: float, scale: float, error: float = math.nan) -> str:
+    if not math.isfinite(value):
+        return "failed" if math.isnan(value) else "unbounded"
+    return rounded(value, scale) + (f" ± {rounded(error, scale)}" if math.isfinite(error) else "")

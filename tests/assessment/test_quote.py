@@ -6,17 +6,15 @@ import numpy as np
 import pytest
 from campaigns import REPOSITORY
 from events import two_slopes
-from toys import ONE_SIGMA, Study, analysis_of, binomial_error, draw
+from toys import ONE_SIGMA, Study, analysis_of, best_fits, binomial_error, derivatives, draw
 
 import mccover
-from mccover.fitting.fits import best_fits
-from mccover.intervals.methods import METHODS
-from mccover.likelihoods.derivatives import derivatives
+from mccover.inference.methods import METHODS
 from mccover.model.toy import toy_model
-from mccover.model.weight_law import WeightLaw
 from mccover.report.check.plot import save_check_plot
 from mccover.report.check.text import print_assessment
 from mccover.status import Status
+from mccover.toys.weight_law import WeightLaw
 
 SPARSE = {"signal": ([5, 0, 9, 20], [5, 0, 9, 20]), "top": ([50, 0, 20, 4], [50, 0, 20, 4])}
 
@@ -112,7 +110,7 @@ def test_quoted_is_no_method_of_check():
 
 
 def test_a_local_minimum_of_poisson_bb_is_reported():
-    toys, fitter = draw(toy_model(96, 1.6, 12), 200), METHODS["poisson_bb.plr"].fitter
+    toys, fitter = draw(toy_model(96, 1.6, 12), 200), METHODS["poisson_bb.plr"].spec
     fits = best_fits(fitter, toys)
     lowest = fits.value.copy()
     for signal in np.linspace(-6, 8, 29):

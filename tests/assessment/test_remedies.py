@@ -6,7 +6,7 @@ from following_advice import MODELS, follow_advice
 from toys import analysis_of, draw
 
 from mccover import check, from_arrays, read_analysis
-from mccover.diagnostics.merging import Merged
+from mccover.assessment.diagnostics.merging import Merged
 from mccover.model.toy import toy_model
 
 EXAMPLES = Path(__file__).parents[2] / "config" / "examples"
@@ -76,8 +76,8 @@ def test_the_forecast_equals_a_check_of_merged_histograms_with_an_empty_bin():
 
     fine = checked(*sheets)
     coarse = checked(*(np.add.reduceat(sheet, range(0, 42, 4), axis=-1) for sheet in sheets))
-    forecast = Merged.of(fine.fits.projection, fine.bin_places, 4)
-    assert forecast.noise / forecast.curvature == pytest.approx(
+    forecast = Merged.of(fine.fits.linearised_fit, fine.bin_places, 4)
+    assert forecast.noise_curvature / forecast.curvature == pytest.approx(
         coarse.diagnostics["noise_share"], 1e-4
     )
 
@@ -86,7 +86,7 @@ def test_the_forecast_equals_a_check_of_merged_histograms_with_an_empty_bin():
 def test_bins_merge_within_their_channel(file):
     result = check(EXAMPLES / file)
     channels = [label.rpartition(" ")[0] for label in result.experiment.model.bin_labels]
-    merged = Merged.of(result.fits.projection, result.bin_places, 1000)
+    merged = Merged.of(result.fits.linearised_fit, result.bin_places, 1000)
     assert merged.starts.tolist() == sorted(map(channels.index, set(channels)))
     assert len(merged.starts) > 1
 

@@ -10,7 +10,7 @@ from campaigns import REPOSITORY, TABLE, Study
 from workspaces import modifier
 
 from mccover import InputError, check, open_results
-from mccover.campaign.planning.products import Recipe, Setting
+from mccover.campaign.planning.datasets import Recipe, Setting
 from mccover.campaign.results import opening
 from mccover.inputs.workspace import reader
 

@@ -57,13 +57,13 @@ def test_the_life_of_a_campaign(tmp_path, scratch):
     assert re.search(rf"gauss_bb\.plr +{coverage:.3f}", output)
     assert str(study.results) in output
 
-    before = study.pieces()
+    before = study.segments()
     assert "Nothing to be done" in study.run(report=True)
     figure = min(study.folders.figures.glob("*.pdf"))
     figure.unlink()
     study.run(report=True)
     assert figure.exists()
-    assert study.pieces() == before
+    assert study.segments() == before
 
     # Everything grows at once: an old store gets only the new toys, a new one all of them.
     (study.folder / "table.csv").write_text(TABLE)
@@ -99,14 +99,14 @@ def test_the_life_of_a_campaign(tmp_path, scratch):
         (str(lost.parent.relative_to(study.stores)), 0, 50),
         (str(bent.parent.relative_to(study.stores)), 0, 2000),
     }
-    assert len(study.pieces()) == len({piece.parent for piece in study.pieces()})
+    assert len(study.segments()) == len({segment.parent for segment in study.segments()})
     assert_same_results(study, clean)
 
     # A second campaign, with fewer toys, finds all of them stored.
-    before = study.pieces()
+    before = study.segments()
     study.edit(name="second", toys=70, models=[{"n_bins": 10, "n_events": "2e6"}])
     study.run_here()
-    assert study.pieces() == before
+    assert study.segments() == before
     fewer, more = open_results(study.results, 0, 2), open_results(clean.results, 0, 2)
     xr.testing.assert_equal(fewer, more.isel(toy=slice(70)))
     assert (open_results(study.results)["toys"] == 70).all()

@@ -57,7 +57,7 @@ def test_the_arrays_of_format_2_differ_from_format_1_in_the_templates_alone(stor
 
     first = stored.parent / "store" / "v1"
     old = layout(first, [(path, path) for path in first.glob("**/*.zarr")])
-    new = layout(study.stores, [(path, ZipStore(path)) for path in study.pieces()])
+    new = layout(study.stores, [(path, ZipStore(path)) for path in study.segments()])
     assert new.keys() == old.keys()
     (changed,) = (name for name in new if repr(new[name]) != repr(old[name]))
     assert changed[0].endswith("seed=1/templates")
@@ -85,8 +85,8 @@ def test_a_changed_summary_is_refused(stored):
     with pytest.raises(InputError, match="checksum"):
         open_results(stored)
     metadata = stored / "coverage.zarr/zarr.json"
-    metadata.write_text(metadata.read_text().replace('"format_version": 1', '"format_version": 3'))
-    with pytest.raises(InputError, match="has format 3"):
+    metadata.write_text(metadata.read_text().replace('"format_version": 1', '"format_version": 99'))
+    with pytest.raises(InputError, match="has format 99"):
         open_results(stored)
 
 

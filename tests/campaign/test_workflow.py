@@ -11,8 +11,8 @@ from campaigns import NO_REPORT, REPOSITORY, TABLE, Study
 from mccover.campaign.execution.tasks import share
 from mccover.campaign.planning.budget import require_time
 from mccover.campaign.planning.config import load_config
+from mccover.campaign.planning.datasets import datasets
 from mccover.campaign.planning.from_config import make_plan
-from mccover.campaign.planning.products import products
 from mccover.campaign.storage.folders import Folders
 from mccover.errors import InputError
 
@@ -66,7 +66,7 @@ def test_the_snakefile_imports_nothing_heavy():
 
 
 def test_jobs_share_a_stage_evenly(tmp_path):
-    wanted = products(make_plan(load_config([])).plan, Folders(tmp_path), "ensembles")
+    wanted = datasets(make_plan(load_config([])).plan, Folders(tmp_path), "ensembles")
     for parts in (1, 3, 1000):
         assert [own for part in range(parts) for own in share(wanted, part, parts)] == wanted
     assert [len(share(wanted, part, 3)) for part in range(3)] == [10, 10, 10]

@@ -83,14 +83,14 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_numbers(slurm, study
         wait_for(while_alive(run, lambda: study.finished_blocks("ensembles")))
         (first,) = slurm.jobs()
         slurm.cancel(first)
-        kept = {path: at for path, at in study.pieces().items() if "ensembles" not in str(path)}
+        kept = {path: at for path, at in study.segments().items() if "ensembles" not in str(path)}
         output, _ = run.communicate()
 
     assert run.returncode == 0, output
     assert "Dask dashboard: http://127.0.0.1:" in output
     assert len(slurm.jobs("all")) == 2
     assert slurm.jobs() == []
-    assert kept.items() <= study.pieces().items()
+    assert kept.items() <= study.segments().items()
     assert_same_work(study, local)
 
 

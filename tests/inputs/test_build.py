@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from toys import best_fits
 
-from mccover.fitting.fits import best_fits
-from mccover.fitting.fitter import Fitter
+from mccover.inference.estimates import FitSpec
 from mccover.inputs.in_memory import from_arrays
 from mccover.inputs.limits import MAX_PARAMETERS
-from mccover.likelihoods.table import LIKELIHOODS
-from mccover.model.experiments import Experiments
+from mccover.model.batch import ToyBatch
+from mccover.objectives.table import LIKELIHOODS
 
 SIGNAL = ([20, 90, 40, 10], [2, 9, 4, 1])
 TOP = ([500, 400, 300, 200], [50, 40, 30, 20])
@@ -17,7 +17,7 @@ TOP = ([500, 400, 300, 200], [50, 40, 30, 20])
 def assert_fits_its_own_prediction(analysis):
     model = analysis.model
     truth = model.nominal + 0.2
-    fit = best_fits(Fitter(LIKELIHOODS["poisson_bb"]), Experiments.asimov(model, truth))
+    fit = best_fits(FitSpec(LIKELIHOODS["poisson_bb"]), ToyBatch.asimov(model, truth))
     assert fit.parameters[0] == pytest.approx(truth, abs=1e-3)
     assert 0 < fit.sigma[0] < 1
 
@@ -55,7 +55,7 @@ def test_empty_bins_and_yields_without_error_are_exact():
 def test_a_negative_yield_is_kept_under_a_gaussian_constraint():
     analysis = from_arrays({"interference": ([-50, 90, 40, 10], [100, 9, 4, 1]), "top": TOP})
     assert analysis.model.templates[0, 0] == -50
-    assert analysis.model.gaussian_variances[0].tolist() == [100, 0, 0, 0]
+    assert analysis.model.noise.gaussian_variances[0].tolist() == [100, 0, 0, 0]
     assert "Gaussian constraint: interference (bin 0)" in analysis.notices[0]
     assert_fits_its_own_prediction(analysis)
 

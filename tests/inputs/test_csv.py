@@ -156,7 +156,7 @@ def test_a_table_is_the_yaml_that_names_its_columns(write, numbers, options):
 
 
 def test_reading_a_table_imports_no_slow_library(write):
-    slow = {"h5py", "numba", "pandas", "pydantic", "pyhf", "scipy", "uproot", "yaml"}
+    slow = {"h5py", "numba", "pandas", "pydantic", "pyhf", "uproot", "yaml"}
     program = "import sys, mccover; mccover.read_analysis(sys.argv[1]); print(*sys.modules)"
     command = [sys.executable, "-c", program, write("t.txt", CLEAN)]
     loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()

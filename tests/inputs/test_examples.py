@@ -3,14 +3,13 @@ import runpy
 import numpy as np
 import pytest
 
-from mccover.fitting.toy_fits import fit_toys
+from mccover.inference.fit_cache import FitCache
+from mccover.inference.methods import method_named
 from mccover.inputs.read import read_analysis
-from mccover.intervals.construct import toy_intervals
-from mccover.intervals.methods import method_named
-from mccover.model.experiments import Experiments
-from mccover.model.projection import project
+from mccover.model.batch import ToyBatch
+from mccover.model.linearised_fit import linearised_fit
 from mccover.model.truth import denoised
-from mccover.sampling.toys import draw_observations, draw_templates
+from mccover.toys.draws import draw_observations, draw_templates
 
 
 def test_the_generator_reproduces_the_examples(examples, tmp_path):
@@ -35,20 +34,19 @@ def test_the_generator_reproduces_the_examples(examples, tmp_path):
 )
 def test_each_example_lies_clearly_on_one_side(examples, name, low, high):
     analysis = read_analysis(examples / name)
-    fit = project(Experiments.observed(analysis.model, analysis.data, analysis.aux))
-    assert low < fit.noise[0] / fit.curvature[0] < high
+    fit = linearised_fit(ToyBatch.observed(analysis.model, analysis.data, analysis.aux))
+    assert low < fit.noise_curvature[0] / fit.curvature[0] < high
     assert analysis.warnings == ()
 
 
 def test_plr_under_covers_the_mass_and_score_mends_it(examples):
     model, toys = denoised(read_analysis(examples / "mass.yaml").model), range(2000)
     observations = draw_observations(model, model.nominal, 1, toys)
-    experiments = Experiments(model, draw_templates(model, 2, toys), *observations)
+    experiments = ToyBatch(model, draw_templates(model, 2, toys), *observations)
     coverage = {}
     for name in ("plr", "score"):
         method = method_named(f"gauss_bb.{name}")
-        fits = {method.fitter: fit_toys(method.fitter, experiments, model.nominal)}
-        interval = toy_intervals(method, 0.6827, experiments, fits, None, model.nominal)
+        interval = method.intervals(FitCache(experiments), 0.6827)
         coverage[name] = np.mean((interval.lower <= 80.4) & (interval.upper >= 80.4))
         assert np.mean(np.isfinite(interval.upper - interval.lower)) > 0.99
     assert coverage["plr"] < 0.55

@@ -10,8 +10,8 @@ import uproot
 from mccover.inputs import limits
 from mccover.inputs.read import read_analysis
 from mccover.inputs.table import layout
+from mccover.inputs.validation import yaml_file
 from mccover.inputs.workspace import json_file
-from mccover.validation import yaml_file
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "inputs.md").read_text(encoding="utf-8")
 BLOCKS = dict(re.findall(r"```(\w+)\n(.*?)```", MANUAL, re.DOTALL))

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mccover.inputs.in_memory import from_arrays
-from mccover.sampling.toys import draw_templates
+from mccover.toys.draws import draw_templates
 
 NOMINAL = np.array([400.0, 900.0, 100.0])
 UP, DOWN = np.array([361.0, 900.0, 144.0]), np.array([441.0, 900.0, 64.0])

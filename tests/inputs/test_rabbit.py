@@ -10,14 +10,13 @@ from campaigns import Study
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 from scipy.special import xlogy
+from toys import best_fits, derivatives
 from writers import write_rabbit
 
 from mccover import check, read_analysis
-from mccover.fitting.fits import best_fits
-from mccover.fitting.fitter import Fitter
-from mccover.likelihoods.derivatives import derivatives
-from mccover.likelihoods.table import LIKELIHOODS
-from mccover.model.experiments import Experiments
+from mccover.inference.estimates import FitSpec
+from mccover.model.batch import ToyBatch
+from mccover.objectives.table import LIKELIHOODS
 from mccover.report.check.page import html_page
 
 BINS, MASKED = 40, 3
@@ -57,7 +56,7 @@ def pickled(metadata):
 
 
 def native(analysis, at):
-    observed = Experiments.observed(analysis.model, analysis.data, analysis.aux)
+    observed = ToyBatch.observed(analysis.model, analysis.data, analysis.aux)
     return derivatives(LIKELIHOODS["native"], observed, at[None]).value[0]
 
 
@@ -113,9 +112,15 @@ def test_older_layouts_have_one_variance_for_each_bin(contents, read, oldest):
 @pytest.mark.parametrize("sparse", [False, True])
 def test_the_tensor_is_held_once_and_as_it_is_stored(contents, read, sparse):
     analysis, tensor = read({"sparse": sparse}), contents["variations"]
-    sizes = analysis.model.effects.exponent_sizes
-    assert len(sizes) == (np.count_nonzero(tensor) if sparse else tensor[:BINS].size)
-    assert analysis.noisiest.effects.exponent_sizes is sizes
+    models = analysis.model, analysis.noisiest
+    sizes, again = (
+        [one.exponents.sizes for one in m.structure.samples if one.exponents] for m in models
+    )
+    if sparse:
+        assert sum(one.nnz for one in sizes) == np.count_nonzero(tensor[:BINS])
+    else:
+        assert len({id(one.base) for one in sizes}) == 1  # views of the one array that was read
+    assert all(one is other for one, other in zip(sizes, again, strict=True))
     assert analysis.model.n_templates == 3
 
 
@@ -147,7 +152,7 @@ def test_the_type_is_read_without_unpickling(read, refusal, tmp_path):
 
     options = {"systematic_type": "log_normal", "other": Loud(), "word": "normal"}
     metadata = {"meta_info": options, "symmetric_tensor": False, "systematic_type": "normal"}
-    assert not len(read(pickled(metadata)).model.effects.exponent_sizes)
+    assert not any(one.exponents for one in read(pickled(metadata)).model.structure.samples)
     assert not (tmp_path / "ran").exists()
     del metadata["symmetric_tensor"]
     assert "systematic_type should be one of" in refusal(read, pickled(metadata))
@@ -217,7 +222,7 @@ def large(read):
 
 
 def test_the_hessian_of_a_large_tensor_matches_finite_differences(large):
-    observed = Experiments.observed(large.model, large.data, large.aux)
+    observed = ToyBatch.observed(large.model, large.data, large.aux)
     step = 1e-5 * np.random.default_rng(3).normal(size=large.model.n_parameters)
     points = large.model.nominal + 0.1 + np.outer([0, 1, -1], step)
     found = derivatives(LIKELIHOODS["native"], observed[np.zeros(3, dtype=int)], points)
@@ -227,7 +232,7 @@ def test_the_hessian_of_a_large_tensor_matches_finite_differences(large):
 
 def test_a_costly_model_gets_fewer_methods_and_the_same_numbers(read, monkeypatch):
     whole = check(read())
-    monkeypatch.setattr("mccover.model.product._COSTLY", 0)
+    monkeypatch.setattr("mccover.model.product.model._COSTLY", 0)
     brief = check(read())
     assert "only the main methods" in " ".join(brief.notices)
     assert {"native.plr", brief.quote} <= brief.intervals.keys() < whole.intervals.keys()
@@ -238,13 +243,13 @@ def test_a_costly_model_gets_fewer_methods_and_the_same_numbers(read, monkeypatc
 
 
 def test_a_costly_fit_ends_on_the_hessian_from_far_and_from_its_minimum(read, monkeypatch):
-    analysis, native = read(), Fitter(LIKELIHOODS["native"])
-    observed = Experiments.observed(analysis.model, analysis.data, analysis.aux)
+    analysis, native = read(), FitSpec(LIKELIHOODS["native"])
+    observed = ToyBatch.observed(analysis.model, analysis.data, analysis.aux)
     best = best_fits(native, observed).parameters
     found = derivatives(native.likelihood, observed, best)
     sigma, expected = (np.linalg.inv(m[0])[0, 0] ** 0.5 for m in (found.hessian, found.information))
     assert abs(expected / sigma - 1) > 1e-3
-    monkeypatch.setattr("mccover.model.product._COSTLY", 0)
+    monkeypatch.setattr("mccover.model.product.model._COSTLY", 0)
     for start in (best, best + 0.5):
         fit = best_fits(native, observed, start)
         assert_allclose(fit.parameters, best, atol=1e-6)

@@ -2,7 +2,7 @@ import pytest
 from pydantic import BaseModel, PositiveInt
 
 from mccover.errors import InputError
-from mccover.validation.messages import validated
+from mccover.inputs.validation.messages import validated
 
 
 class Point(BaseModel, extra="forbid"):

@@ -7,7 +7,7 @@ import uproot
 from numpy.testing import assert_allclose
 
 from mccover.inputs.read import read_analysis
-from mccover.model.projection import project_asimov
+from mccover.model.linearised_fit import linearised_asimov_fit
 
 TWO_CHANNELS = """
 file: h.root
@@ -181,4 +181,4 @@ processes:
     assert_allclose(model.prediction(np.array([2, 1, 1, 0])), 2 * signal.values() + up.values())
     assert_allclose(model.variances[1], nominal.errors() ** 2)
     assert_allclose(analysis.variances_upper[2], nominal.variances() + up.variances())
-    assert 0 < project_asimov(model, model.nominal).sigma[0] < 1
+    assert 0 < linearised_asimov_fit(model, model.nominal).sigma[0] < 1

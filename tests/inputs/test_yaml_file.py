@@ -1,7 +1,7 @@
 import pytest
 
 from mccover.errors import InputError
-from mccover.validation.yaml_file import load_yaml
+from mccover.inputs.validation.yaml_file import load_yaml
 
 
 @pytest.fixture

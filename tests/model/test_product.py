@@ -1,5 +1,7 @@
 """Product models against their formulas, written out."""
 
+import json
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -8,12 +10,12 @@ from toys import draw, product_model
 from mccover.inputs.build import build
 from mccover.inputs.draft import Draft, Parameter
 from mccover.inputs.options import Options
-from mccover.model.coefficients import CORNER
 from mccover.model.constraints import Constraint
-from mccover.model.curves import bend, line, log_normal
+from mccover.model.interpolation import line, log_normal, smooth_abs
+from mccover.model.linearisation import combined
+from mccover.model.product.linearisation import CORNER
 from mccover.model.samples import Exponents, Sample, Template
-from mccover.model.serialised import deserialised, model_digest, serialised
-from mccover.model.tangent import combined
+from mccover.model.serialised import Serialised, deserialised, model_digest, serialised
 
 YIELDS, SHIFT = np.array([10.0, 40.0, 5.0]), np.array([3.0, -1.0, -8.0])
 LOGS = np.array([[0.1, 0.02], [-0.2, 0.0], [0.05, -0.03]])
@@ -29,7 +31,7 @@ def test_exponents_floors_and_normalising(t):
         Template("s", YIELDS, YIELDS),
         Template("s:t", SHIFT, 0 * SHIFT, 0.0, {line("t"): 1.0}, signed=True),
     ]
-    exponents = Exponents.dense((line("t"), bend("t", step=0.5)), LOGS)
+    exponents = Exponents((line("t"), smooth_abs("t", step=0.5)), LOGS)
     factors = [line("mu"), log_normal("t", 0.8, 1.1)]
     sample = Sample("s", range(3), templates, factors, exponents, clipped=True, normalised=True)
     parameters = {"mu": Parameter(1.0), "t": Parameter(0.0, Constraint.gaussian(0, 1))}
@@ -42,12 +44,12 @@ def test_exponents_floors_and_normalising(t):
 
 
 @pytest.mark.parametrize("tier", [2, 3])
-def test_the_tangent_touches_the_model(tier):
+def test_the_linearisation_touches_the_model(tier):
     model, rng = product_model(tier), np.random.default_rng(1)
     templates = draw(model, 3).templates
     points = model.nominal + rng.normal(0, 0.1, (3, model.n_parameters))
     points[:, 2] = [0.6, -0.2, 1.2]
-    tangent, steps = model.tangent(points, templates), rng.normal(size=points.shape)
+    tangent, steps = model.linearised(points, templates), rng.normal(size=points.shape)
     up, down = (model.coefficients_at(points + h * steps, templates) for h in (1e-6, -1e-6))
     change = (up - down) / 2e-6
     assert_allclose(tangent.change(steps), change, atol=1e-7 * abs(change).max())
@@ -78,6 +80,7 @@ def test_each_kind_of_constraint_is_measured_anew():
 
 def test_a_model_survives_being_stored():
     model = product_model(3)
-    again = deserialised(serialised(model))
+    arrays, description = serialised(model)
+    again = deserialised(Serialised(arrays, json.loads(json.dumps(description, allow_nan=False))))
     assert model_digest(again) == model_digest(model) != model_digest(product_model(3, seed=1))
     assert (again.prediction(model.nominal + 0.3) == model.prediction(model.nominal + 0.3)).all()

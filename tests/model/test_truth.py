@@ -6,8 +6,8 @@ from toys import Study, draw
 
 from mccover.errors import InputError
 from mccover.inputs.in_memory import from_arrays
-from mccover.model.experiments import Experiments
-from mccover.model.projection import project, project_asimov
+from mccover.model.batch import ToyBatch
+from mccover.model.linearised_fit import linearised_asimov_fit, linearised_fit
 from mccover.model.toy import toy_model
 from mccover.model.truth import OnlyNoiseError, denoised, shifted_parameters, truth_warnings
 
@@ -23,7 +23,7 @@ from mccover.model.truth import OnlyNoiseError, denoised, shifted_parameters, tr
 )
 def test_exact_mc_error_of_the_toy(poi, shift, published):
     model = toy_model(poi=poi)
-    sigma = project_asimov(model, shifted_parameters(model, shift)).sigma[0]
+    sigma = linearised_asimov_fit(model, shifted_parameters(model, shift)).sigma[0]
     assert sigma == pytest.approx(published, abs=6e-5)
 
 
@@ -57,7 +57,9 @@ def test_priors_can_carry_a_measurement_whose_shape_is_all_noise():
     truth = denoised(model)
     signal, background = truth.templates.sum(axis=1)
     variance = (0.1 * background) ** 2 + signal + background
-    assert project_asimov(truth, truth.nominal).sigma[0] == pytest.approx(variance**0.5 / signal)
+    assert linearised_asimov_fit(truth, truth.nominal).sigma[0] == pytest.approx(
+        variance**0.5 / signal
+    )
     assert signal == pytest.approx(5e4, rel=0.01)
 
 
@@ -66,6 +68,6 @@ def test_data_far_from_the_nominal_truth_are_reported(scale, warnings):
     signal, background = np.array([1e4, 5e4, 1e4]), np.array([3e5, 2e5, 1e5])
     data = signal + scale * background
     model = from_arrays({"s": signal, "b": background}, mc_ratio=10).model
-    found = list(truth_warnings(project(Experiments.observed(model, data))))
+    found = list(truth_warnings(linearised_fit(ToyBatch.observed(model, data))))
     assert len(found) == warnings
     assert all("prefer b = 2." in warning for warning in found)

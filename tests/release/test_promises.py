@@ -48,7 +48,9 @@ def test_a_released_program_finds_what_it_found(folder):
     old, new = (one["library"].pop("histograms") for one in (released, found))
     assert old.keys() == new.keys()
     assert new["data"] == pytest.approx([10 * count for count in old["data"]])
-    assert not list(departures(released, found, 1e-5))
+    # The release sought the edges of a belt to a thousandth of its width.
+    assert not list(departures(released, found, 1e-3))
+    assert all("_fc/" in departure for departure in departures(released, found, 1e-5))
 
 
 def test_format_1_opens_whole(tmp_path):

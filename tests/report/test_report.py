@@ -10,9 +10,9 @@ import yaml
 from campaigns import MCCOVER, TABLE, Study
 from pages import Page
 
-from mccover.intervals.methods import METHODS
+from mccover.inference.method_words import in_words
+from mccover.inference.methods import METHODS
 from mccover.report.campaign.job import write_report
-from mccover.report.method_words import in_words
 
 NAME = "<b>&_%$x"
 FILE = r"_$\a{~#^é漢.csv"

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Mapping
 
+from mccover.assessment.diagnostics.verdict import NOISE_LIMIT, Verdict
+from mccover.assessment.interval import Interval
 from mccover.assessment.quote import Quote
-from mccover.assessment.result import Interval
-from mccover.diagnostics.verdict import NOISE_LIMIT, Verdict
-from mccover.intervals.quantiles import gaussian_quantile
+from mccover.inference.quantiles import gaussian_quantile
 from mccover.wording import level_text, rounded
 
 # Each with the least shortfall that is worth a word. The lite form can fall short even where noise

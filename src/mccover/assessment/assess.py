@@ -1,34 +1,36 @@
 """Is this error bar right, and what should be quoted?"""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from os import PathLike
 
 from mccover.assessment.advice import advise
-from mccover.assessment.doubts import (
+from mccover.assessment.diagnostics.measures import diagnose
+from mccover.assessment.diagnostics.verdict import verdict_of
+from mccover.assessment.expected import expected_values
+from mccover.assessment.fit_warnings import (
     boundary_warnings,
     caution_warnings,
     minimum_warnings,
     negative_warnings,
     weight_warnings,
 )
-from mccover.assessment.expected import expected_values
-from mccover.assessment.native import bound_warnings, rival_warnings
+from mccover.assessment.native import bound_warnings, second_minimum_warnings
 from mccover.assessment.observed import observed_intervals
 from mccover.assessment.quote import expected_quote, observed_quote
 from mccover.assessment.result import Assessment, Interval
 from mccover.assessment.selection import BRIEF_NOTICE, applicable_methods, requested_methods
 from mccover.assessment.units import in_natural_units
-from mccover.diagnostics.measures import diagnose
-from mccover.diagnostics.verdict import verdict_of
 from mccover.errors import InputError, listing
-from mccover.fitting.fitted import Fitted
+from mccover.inference.fit_cache import FitCache
+from mccover.inference.quantiles import require_resolvable
+from mccover.inference.scan import MOST_EVALUATIONS
 from mccover.inputs.read import read_analysis
-from mccover.intervals.quantiles import require_resolvable
 from mccover.model.analysis import Analysis
-from mccover.model.experiments import Experiments
-from mccover.model.projection import Projection, project
-from mccover.sampling.streams import stream_key
+from mccover.model.batch import ToyBatch
+from mccover.model.linearised_fit import LinearisedFit, linearised_fit
+from mccover.progress import stage
+from mccover.toys.streams import stream_key
 
 
 def check(
@@ -54,13 +56,22 @@ def check(
 
     Raises:
         InputError: The input is unusable. The message names the place, the cause and the remedy.
+
+    Example:
+        >>> from mccover import from_arrays
+        >>> processes = {"signal": ([5, 20, 80], [1, 2, 8]), "top": ([90, 50, 20], [9, 5, 2])}
+        >>> found = check(from_arrays(processes, data=[97, 68, 103]))
+        >>> found.verdict.value, found.quote, round(found.intervals[found.quote].estimate, 2)
+        ('safe', 'pairs.score', 1.02)
     """
     if not 0 < cl < 1:
         raise InputError(f"cl must lie between 0 and 1, such as 0.95; got {cl:g}.")
     requested = requested_methods([methods] if isinstance(methods, str) else methods)
-    if any(method.interval.ensemble for method in requested):
+    if any(method.ensemble for method in requested):
         require_resolvable(cl, ensemble_toys)
-    analysis, fits = _fitted(_analysis(analysis, poi, asimov))
+    analysis = _analysis(analysis, poi, asimov)
+    with stage("the first fit"):
+        analysis, fits = _fitted(analysis)
     model, key = analysis.model, stream_key(seed, "check", "toys")
     notices = list(analysis.notices)
     if analysis.tool:
@@ -69,12 +80,15 @@ def check(
         notices.append("These are Asimov data: the prediction at the nominal parameters.")
     if model.is_costly:
         notices.append(BRIEF_NOTICE)
-    experiment = fits.experiments
+    experiment = fits.toys
     chosen, warnings = applicable_methods(experiment, requested, analysis.tool)
-    diagnostics = _diagnostics(analysis, fits.projection, stream_key(seed, "check", "diagnostics"))
+    with stage("diagnostics"):
+        diagnostics = _diagnostics(
+            analysis, fits.linearised_fit, stream_key(seed, "check", "diagnostics")
+        )
 
-    of_pairs = [method for method in chosen if method.fitter.likelihood.is_pairs]
-    full_bb = [method for method in chosen if method.fitter.likelihood.is_full_bb]
+    of_pairs = [method for method in chosen if method.spec.likelihood.is_pairs]
+    full_bb = [method for method in chosen if method.spec.likelihood.is_full_bb]
     from_toys = [*full_bb, *of_pairs] if analysis.data is None else []
     direct = [method for method in chosen if method not in (*from_toys, *of_pairs)]
     intervals = observed_intervals(direct, cl, fits, key, ensemble_toys)
@@ -86,16 +100,17 @@ def check(
         warnings += expected.warnings
         quote = expected_quote(intervals)
     else:
-        quote = observed_quote(fits, requested, cl, key, ensemble_toys)
+        with stage("the pair test"):
+            quote = observed_quote(fits, requested, cl, key, ensemble_toys)
     intervals = {m.name: intervals[m.name] for m in chosen if m.name in intervals} | quote.intervals
     notices += quote.notices
 
-    warnings += [*quote.warnings, *weight_warnings(experiment), *boundary_warnings(fits)]
+    warnings += [*quote.warnings, *weight_warnings(fits), *boundary_warnings(fits)]
     warnings += [*negative_warnings(fits), *minimum_warnings(fits)]
     warnings += [*caution_warnings(experiment, diagnostics["noise_share"])]
     warnings += [*bound_warnings(fits, analysis.tool)]
-    warnings += [*rival_warnings(fits, analysis.tool), *_failure_warnings(intervals)]
-    name = model.parameter_names[0]
+    warnings += [*second_minimum_warnings(fits, analysis.tool), *_failure_warnings(intervals)]
+    name = model.poi
     verdict = verdict_of(diagnostics["noise_share"], diagnostics["noise_share_upper"])
     return Assessment(
         poi=name,
@@ -118,7 +133,7 @@ def check(
 def _analysis(source: Analysis | str | PathLike[str], poi: str | None, asimov: bool) -> Analysis:
     if not isinstance(source, Analysis):
         return read_analysis(source, poi=poi, asimov=asimov)
-    if poi not in (None, source.model.parameter_names[0]):
+    if poi not in (None, source.model.poi):
         raise InputError(f"Give poi={poi!r} to the function that makes the analysis, not to check.")
     if asimov and source.data is not None:
         # Its warnings may speak of the data, so dropping them now would not blind it.
@@ -129,31 +144,35 @@ def _analysis(source: Analysis | str | PathLike[str], poi: str | None, asimov: b
     return source
 
 
-def _fitted(analysis: Analysis) -> tuple[Analysis, Fitted]:
+def _fitted(analysis: Analysis) -> tuple[Analysis, FitCache]:
     if analysis.data is None:
-        return analysis, Fitted(Experiments.asimov(analysis.model, analysis.model.nominal))
-    fits = Fitted(Experiments.observed(analysis.model, analysis.data, analysis.aux))
+        return analysis, FitCache(ToyBatch.asimov(analysis.model, analysis.model.nominal))
+    fits = FitCache(ToyBatch.observed(analysis.model, analysis.data, analysis.aux))
     natural = in_natural_units(analysis, fits)
     if natural is not analysis:
-        fits = Fitted(Experiments.observed(natural.model, analysis.data, analysis.aux))
+        fits = FitCache(ToyBatch.observed(natural.model, analysis.data, analysis.aux))
     return natural, fits
 
 
-def _diagnostics(analysis: Analysis, fit: Projection, key: int) -> dict[str, float]:
+def _diagnostics(analysis: Analysis, fit: LinearisedFit, key: int) -> dict[str, float]:
     found = {name: float(value[0]) for name, value in diagnose(fit, key, range(1)).items()}
     upper = found["noise_share"]
     if not analysis.states_mc_errors:
         upper = math.nan
     elif analysis.noisiest is not None:
-        noisiest = Experiments.observed(analysis.noisiest, fit.experiments.data[0], analysis.aux)
-        fit = project(noisiest, fit.tangent.point)
+        noisiest = ToyBatch.observed(analysis.noisiest, fit.toys.data[0], analysis.aux)
+        fit = linearised_fit(noisiest, fit.linearisation.point)
         # Variations that cancel can each hold more noise than their sum, but a share ends at 1.
-        upper = max(upper, min(float(fit.noise[0] / fit.curvature[0]), 1.0))
+        upper = max(upper, min(float(fit.noise_curvature[0] / fit.curvature[0]), 1.0))
     return found | {"noise_share_upper": upper}
 
 
-def _failure_warnings(intervals: Mapping[str, Interval]) -> list[str]:
-    failed = [
-        name for name, one in intervals.items() if math.isnan(one.half_width) and not one.undefined
-    ]
-    return [f"No interval for {listing(failed)}: fits did not converge."] if failed else []
+def _failure_warnings(intervals: Mapping[str, Interval]) -> Iterator[str]:
+    missing = {name: one for name, one in intervals.items() if math.isnan(one.half_width)}
+    if failed := [name for name, one in missing.items() if not (one.undefined or one.stopped)]:
+        yield f"No interval for {listing(failed)}: fits did not converge."
+    if stopped := [name for name, one in missing.items() if one.stopped]:
+        yield (
+            f"No interval for {listing(stopped)}: the search for an edge was stopped after "
+            f"{MOST_EVALUATIONS} evaluations. The profile is probably flat."
+        )

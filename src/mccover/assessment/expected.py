@@ -11,20 +11,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from mccover.arrays import Floats
-from mccover.assessment.result import Interval
-from mccover.diagnostics.measures import propagated_mc_error
-from mccover.fitting.fitted import Fitted
-from mccover.fitting.toy_fits import fit_toys
-from mccover.intervals.construct import build_intervals, toy_intervals
-from mccover.intervals.ensembles import run_ensembles
-from mccover.intervals.methods import Method
+from mccover.assessment.diagnostics.measures import propagated_mc_error
+from mccover.assessment.interval import Interval
+from mccover.inference.calibration import run_ensembles
+from mccover.inference.fit_cache import FitCache
+from mccover.inference.methods import Method
 from mccover.model.base import Model
 from mccover.model.truth import OnlyNoiseError, denoised
-from mccover.sampling.toys import draw_experiments
+from mccover.progress import stage
+from mccover.toys.draws import draw_toys
 
 _FEWEST_TOYS, _MOST_TOYS = 9, 1000
 _WORK = 8e6  # toys times yields times parameters that take about two seconds
-_PATIENCE, _STEADY_TOYS = 10, 51  # so many times the work is spent on reaching so many toys
+_MORE_WORK, _STEADY_TOYS = 10, 51  # so many times the work is spent on reaching so many toys
 _CURVED = 5  # times the work, for more steps and the search for other minima
 _MOST_TOYS_WITH_ENSEMBLES = 100
 
@@ -41,25 +40,26 @@ def expected_values(
     model: Model, methods: Sequence[Method], cl: float, key: int, ensemble_toys: int
 ) -> Expected:
     """Symmetric intervals of the median half-width, and the diagnostics that need residuals."""
-    poi = float(model.nominal[0])
+    poi = float(model.nominal[model.poi_index])
     try:
         truth = denoised(model)
     except OnlyNoiseError:
         return _only_noise(model, methods)
 
     work = model.templates.size * model.n_parameters * (1 if model.is_linear else _CURVED)
-    count = max(_WORK / work, min(_PATIENCE * _WORK / work, _STEADY_TOYS))
+    count = max(_WORK / work, min(_MORE_WORK * _WORK / work, _STEADY_TOYS))
     count = min(max(int(count), _FEWEST_TOYS), _MOST_TOYS)
-    toys = draw_experiments(truth, truth.nominal, key, range(count))
-    fits, intervals, warnings = Fitted(toys), {}, []
+    toys = draw_toys(truth, truth.nominal, key, range(count))
+    fits, intervals, warnings = FitCache(toys), {}, []
     for method in methods:
-        half_widths = _half_widths(method, cl, fits, key + 1, ensemble_toys)
+        with stage(f"{method.name} in {count} toys"):
+            half_widths = _half_widths(method, cl, fits, key + 1, ensemble_toys)
         if failed := int(np.isnan(half_widths).sum()):
             warnings.append(f"{method.name} failed in {failed} of the {len(half_widths)} toys.")
         median = _median(half_widths)
         intervals[method.name] = Interval(poi, poi - median, poi + median, expected=True)
 
-    sigma_mc, lite_ratio = propagated_mc_error(fits.projection)
+    sigma_mc, lite_ratio = propagated_mc_error(fits.linearised_fit)
     notice = (
         "Asimov data hide the effect of MC noise. The widths of gauss_bb, poisson_bb and pairs, "
         f"sigma_mc and lite_ratio are therefore expected values: medians over {count} toys from "
@@ -69,24 +69,21 @@ def expected_values(
     return Expected(intervals, diagnostics, (notice,), tuple(warnings))
 
 
-def _half_widths(method: Method, cl: float, fits: Fitted, key: int, size: int) -> Floats:
+def _half_widths(method: Method, cl: float, fits: FitCache, key: int, size: int) -> Floats:
     """As in a campaign, an ensemble gives its critical value at the true POI alone."""
-    toys, ensemble, fitter = fits.experiments, method.interval.ensemble, method.fitter
-    truth = toys.model.nominal
-    if ensemble is None:
-        found = build_intervals(method, cl, toys, fits, true_parameters=truth)
-    else:
-        toys = toys[:_MOST_TOYS_WITH_ENSEMBLES]
-        own, numbers = fit_toys(fitter, toys, truth), range(len(toys))
-        summary = run_ensembles(ensemble, fitter, toys, own, truth, key, numbers, size)
-        found = toy_intervals(method, cl, toys, {fitter: own}, summary, truth)
+    truth, summary = fits.model.nominal, None
+    if method.ensemble is not None:
+        fits = FitCache(fits.toys[:_MOST_TOYS_WITH_ENSEMBLES])
+        own, numbers = fits.at_truth(method.spec, truth), range(len(fits.toys))
+        summary = run_ensembles(method.ensemble, method.spec, fits, own, truth, key, numbers, size)
+    found = method.intervals(fits, cl, summary, truth)
     return (found.upper - found.lower) / 2
 
 
 def _only_noise(model: Model, methods: Sequence[Method]) -> Expected:
-    unbounded = Interval(float(model.nominal[0]), -math.inf, math.inf, expected=True)
+    unbounded = Interval(float(model.nominal[model.poi_index]), -math.inf, math.inf, expected=True)
     warning = (
-        f"MC noise explains all of the shape that measures {model.parameter_names[0]}, so the "
+        f"MC noise explains all of the shape that measures {model.poi}, so the "
         "expected widths of gauss_bb, poisson_bb and pairs are unbounded."
     )
     return Expected(

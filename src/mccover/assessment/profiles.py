@@ -7,11 +7,8 @@ import numpy as np
 
 from mccover.arrays import Floats
 from mccover.assessment.result import Assessment
-from mccover.fitting.edges import Scan
-from mccover.fitting.pair_edges import at_estimates
-from mccover.fitting.statistics import STATISTICS
-from mccover.intervals.methods import METHODS
-from mccover.pairs.profile import rows_of, solve_at
+from mccover.inference.edges import profile_of
+from mccover.inference.methods import METHODS
 from mccover.status import succeeded
 
 SHOWN = (
@@ -33,7 +30,7 @@ class Profiles(NamedTuple):
 
 def scan_profiles(assessment: Assessment) -> Profiles:
     """Scan each statistic a little beyond the widest of the bounded intervals."""
-    experiment, intervals = assessment.experiment, assessment.intervals
+    fits, intervals = assessment.fits, assessment.intervals
     shown = [name for name in SHOWN if name in intervals]
     bounded = [intervals[name] for name in shown if math.isfinite(intervals[name].half_width)]
     if not bounded:
@@ -43,18 +40,8 @@ def scan_profiles(assessment: Assessment) -> Profiles:
     poi, statistics = np.linspace(low, high, _POINTS), {}
     for name in shown:
         method = METHODS[name]
-        fit = assessment.fits[method.fitter]
-        if not succeeded(fit.status)[0] or intervals[name].undefined:
-            continue
-        if method.fitter.likelihood.is_pairs:
-            solver, rows, best = at_estimates(experiment, fit)
-            rows = rows.repeat(_POINTS)
-            statistics[name] = solve_at(solver, rows, rows_of(best, rows), poi).statistic
-            continue
-        statistic = STATISTICS[method.interval.statistic]
-        statistics[name] = np.empty(_POINTS)
-        above = poi >= fit.parameters[0, 0]
-        for outwards in (np.flatnonzero(above), np.flatnonzero(~above)[::-1]):
-            scan = Scan(method.fitter.likelihood, experiment, fit, statistic)
-            statistics[name][outwards] = [scan.probe(value).level ** 2 for value in poi[outwards]]
+        assert method.statistic is not None
+        if succeeded((best := fits[method.spec]).status)[0] and not intervals[name].undefined:
+            profile = profile_of(fits.fitter(method.spec), best, method.statistic, thorough=True)
+            statistics[name] = profile.along(0, best.parameters[0], poi)
     return Profiles(poi, statistics)

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccover.assessment.result import FAILED, Interval
-from mccover.fitting.fitted import Fitted
-from mccover.fitting.pair_edges import at_estimates, pair_edges
-from mccover.intervals.methods import PAIR_SCORE, PAIR_TOYS, Method
-from mccover.intervals.pair_belt import pair_belt
-from mccover.intervals.quantiles import gaussian_quantile, least_ensemble
-from mccover.pairs.trust import has_few_events, misses_the_data
+from mccover.assessment.interval import FAILED, Interval
+from mccover.assessment.observed import belt_interval
+from mccover.inference.edges import find_edges
+from mccover.inference.fit import fit
+from mccover.inference.fit_cache import FitCache
+from mccover.inference.intervals import pair_measures
+from mccover.inference.methods import PAIR_SCORE, PAIR_TOYS, Method
+from mccover.inference.quantiles import gaussian_quantile, least_ensemble
+from mccover.inference.statistics import pair_score
 
 
 class Quote(NamedTuple):
@@ -24,36 +26,29 @@ class Quote(NamedTuple):
 
 
 def observed_quote(
-    fits: Fitted, requested: Sequence[Method], cl: float, key: int, ensemble_toys: int
+    fits: FitCache, requested: Sequence[Method], cl: float, key: int, ensemble_toys: int
 ) -> Quote:
     """The pair test's intervals on observed data, and which of them to quote."""
-    solver, rows, best = at_estimates(fits.experiments, fits[PAIR_SCORE.fitter])
-    if not rows.size:
-        asked = [PAIR_SCORE, *(method for method in requested if method is PAIR_TOYS)]
-        return Quote(None, {method.name: FAILED for method in asked})
-    estimate, critical = float(best.parameters[0, 0]), np.array([gaussian_quantile(cl) ** 2])
-    edges, in_pieces = pair_edges(solver, rows, best, critical)
-    intervals = {PAIR_SCORE.name: Interval(estimate, float(edges.lower[0]), float(edges.upper[0]))}
-    notices, warnings = [], []
-    if in_pieces[0]:
+    spec = PAIR_SCORE.spec
+    best, critical = pair_measures(fits, spec), np.array([gaussian_quantile(cl) ** 2])
+    hull = find_edges(fits.fitter(spec), fits[spec], pair_score, fits.toys.rows, critical)
+    intervals = {PAIR_SCORE.name: Interval(float(fits.poi(spec)[0]), *hull.edges[0].tolist())}
+    notices, warnings = [], [_untested_warning(fits)] if hull.untested[0] else []
+    if hull.in_pieces[0]:
         notices.append(
             f"The values that {PAIR_SCORE.name} accepts lie in several pieces. Its interval is "
             "their hull."
         )
 
-    misfit = bool(misses_the_data(best)[0])
-    few = bool(has_few_events(best)[0]) and not misfit
+    misfit = bool(best.misses_the_data[0])
+    few = bool(best.has_few_events[0]) and not misfit
     if few and ensemble_toys < least_ensemble(cl):
         warnings.append(
             f"The result rests on few events, and {ensemble_toys} toys cannot calibrate it at this "
             f"level. That takes an ensemble of at least {least_ensemble(cl):,.0f} toys."
         )
     elif few or PAIR_TOYS in requested:
-        lower, upper = pair_belt(solver, best, cl, key, ensemble_toys)
-        errors = lower.toy_error, upper.toy_error
-        intervals[PAIR_TOYS.name] = Interval(
-            estimate, lower.position, upper.position, toy_errors=errors
-        )
+        intervals[PAIR_TOYS.name] = belt_interval(PAIR_TOYS, cl, fits, key, ensemble_toys)
         if few:
             notices.append(
                 f"The result rests on about {best.events[0]:.0f} effective events, too few for χ². "
@@ -61,14 +56,27 @@ def observed_quote(
             )
     if misfit:
         warnings.append(
-            f"The model does not describe the data: χ² is {best.misfit[0]:.0f} for "
-            f"{best.freedom[0]:.0f} degrees of freedom, with MC statistics included. Every "
+            f"The model does not describe the data: χ² is {best.chi2[0]:.0f} for "
+            f"{best.ndof[0]:.0f} degrees of freedom, with MC statistics included. Every "
             "interval assumes that it does. Look for a wrong number or a missing process; --plot "
             "may show it."
         )
     name = PAIR_TOYS.name if few else PAIR_SCORE.name
     usable = not misfit and not math.isnan(intervals.get(name, FAILED).half_width)
     return Quote(name if usable else None, intervals, tuple(notices), tuple(warnings), misfit)
+
+
+def _untested_warning(fits: FitCache) -> str:
+    model, objective = fits.model, fits.objective(PAIR_SCORE.spec.likelihood)
+    last = fit(objective, fits.toys.rows, fits[PAIR_SCORE.spec].parameters, model.is_poi)
+    moved = np.abs(last.parameters[0] - model.nominal) / np.fmin(model.prior_width, 1.0)
+    runner = model.parameter_names[np.argmax(moved * ~model.is_poi)]
+    cause = (
+        f"Its fits fail at some values of {model.poi}"
+        if last.ok[0]
+        else f"Its fit runs away along {runner}, whose templates may be all MC noise (try --fix)"
+    )
+    return f"The pair test's interval is left unbounded. {cause}, and it excludes nothing there."
 
 
 def expected_quote(intervals: dict[str, Interval]) -> Quote:

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mccover.arrays import Floats, Ints
-from mccover.diagnostics.measures import curvature_error
-from mccover.diagnostics.merging import SIGNIFICANT, Merging, best_merging, mergings
-from mccover.diagnostics.more_mc import MoreMC
-from mccover.diagnostics.ranking import cells_of, sample_of, shares_by_template
-from mccover.diagnostics.verdict import NOISE_LIMIT, Verdict
-from mccover.fitting.fitted import Fitted
-from mccover.intervals.methods import PAIR_SCORE
-from mccover.intervals.quantiles import gaussian_quantile
+from mccover.assessment.diagnostics.measures import curvature_error
+from mccover.assessment.diagnostics.merging import SIGNIFICANT, Merging, best_merging, mergings
+from mccover.assessment.diagnostics.more_mc import MoreMC
+from mccover.assessment.diagnostics.ranking import cells_of, sample_of, shares_by_template
+from mccover.assessment.diagnostics.verdict import NOISE_LIMIT, Verdict
+from mccover.inference.fit_cache import FitCache
+from mccover.inference.methods import PAIR_SCORE
+from mccover.inference.quantiles import gaussian_quantile
 from mccover.wording import rounded
 
 _FIRM = 1.5  # the most that noise in the nuisances may multiply the factor by
@@ -57,19 +57,21 @@ class Remedies:
         }
 
 
-def remedies_of(fits: Fitted, verdict: Verdict, bin_places: Ints) -> Remedies:
-    fit = fits.projection
+def remedies_of(fits: FitCache, verdict: Verdict, bin_places: Ints) -> Remedies:
+    fit = fits.linearised_fit
     if not np.isfinite(fit.curvature[0]):
         return Remedies()
     ranking = tuple(TemplateShare(*item) for item in shares_by_template(fit).items())
     if verdict is not Verdict.AT_RISK:
         return Remedies(ranking, mc_factor=1.0 if verdict is Verdict.SAFE else None)
 
-    real, worst = fit.curvature[0] - fit.noise[0], sample_of(fit.model, ranking[0].name)
+    real, worst = fit.curvature[0] - fit.noise_curvature[0], sample_of(fit.model, ranking[0].name)
     factor = MoreMC(fit).safe_factor() if real > SIGNIFICANT * curvature_error(fit)[0] else None
     alone = MoreMC(fit, cells_of(fit.model, worst)).safe_factor() if factor and worst else None
     options = list(mergings(fit, unbiased_coefficients(fits), bin_places))
-    first_order = (1 / NOISE_LIMIT - 1) * fit.noise[0]  # times `real`, were the nuisances exact
+    first_order = (1 / NOISE_LIMIT - 1) * fit.noise_curvature[
+        0
+    ]  # times `real`, were the nuisances exact
     return Remedies(
         templates=ranking,
         mc_factor=factor and _rounded_up(factor),
@@ -81,11 +83,11 @@ def remedies_of(fits: Fitted, verdict: Verdict, bin_places: Ints) -> Remedies:
     )
 
 
-def unbiased_coefficients(fits: Fitted) -> Floats:
+def unbiased_coefficients(fits: FitCache) -> Floats:
     """At the pair test's estimate. A plain fit shuns noisy samples, and so hides their variance."""
-    estimate, experiment = fits[PAIR_SCORE.fitter].parameters, fits.experiments
+    estimate, experiment = fits[PAIR_SCORE.spec].parameters, fits.toys
     if np.isnan(estimate).any():
-        return fits.projection.tangent.coefficients
+        return fits.linearised_fit.linearisation.coefficients
     return experiment.model.coefficients_at(estimate, experiment.templates)
 
 

@@ -3,35 +3,20 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from importlib import import_module
 from typing import Any
 
 from mccover.arrays import Ints
+from mccover.assessment.diagnostics.verdict import Verdict
+from mccover.assessment.interval import Interval as Interval
+from mccover.assessment.interval import interval_rows
 from mccover.assessment.remedies import Remedies, remedies_in_words, remedies_of
-from mccover.diagnostics.verdict import Verdict
-from mccover.fitting.fitted import Fitted
-from mccover.model.experiments import Experiments
+from mccover.inference.fit_cache import FitCache
+from mccover.inference.methods import usual_method
+from mccover.model.batch import ToyBatch
+from mccover.pages import rendered
+from mccover.wording import level_text
 
-
-@dataclass(frozen=True)
-class Interval:
-    """An edge is ±inf where the interval is unbounded, and NaN where it could not be found."""
-
-    estimate: float
-    lower: float
-    upper: float
-    expected: bool = False  # the width is a median over toys
-    toy_errors: tuple[float, float] | None = None  # of the edges of a Neyman belt
-    undefined: bool = False  # its likelihood cannot explain data in a bin without MC
-
-    @property
-    def half_width(self) -> float:
-        return (self.upper - self.lower) / 2
-
-    sigma = half_width  # its name in the JSON output
-
-
-FAILED = Interval(math.nan, math.nan, math.nan)
+_COMPARED = ("poisson.hessian", "poisson_bb.plr")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +46,8 @@ class Assessment:
     notices: tuple[str, ...]
     warnings: tuple[str, ...]
     advice: tuple[str, ...]
-    experiment: Experiments = field(repr=False)  # what was fitted
-    fits: Fitted = field(repr=False)
+    experiment: ToyBatch = field(repr=False)  # what was fitted
+    fits: FitCache = field(repr=False)
     bin_places: Ints = field(repr=False, kw_only=True)  # see `Analysis`
     tool: str | None = None
     quote: str | None = None
@@ -94,7 +79,10 @@ class Assessment:
 
     def _repr_html_(self) -> str:
         """For notebooks."""
-        return import_module("mccover.report.check.page").html_summary(self)
+        main = (usual_method(self.tool).name, *_COMPARED, self.quote)
+        rows = interval_rows(self.intervals, (name for name in self.intervals if name in main))
+        level = level_text(self.cl)
+        return rendered("assessment/summary.html.jinja", assessment=self, level=level, rows=rows)
 
 
 def _numbers(interval: Interval) -> dict[str, float]:

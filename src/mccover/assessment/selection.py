@@ -5,26 +5,22 @@ from collections.abc import Iterable
 import numpy as np
 
 from mccover.errors import InputError, listing
-from mccover.intervals.methods import (
+from mccover.inference.methods import (
     METHODS,
     QUOTED,
-    Construction,
     Method,
     method_named,
     require_native,
 )
-from mccover.model.experiments import Experiments
-from mccover.model.projection import LOW_COUNT
+from mccover.model.batch import ToyBatch
+from mccover.model.linearised_fit import LOW_COUNT
 
 # Without a truth, `heuristic` is `heuristic_estimated` already.
 _STANDARD = tuple(
     method
     for method in METHODS.values()
-    if not (method.needs_truth or method.fitter.minuit or method.interval.ensemble)
-    and (
-        method.interval.construction is not Construction.HEURISTIC
-        or method.interval.uses_true_sigma
-    )
+    if not (method.needs_truth or method.spec.minuit or method.ensemble)
+    and method.kind != "heuristic_estimated"
 )
 _BRIEF = ("native.hessian", "native.plr", "poisson_bblite.hessian", "pairs.score")
 BRIEF_NOTICE = "This model is large, so only the main methods are shown. --method adds any other."
@@ -48,11 +44,11 @@ def requested_methods(names: Iterable[str]) -> list[Method]:
 
 
 def applicable_methods(
-    experiment: Experiments, requested: list[Method], tool: str | None
+    experiment: ToyBatch, requested: list[Method], tool: str | None
 ) -> tuple[list[Method], list[str]]:
     """The standard methods and the requested ones, with a warning about low counts."""
     require_native(requested, tool)
-    standard = [one for one in _STANDARD if tool or not one.fitter.likelihood.is_native]
+    standard = [one for one in _STANDARD if tool or not one.spec.likelihood.is_native]
     if experiment.model.is_costly:
         standard = [one for one in standard if one.name in _BRIEF]
     methods = list(dict.fromkeys([*standard, *requested]))
@@ -62,22 +58,22 @@ def applicable_methods(
         return methods, warnings
     cause = f"There are fewer than {LOW_COUNT} events in bin {listing(low)}"
     for method in requested:
-        if method.fitter.likelihood.is_gaussian:
+        if method.spec.likelihood.is_gaussian:
             raise InputError(
                 f"{cause}, too few for {method.name}. Use a Poisson likelihood, such as "
-                f"poisson_bb.{method.interval.name}."
+                f"poisson_bb.{method.kind}."
             )
     warnings.append(
         f"{cause}, so the Gaussian likelihoods are skipped. Low counts can spoil the others' "
         "intervals too, whatever the verdict. The pair test allows for them."
     )
-    return [method for method in methods if not method.fitter.likelihood.is_gaussian], warnings
+    return [method for method in methods if not method.spec.likelihood.is_gaussian], warnings
 
 
-def _prior_warnings(experiment: Experiments, requested: list[Method]) -> list[str]:
-    ensembles = {method.name: method.interval.ensemble for method in requested}
+def _prior_warnings(experiment: ToyBatch, requested: list[Method]) -> list[str]:
+    ensembles = {method.name: method.ensemble for method in requested}
     data_only = [name for name, one in ensembles.items() if one and not one.redraws_mc]
-    if not (data_only and experiment.model.prior_precision.any()):
+    if not (data_only and experiment.model.constraint_precision.any()):
         return []
     return [
         f"The ensembles of {listing(data_only)} hold the auxiliary measurements fixed. With "

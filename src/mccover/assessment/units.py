@@ -9,24 +9,25 @@ from dataclasses import replace
 import numpy as np
 
 from mccover.errors import listing
-from mccover.fitting.fitted import Fitted
-from mccover.intervals.methods import METHODS
-from mccover.likelihoods.derivatives import derivatives
+from mccover.inference.fit_cache import FitCache
+from mccover.inference.methods import METHODS
 from mccover.model.analysis import Analysis
 
 _FAR_POWERS, _NEAR = 4, 1e3
 _SIGNIFICANT = 2  # in errors
-_PLAIN = METHODS["poisson.plr"].fitter  # which does not depend on the nominal parameters
+_PLAIN = METHODS["poisson.plr"].spec  # which does not depend on the nominal parameters
 
 
-def in_natural_units(analysis: Analysis, fits: Fitted) -> Analysis:
+def in_natural_units(analysis: Analysis, fits: FitCache) -> Analysis:
     """Move each free nominal value that the data put far off, by a power of ten."""
     model, best = analysis.model, fits[_PLAIN].parameters
     free, sizes, typical = np.isinf(model.prior_width), np.abs(best[0]), np.abs(model.nominal)
     is_near = (typical == 0) | ((typical < _NEAR * sizes) & (sizes < _NEAR * typical))
     if np.isnan(best).any() or is_near[free].all():
         return analysis
-    information = derivatives(_PLAIN.likelihood, fits.experiments, best).information[0]
+    information = (
+        fits.objective(_PLAIN.likelihood).evaluate(fits.toys.rows, best, True).curvature[0]
+    )
     with np.errstate(all="ignore"):
         errors = np.diag(information) ** -0.5
         powers = np.round(np.log10(np.maximum(sizes, errors) / typical))

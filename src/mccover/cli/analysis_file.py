@@ -1,27 +1,14 @@
-"""The analysis file of a command: the options that say how to read it, and who does the work."""
+"""The options that say how to read a command's analysis file."""
 
-import sys
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import click
 
-from mccover.compiled.cache_folder import cache_folder, chosen_cache
-from mccover.errors import InputError
 from mccover.inputs.options import EFFECTS, RELATIONS
-
-if TYPE_CHECKING:
-    from mccover.model.analysis import Analysis
-    from mccover.model.base import Model
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
-_SMALL_FILE = 60_000  # bytes
-_MOST_STEPS = 3000  # an interpreted `check` then takes a few seconds
-_SILENT_SECONDS = 15
 _OPTIONS: dict[str, dict[str, Any]] = {
     "poi": {"metavar": "NAME", "help": "The parameter of interest, in place of the file's."},
     "asimov": {"is_flag": True, "help": "Use no observed count, as in a blind analysis."},
@@ -46,54 +33,3 @@ def reading_options(command: Command) -> Command:
     for name, settings in reversed(_OPTIONS.items()):
         command = click.option(f"--{name}", **settings)(command)
     return command
-
-
-def work_on(
-    file: Path, options: dict[str, Any], work: Callable[["Analysis"], None], effort: float
-) -> None:
-    """Read the file and do the work, which is `effort` times that of a plain `check`.
-
-    Little work is interpreted, so that nothing has to compile. `work` may thus be begun twice,
-    and must import what it needs itself.
-    """
-    from mccover.compiled.interpreter import NeedsCompilerError, interpreted
-
-    if chosen_cache():
-        cache_folder()  # An unusable one is an error, whether or not this file needs it.
-    if effort < _MOST_STEPS and file.is_file() and file.stat().st_size < _SMALL_FILE:
-        try:
-            with interpreted():
-                analysis = _read(file, options)
-                if effort * _steps(analysis.model) < _MOST_STEPS:
-                    return work(analysis)
-        except InputError:
-            raise
-        except (NeedsCompilerError, ArithmeticError, ValueError):
-            pass  # Python raises the last two where compiled code goes on with inf or NaN.
-    with _reassurance():
-        return work(_read(file, options))
-
-
-@contextmanager
-def _reassurance() -> Iterator[None]:
-    message = "Still at work. The first use on a machine compiles, for up to two minutes."
-    timer = threading.Timer(_SILENT_SECONDS, click.echo, [message], {"err": True})
-    if sys.stderr.isatty():
-        timer.start()
-    try:
-        yield
-    finally:
-        timer.cancel()
-
-
-def _read(file: Path, options: dict[str, Any]) -> "Analysis":
-    from mccover.inputs.read import read_analysis
-
-    return read_analysis(file, **options)
-
-
-def _steps(model: "Model") -> float:
-    """A measure of the Python statements in one evaluation."""
-    if model.is_linear:
-        return model.n_parameters * model.n_templates * (20 + model.n_bins) / 10
-    return model.n_parameters * sum(20 + part.stop - part.start for part in model.parts)

@@ -1,22 +1,18 @@
 """`mccover check`."""
 
 import json
-import math
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from mccover.cli.analysis_file import reading_options, work_on
+from mccover.allocator import reuse_freed_memory
+from mccover.cache_folder import cache_folder, chosen_cache
+from mccover.cli.analysis_file import reading_options
 from mccover.errors import InputError
-
-if TYPE_CHECKING:
-    from mccover.model.analysis import Analysis
+from mccover.progress import stage
 
 _PLOT_FORMATS, _REPORT_FORMATS = (".png", ".pdf", ".svg"), (".html", ".htm")
-_PLOT_EFFORT = 4.0
 
 
 @click.command()
@@ -63,31 +59,38 @@ def check(
     """
     _require_writable("--plot", plot, _PLOT_FORMATS)
     _require_writable("--report", report, _REPORT_FORMATS)
+    if chosen_cache():
+        cache_folder()  # An unusable one is an error, whether or not this file needs it.
+    # These come late, so that --help is quick.
+    from mccover.assessment import assess
+    from mccover.cli.waiting import showing_progress
+    from mccover.inputs.read import read_analysis
 
-    def answer(analysis: "Analysis") -> None:
-        from mccover.assessment import assess
-
-        with redirect_stdout(sys.stderr):  # Minuit prints its complaints.
-            found = assess.check(
-                analysis, cl=cl, methods=methods, ensemble_toys=ensemble_toys, seed=seed
-            )
+    reuse_freed_memory()
+    with showing_progress():
+        with stage(f"reading {file}"):
+            analysis = read_analysis(file, **options)
+        found = assess.check(
+            analysis, cl=cl, methods=methods, ensemble_toys=ensemble_toys, seed=seed
+        )
+        with stage("remedies"):
+            summary = found.as_dict()
         if plot is not None:
             from mccover.report.check.plot import save_check_plot
 
-            save_check_plot(found, plot)
+            with stage("the plot"):
+                save_check_plot(found, plot)
         if report is not None:
             from mccover.report.check.page import html_page
 
-            report.write_text(html_page(found, file.name), encoding="utf-8")
-        if as_json:
-            click.echo(json.dumps(found.as_dict(), indent=2, allow_nan=False))
-        else:
-            from mccover.report.check.text import print_assessment
+            with stage("the report"):
+                report.write_text(html_page(found, file.name), encoding="utf-8")
+    if as_json:
+        click.echo(json.dumps(summary, indent=2, allow_nan=False))
+    else:
+        from mccover.report.check.text import print_assessment
 
-            print_assessment(found)
-
-    draws_toys = methods or options["asimov"]
-    work_on(file, options, answer, math.inf if draws_toys else _PLOT_EFFORT if plot else 1.0)
+        print_assessment(found)
 
 
 def _require_writable(flag: str, path: Path | None, formats: tuple[str, ...]) -> None:

@@ -14,7 +14,7 @@ import click
 )
 def extrapolate(sigma: float, sigma_reduced: float, factor: float, mc_ratio: float | None) -> None:
     """Find the error that infinite MC would give, from two fits with any fitter."""
-    from mccover.diagnostics import subsample  # here, so that --help needs no numba
+    from mccover.assessment.diagnostics import subsample  # here, so that --help is quick
 
     infinite = subsample.extrapolate(sigma, sigma_reduced, factor, mc_ratio)
     click.echo(f"Error with infinite MC: {infinite:.4g}")

@@ -2,18 +2,13 @@
 
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from mccover.campaign.storage.folders import workflow_root
-from mccover.cli.analysis_file import reading_options, work_on
+from mccover.cli.analysis_file import reading_options
 from mccover.errors import InputError
-
-if TYPE_CHECKING:
-    from mccover.model.analysis import Analysis
-
-_EFFORT = 0.1
 
 
 @click.command()
@@ -28,15 +23,11 @@ _EFFORT = 0.1
 def init(config: Path, file: Path | None, **options: Any) -> None:
     """Write a commented config, by default to campaign.yaml."""
     given = {key: value for key, value in options.items() if not _is_unset(value)}
-
-    def write_campaign(analysis: "Analysis") -> None:
-        from mccover.campaign.planning.from_analysis import config_text
-
-        assert file is not None
-        _write(config, config_text(analysis, file, given, config.parent))
-
     if file is not None:
-        work_on(file, options, write_campaign, _EFFORT)
+        from mccover.campaign.planning.from_analysis import config_text
+        from mccover.inputs.read import read_analysis
+
+        _write(config, config_text(read_analysis(file, **options), file, given, config.parent))
     elif given:
         raise InputError(f"--{next(iter(given)).replace('_', '-')} needs --from FILE.")
     else:

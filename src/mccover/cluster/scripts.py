@@ -5,10 +5,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from mccover.cache_folder import CACHE_VARIABLE, chosen_cache
 from mccover.cluster.rendezvous import DASHBOARD, NFS_SECONDS, ClusterFolder
 from mccover.cluster.settings import ClusterSettings
 from mccover.cluster.units import seconds
-from mccover.compiled.cache_folder import CACHE_VARIABLE, chosen_cache
 
 JOB_NAME = "mccover"
 

@@ -5,7 +5,6 @@ from functools import partial
 from typing import TypeVar
 
 import dask.threaded
-import scipy.linalg  # noqa: F401  Loads the BLAS that numba calls, in time to be limited.
 from threadpoolctl import threadpool_limits
 
 Task = TypeVar("Task")

@@ -5,17 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mccover.arrays import Ints
+from mccover.arrays import Ints, integers
 from mccover.inputs.draft import UNBOUNDED, Draft
 from mccover.inputs.limits import require_model_size
 from mccover.model.base import Model
 from mccover.model.constraints import Constraints
-from mccover.model.effects import effects_of, integers
 from mccover.model.linear import LinearModel
-from mccover.model.native import bin_parameters
-from mccover.model.product import ProductModel
-from mccover.model.samples import Sample, Template
-from mccover.model.stacking import stacked_rows, with_patch
+from mccover.model.product.model import ProductModel
+from mccover.model.product.stacking import stacked_rows, with_floor
+from mccover.model.product.structure import Structure
+from mccover.model.samples import Sample
 
 
 class Assembled(NamedTuple):
@@ -39,7 +38,7 @@ def _assemble(draft: Draft, floating: list[str]) -> Assembled:
         and all(sample.is_linear for sample in draft.samples)
         and all(parameter.constraint.is_symmetric_gaussian for parameter in parameters)
     )
-    samples = [with_patch(sample) for sample in draft.samples]
+    samples = [with_floor(sample) for sample in draft.samples]
     rows = _rows_by_process(samples) if is_linear else stacked_rows(samples)
     n_rows, n_bins = int(rows.max()) + 1, len(draft.bin_labels)
     require_model_size(draft.origin, n_bins, n_rows, len(parameters), is_linear)
@@ -73,24 +72,12 @@ def _assemble(draft: Draft, floating: list[str]) -> Assembled:
     else:
         floats = set(floating)
         fixed = {name: one.nominal for name, one in draft.parameters.items() if name not in floats}
-        model = ProductModel(
-            **shared,
-            native=bin_parameters(draft.native, n_bins) if draft.native else None,
-            samples=effects_of(samples, rows, floating, fixed),
-            priors=priors,
-            part_names=tuple(template.name for _, template in placed),
-            part_labels=tuple(_label(sample, template) for sample, template in placed),
-        )
+        structure = Structure.of(samples, rows, floating, fixed)
+        model = ProductModel(**shared, native=draft.native, structure=structure, priors=priors)
     in_doubt = (upper > lower).any()
     return Assembled(
         model, replace(model, variances=np.maximum(upper, lower)) if in_doubt else None
     )
-
-
-def _label(sample: Sample, template: Template) -> str:
-    """Its name without the channel. A sample with no process holds variations of all of them."""
-    nominal = sample.templates[0].name
-    return sample.process + template.name.removeprefix(nominal) if sample.process else template.name
 
 
 def _rows_by_process(samples: list[Sample]) -> Ints:

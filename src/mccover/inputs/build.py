@@ -115,8 +115,8 @@ def _floating_nuisances(draft: Draft, poi: str) -> list[str]:
     acting: set[str] = set()
     for sample in draft.samples:
         if filled := [template for template in sample.templates if template.yields.any()]:
-            for curve in replace(sample, templates=filled).curves:
-                acting.update(curve.parameters)
+            for one in replace(sample, templates=filled).interpolations:
+                acting.update(one.parameters)
     if poi not in acting:
         raise InputError(
             f"{draft.origin}: the POI {poi!r} changes the yield of no bin. "

@@ -7,7 +7,6 @@ from mccover.errors import BLIND_HINT, InputError, listing
 from mccover.inputs.draft import Draft
 from mccover.inputs.remarks import name_bins
 from mccover.model.base import Model
-from mccover.model.tangent import combined
 
 # Shapes that agree to about five digits are one shape, written twice with rounding.
 DEGENERATE_EIGENVALUE = 1e-11
@@ -24,7 +23,7 @@ def require_valid_prediction(model: Model, origin: str, has_data: bool) -> None:
             f"{origin}: the nominal parameters make the yield of "
             f"{name_bins(model.bin_labels, huge)} overflow, or undefined. Check their values."
         )
-    error = np.sqrt(combined(model.nominal_coefficients**2, model.variances))
+    error = np.sqrt(model.noise.variance_of(model.nominal_coefficients))
     if (negative := expected < -_NEGATIVE_SIGMAS * error * has_data).any():
         bins = name_bins(model.bin_labels, negative)
         raise InputError(
@@ -56,7 +55,7 @@ def require_unblinded(draft: Draft, model: Model) -> None:
 
 def _least_expected(model: Model) -> Floats:
     """The data may well exclude the signal, so a POI of 0 counts too."""
-    nominal, without = model.prediction(np.array([model.nominal, [0.0, *model.nominal[1:]]]))
+    nominal, without = model.prediction(np.array([model.nominal, model.nominal * ~model.is_poi]))
     return np.maximum(np.fmin(nominal, without), 0)
 
 
@@ -69,7 +68,7 @@ def degenerate_parameters(model: Model) -> list[str]:
     offsets = 0.1 * (1 + _GOLDEN * np.arange(model.n_parameters) % 1)
     point = model.nominal + offsets * np.minimum(model.prior_width, abs(model.nominal) + 1e-3)
     templates = model.templates[None]
-    effects = model.tangent(point[None], templates).jacobian(templates)[0, free] / typical_error
+    effects = model.linearised(point[None], templates).jacobian(templates)[0, free] / typical_error
     lengths = np.linalg.norm(effects, axis=1, keepdims=True)
     effects /= np.where(lengths > 0, lengths, 1.0)
     eigenvalues, directions = np.linalg.eigh(effects @ effects.T)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mccover.arrays import Floats
 from mccover.model.constraints import Constraint
-from mccover.model.native import NativeDraft
+from mccover.model.native import NativeModel
 from mccover.model.samples import Sample
 
 UNBOUNDED = (-inf, inf)
@@ -38,7 +38,7 @@ class Draft:
     parameters: dict[str, Parameter] = field(default_factory=dict)
     # Names that stand for several parameters. The reader itself fixes those that stand for none.
     groups: dict[str, list[str]] = field(default_factory=dict)
-    native: NativeDraft | None = None
+    native: NativeModel | None = None
     # Samples of yield 0 that carry noise which the input leaves in doubt. No fit includes them.
     doubtful: list[Sample] = field(default_factory=list)
     channel_sizes: list[int] = field(default_factory=list)  # none: all bins are one channel

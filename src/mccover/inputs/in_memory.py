@@ -11,8 +11,8 @@ from mccover.inputs.histograms.description import Description
 from mccover.inputs.histograms.histogram import Histogram, numbered
 from mccover.inputs.histograms.processes import analysis_of
 from mccover.inputs.histograms.uhi import from_uhi
+from mccover.inputs.validation.messages import validated
 from mccover.model.analysis import Analysis
-from mccover.validation.messages import validated
 
 
 def from_arrays(

@@ -56,10 +56,8 @@ def _unpadded(sample: Sample, weight: float) -> Sample:
     is_exact = (variances == 0) & (weight > 0)
     padded = tiny & (_is_round(yields) | is_exact) & ~one_event & ~several_events
     if sample.exponents:  # These are ratios to the padding, so a real variation would go with it.
-        sizes, runs = sample.exponents.table.sizes, sample.exponents.runs
         for i in np.flatnonzero(padded):
-            start, _, count = runs[i]
-            largest = np.abs(sizes[start : start + count]).max(initial=0)
+            largest = abs(sample.exponents.sizes[[i]]).max() if sample.exponents.sizes.size else 0
             padded[i] = largest < np.log(_REAL_VARIATION / yields[i])
     if not padded.any():
         return sample

@@ -9,8 +9,8 @@ from mccover.errors import InputError
 from mccover.inputs.datacard import lines
 from mccover.inputs.options import Adjustments, ByName, Options
 from mccover.inputs.table import columns
+from mccover.inputs.validation.text_file import read_text, require_file
 from mccover.model.analysis import Analysis
-from mccover.validation.text_file import read_text, require_file
 
 _CARD, _WORKSPACE, _TENSORS, _DESCRIBED = "datacard", "workspace", "rabbit file", "table or YAML"
 # The options that only one kind of file takes.

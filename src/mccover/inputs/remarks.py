@@ -9,7 +9,6 @@ from mccover.errors import listing
 from mccover.inputs.draft import Draft
 from mccover.model.base import Model
 from mccover.model.samples import Sample
-from mccover.model.tangent import combined
 
 UNUSED_VARIATIONS = "variations is not used: no shape leaves its MC variance open."
 ONE_EVENT = 0.98  # the effective count of a single MC event whose error was rounded
@@ -43,8 +42,8 @@ def notices(draft: Draft, model: Model) -> Iterator[str]:
         yield f"Negative yields are kept, under a Gaussian constraint: {listing(negative, 4)}."
     if draft.data is not None and (draft.data != np.round(draft.data)).any():
         yield "The data are not whole numbers. They are taken as Poisson counts all the same."
-    if np.isfinite(width := model.prior_width[0]):
-        yield f"The POI {model.parameter_names[0]} has a prior of width {width:g}."
+    if np.isfinite(width := model.prior_width[model.poi_index]):
+        yield f"The POI {model.poi} has a prior of width {width:g}."
 
 
 def note_mc_ratio(draft: Draft, mc_ratio: float, without_variances: list[str]) -> None:
@@ -67,7 +66,7 @@ def warnings(draft: Draft, model: Model) -> Iterator[str]:
             f"The nominal value of {listing(names)} lies outside its bounds. Asimov data and toys "
             "are made there, where native cannot follow. Change one with --set or --range."
         )
-    total_variance = combined(model.nominal_coefficients**2, model.variances)
+    total_variance = model.noise.variance_of(model.nominal_coefficients)
     if (negative := model.prediction(model.nominal) < 0).any():
         yield (
             f"The sum of all processes is negative in {name_bins(model.bin_labels, negative)}, "

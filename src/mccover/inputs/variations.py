@@ -9,7 +9,7 @@ from scipy import special
 
 from mccover.arrays import Flags, Floats
 from mccover.inputs.padding import LARGEST, is_tiny
-from mccover.model.curves import Curve, bend, line
+from mccover.model.interpolation import Interpolation, line, smooth_abs
 from mccover.model.samples import Template
 
 TOO_SMOOTH = 0.5  # a `noise_ceiling` that contradicts independent samples
@@ -47,14 +47,14 @@ class Variation:
     acts: Flags | bool = True  # False in bins that it is known to leave alone
 
     @property
-    def odd_term(self) -> tuple[Curve, float]:
+    def odd_term(self) -> tuple[Interpolation, float]:
         """The weight of ``(up − down)/2``: a curve and its size."""
         return line(self.parameter, self.origin), 1 / self.step
 
     @property
-    def even_term(self) -> tuple[Curve, float]:
+    def even_term(self) -> tuple[Interpolation, float]:
         """The weight of ``(up + down)/2 − nominal``."""
-        return bend(self.parameter, self.origin, self.step * self.smoothing), self.smoothing
+        return smooth_abs(self.parameter, self.origin, self.step * self.smoothing), self.smoothing
 
 
 def straight_template(nominal: Template, variation: Variation) -> Template:

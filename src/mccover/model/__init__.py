@@ -1,1 +1,1 @@
-"""The template model with its exact coefficients, the paper's toy and the denoised truth."""
+"""The model: its parameters, its prediction with derivatives, and the MC noise of its templates."""

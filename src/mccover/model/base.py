@@ -1,21 +1,19 @@
 """The one model that the paper's toy and every user's analysis are instances of."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from mccover.arrays import Flags, Floats
+from mccover.arrays import Flags, Floats, Ints
+from mccover.errors import InputError, suggestion
 from mccover.model.constraints import Constraints
-from mccover.model.effects import Effects
-from mccover.model.native import BinParameters
-from mccover.model.tangent import Tangent, combined
-
-# A yield of fewer effective MC events is what cancelling weights or a floor have left of 0, and
-# no count. Like a yield of 0, it gets a Gaussian constraint.
-_FEWEST_EVENTS = 0.01
+from mccover.model.linearisation import Linearisation
+from mccover.model.native import NativeModel
+from mccover.model.noise import Noise
 
 
 class Part(NamedTuple):
@@ -35,45 +33,32 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model(ABC):
-    """A prediction ``f = Σⱼ cⱼ(p) Tⱼ``, where ``p[0]`` is the parameter of interest (POI).
-
-    The subclasses differ in ``c(p)`` alone.
-    """
+    """A prediction ``f = Σⱼ cⱼ(p) Tⱼ``. The subclasses differ in ``c(p)`` alone."""
 
     templates: Floats  # (template, bin)
     variances: Floats  # (template, bin): the MC variance of each yield
     signed: Flags  # (template,): a difference of histograms, such as a shape variation
     nominal: Floats  # (parameter,)
-    prior_width: Floats  # (parameter,): inf for a free parameter
+    prior_width: Floats  # (parameter,): of its constraint; inf for a free parameter
     template_names: tuple[str, ...]
     parameter_names: tuple[str, ...]
     bin_labels: tuple[str, ...]
+    poi_index: int = 0  # the place of the parameter of interest; see `with_poi`
     bounds: Floats | None = None  # (parameter, 2); only the native likelihood keeps to them
-    native: BinParameters | None = None  # where the file has a tool of its own
+    native: NativeModel | None = None  # where the file has a tool of its own
 
     is_linear: ClassVar[bool]
 
     @abstractmethod
-    def tangent(self, points: Floats, templates: Floats) -> Tangent:
-        """At each experiment's own point, or at one point for all."""
+    def linearised(self, points: Floats, templates: Floats) -> Linearisation:
+        """The model at points (toy, parameter), with templates (toy, template, bin).
 
-    @abstractmethod
-    def coefficients_at(self, points: Floats, templates: Floats) -> Floats:
-        """(experiment, template, bin), with a bin axis of length 1 where nothing varies on it."""
+        Either may have a single row, which then holds for all toys.
+        """
 
     @abstractmethod
     def strengths(self, parameters: Floats) -> dict[str, float]:
         """The factor on each process."""
-
-    @property
-    @abstractmethod
-    def effects(self) -> Effects:
-        """``c(p)``, for the kernels."""
-
-    @property
-    def constraints(self) -> Constraints:
-        widths = np.array(self.prior_width, dtype=float)
-        return Constraints(widths, widths, np.zeros(len(widths), dtype=bool))
 
     @property
     @abstractmethod
@@ -93,14 +78,73 @@ class Model(ABC):
         return len(self.bin_labels)
 
     @property
+    def poi(self) -> str:
+        """The name of the parameter of interest."""
+        return self.parameter_names[self.poi_index]
+
+    def with_poi(self, name: str) -> Self:
+        """The same model, with another parameter of interest."""
+        return replace(self, poi_index=self.index_of(name))
+
+    def index_of(self, name: str) -> int:
+        """The place of a parameter on every axis of parameters."""
+        if name not in self.parameter_names:
+            raise InputError(
+                f"Unknown parameter {name!r}. {suggestion(name, self.parameter_names)}"
+            )
+        return self.parameter_names.index(name)
+
+    def mask_of(self, names: Iterable[str]) -> Flags:
+        """True at the named parameters."""
+        mask = np.zeros(self.n_parameters, dtype=bool)
+        mask[[self.index_of(name) for name in names]] = True
+        return mask
+
+    @cached_property
+    def is_poi(self) -> Flags:
+        return self.mask_of([self.poi])
+
+    @property
+    def poi_axis(self) -> Floats:
+        """The unit vector along the POI."""
+        return self.is_poi.astype(float)
+
+    @cached_property
+    def constraints(self) -> Constraints:
+        widths = np.array(self.prior_width, dtype=float)
+        return Constraints(widths, widths, np.zeros(len(widths), dtype=bool))
+
+    @cached_property
+    def constraint_precision(self) -> Floats:
+        """``1/s²`` for each parameter, 0 for a free one."""
+        return self.prior_width**-2.0
+
+    @cached_property
+    def noise(self) -> Noise:
+        return Noise.of(self.templates, self.variances, self.signed)
+
+    @cached_property
+    def noisy_rows(self) -> Ints:
+        """The templates that are processes, or have a variance. All others are exact variations."""
+        return np.flatnonzero(~self.signed | self.variances.any(axis=1))
+
+    def noisy_part(self, sheet: Floats) -> Floats:
+        """The `noisy_rows` of a sheet (toy, template, bin)."""
+        is_whole = len(self.noisy_rows) == self.n_templates
+        return sheet if is_whole else sheet.take(self.noisy_rows, axis=1)
+
+    def with_noisy_part(self, sheet: Floats | float, part: Floats) -> Floats:
+        """A sheet whose `noisy_rows` are replaced."""
+        if len(self.noisy_rows) == self.n_templates:
+            return part
+        whole = np.empty((len(part), *self.templates.shape))
+        whole[:], whole[:, self.noisy_rows] = sheet, part
+        return whole
+
+    @property
     def is_costly(self) -> bool:
         """Whether one step of a fit takes a good part of a second."""
         return False
-
-    @cached_property
-    def prior_precision(self) -> Floats:
-        """``1/s²`` for each parameter, 0 for a free one."""
-        return self.prior_width**-2.0
 
     @property
     def positive_yields(self) -> Flags:
@@ -111,25 +155,9 @@ class Model(ABC):
         """Where every process is 0."""
         return np.logical_not(self.templates[~self.signed].any(axis=0))
 
-    @cached_property
-    def event_weights(self) -> Floats:
-        """``V/ν`` where a yield is a scaled Poisson count; 0 where it is Gaussian or exact."""
-        return self.event_weights_of(self.templates, self.variances)
-
-    def event_weights_of(self, templates: Floats, variances: Floats) -> Floats:
-        """The same for other sums of weights, and of their squares; leading axes are kept."""
-        counted = (templates > 0) & (templates**2 >= _FEWEST_EVENTS * variances)
-        counted &= ~self.signed[:, None]
-        return np.divide(variances, templates, out=np.zeros(counted.shape), where=counted)
-
-    @cached_property
-    def gaussian_variances(self) -> Floats:
-        """The variance of each yield that is not a count; 0 for the others."""
-        return np.where(self.event_weights > 0, 0.0, self.variances)
-
-    def variances_of(self, templates: Floats) -> Floats:
-        """The variances that come with redrawn templates, whose event weights are this model's."""
-        return templates * self.event_weights + self.gaussian_variances
+    def coefficients_at(self, points: Floats, templates: Floats) -> Floats:
+        """(toy, template, bin), with a bin axis of length 1 where nothing varies on it."""
+        return self.linearised(points, templates).coefficients
 
     @cached_property
     def nominal_coefficients(self) -> Floats:
@@ -138,8 +166,8 @@ class Model(ABC):
 
     def prediction(self, parameters: Floats) -> Floats:
         """The expected count in each bin; leading axes of the parameters are kept."""
-        points, templates = np.reshape(parameters, (-1, self.n_parameters)), self.templates[None]
-        expected = combined(self.coefficients_at(points, templates), templates)
+        points = np.reshape(parameters, (-1, self.n_parameters))
+        expected = self.linearised(points, self.templates[None]).prediction
         return expected.reshape(*np.shape(parameters)[:-1], self.n_bins)
 
     def unstacked(self, sheets: Floats) -> Floats:

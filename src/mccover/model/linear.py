@@ -6,16 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from mccover.arrays import Floats
+from mccover.linalg import weighted_gram
 from mccover.model.base import Model, Part
-from mccover.model.curves import line
-from mccover.model.effects import Effects, effects_of
-from mccover.model.samples import Sample, Template
-from mccover.model.tangent import Tangent
+from mccover.model.linearisation import Linearisation
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LinearModel(Model):
-    """``c = offset + mixing @ p``, with Gaussian priors."""
+    """``c = offset + mixing @ p``, with Gaussian constraints."""
 
     offset: Floats  # (template,)
     mixing: Floats  # (template, parameter)
@@ -26,12 +24,8 @@ class LinearModel(Model):
         """The coefficient of each template; leading axes of the parameters are kept."""
         return self.offset + _mixed(self.mixing, parameters)
 
-    def coefficients_at(self, points: Floats, templates: Floats) -> Floats:
-        return self.coefficients(points)[:, :, None]
-
-    def tangent(self, points: Floats, templates: Floats) -> Tangent:
-        """The model is its own tangent everywhere, and is always taken from its nominal point."""
-        return _LinearTangent(self.nominal[None], self.nominal_coefficients[None], self.mixing)
+    def linearised(self, points: Floats, templates: Floats) -> Linearisation:
+        return _Linearisation(self, points, templates)
 
     def strengths(self, parameters: Floats) -> dict[str, float]:
         coefficients = self.coefficients(parameters)
@@ -42,29 +36,29 @@ class LinearModel(Model):
         names = enumerate(self.template_names)
         return tuple(Part(name, name, row, 0, self.n_bins) for row, name in names)
 
+
+class _Linearisation(Linearisation):
+    def __init__(self, model: LinearModel, points: Floats, templates: Floats) -> None:
+        self._model, self.point, self.templates = model, points, templates
+
     @cached_property
-    def effects(self) -> Effects:
-        """One sample without factors."""
-        names, templates = self.parameter_names, []
-        for j, name in enumerate(self.template_names):
-            terms = {line(names[a]): self.mixing[j, a] for a in np.flatnonzero(self.mixing[j])}
-            yields, variances = self.templates[j], self.variances[j]
-            templates.append(Template(name, yields, variances, self.offset[j], terms))
-        sample = Sample("", range(self.n_bins), templates)
-        return effects_of([sample], np.arange(self.n_templates), names, {})
-
-
-@dataclass(frozen=True, eq=False)
-class _LinearTangent:
-    point: Floats
-    coefficients: Floats
-    mixing: Floats
+    def coefficients(self) -> Floats:
+        return self._model.coefficients(self.point)[:, :, None]
 
     def change(self, steps: Floats) -> Floats:
-        return _mixed(self.mixing, steps)[:, :, None]
+        return _mixed(self._model.mixing, steps)[:, :, None]
 
-    def jacobian(self, templates: Floats) -> Floats:
-        return self.mixing.T @ templates
+    def jacobian(self, sheet: Floats | None = None) -> Floats:
+        return self._model.mixing.T @ (self.templates if sheet is None else sheet)
+
+    def curvature(self, gradients: Floats, losses: Floats | None = None) -> Floats:
+        mixing = self._model.mixing
+        if losses is None:
+            return np.zeros((len(gradients), mixing.shape[1], mixing.shape[1]))
+        return weighted_gram(np.broadcast_to(mixing, (len(losses), *mixing.shape)), -losses.sum(2))
+
+    def prediction_curvature(self, weights: Floats) -> Floats:
+        return self.curvature(weights)
 
 
 def _mixed(mixing: Floats, parameters: Floats) -> Floats:

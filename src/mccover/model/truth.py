@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mccover.arrays import Floats
+from mccover.arrays import Floats, quotient
 from mccover.errors import InputError, listing
 from mccover.model.base import Model
-from mccover.model.projection import Projection, project_asimov
+from mccover.model.linearised_fit import LinearisedFit, linearised_asimov_fit
 
 _FAR_SIGMAS, _FAR_YIELD = 5, 0.1
 
@@ -19,13 +19,13 @@ class OnlyNoiseError(InputError):
 
 def shifted_parameters(model: Model, shift: float) -> Floats:
     """The nominal parameters, with the POI moved by `shift` times the exact-MC error σ̄."""
-    sigma = project_asimov(model, model.nominal).sigma[0]
+    sigma = linearised_asimov_fit(model, model.nominal).sigma[0]
     if not np.isfinite(sigma):
         raise InputError("The templates are too alike to measure the POI: its error is infinite.")
     parameters = model.nominal.copy()
-    parameters[0] += shift * sigma
+    parameters[model.poi_index] += shift * sigma
 
-    moved = f"Shift {shift:g} moves {model.parameter_names[0]} to {parameters[0]:.4g}"
+    moved = f"Shift {shift:g} moves {model.poi} to {parameters[model.poi_index]:.4g}"
     remedy = (
         f"Give the config smaller `shifts`, or drop those of this sign; one unit is {sigma:.4g}."
     )
@@ -42,13 +42,13 @@ def shifted_parameters(model: Model, shift: float) -> Floats:
     return parameters
 
 
-def truth_warnings(fit: Projection) -> Iterator[str]:
+def truth_warnings(fit: LinearisedFit) -> Iterator[str]:
     """Toys are drawn at the nominal parameters, which the fit to the data may rule out."""
     model = fit.model
     moves = fit.parameters[0] - model.nominal
 
     def changes_a_yield(k: int) -> bool:
-        change = fit.tangent.change(moves * np.eye(1, len(moves), k))[0]
+        change = fit.linearisation.change(moves * np.eye(1, len(moves), k))[0]
         return bool(np.abs(change[~model.signed]).max() > _FAR_YIELD)
 
     far = np.flatnonzero(moves**2 > _FAR_SIGMAS**2 * np.diag(fit.covariance[0])).tolist()
@@ -65,23 +65,21 @@ def truth_warnings(fit: Projection) -> Iterator[str]:
 
 def denoised(model: Model) -> Model:
     """Remove from observed templates the excess shape that their noise adds along the POI."""
-    fit = project_asimov(model, model.nominal)
+    fit = linearised_asimov_fit(model, model.nominal)
     shape, shape_variance = fit.shape[0], fit.shape_variance[0]
-    if fit.noise[0] == 0:
+    if fit.noise_curvature[0] == 0:
         return model
-    if not fit.noise[0] < fit.curvature[0]:
+    if not fit.noise_curvature[0] < fit.curvature[0]:
         raise OnlyNoiseError(
-            f"MC noise explains all of the shape that measures {model.parameter_names[0]}, so "
+            f"MC noise explains all of the shape that measures {model.poi}, so "
             "there is no denoised truth. Use `truth: observed`, which flatters the coverage, "
             "or more MC."
         )
     # Where priors carry the measurement, all of the shape may be noise.
     apparent = np.sum(fit.weights[0] * shape**2)
-    real_share = 1 - fit.noise[0] / apparent if apparent > fit.noise[0] else 0.0
+    real_share = 1 - fit.noise_curvature[0] / apparent if apparent > fit.noise_curvature[0] else 0.0
     excess = (1 - np.sqrt(real_share)) * shape
-    per_variance = np.divide(
-        excess, shape_variance, out=np.zeros_like(shape), where=shape_variance > 0
-    )
-    templates = model.templates - fit.direction[0] * model.variances * per_variance
+    per_variance = quotient(excess, shape_variance)
+    templates = model.templates - model.noise.times(fit.direction[0]) * per_variance
     templates = np.where(model.positive_yields, np.maximum(templates, 0.0), templates)
-    return replace(model, templates=templates, variances=model.variances_of(templates))
+    return replace(model, templates=templates, variances=model.noise.following(templates).variances)

@@ -72,8 +72,8 @@ def _joined(parts: list[Part], sheet: Floats) -> Floats:
 
 def _most_relevant(model: Model, group: dict[str, list[Part]]) -> list[str]:
     """Those that the POI scales, then the largest."""
-    tangent = model.tangent(model.nominal[None], model.templates[None])
-    by_poi = tangent.change(np.eye(1, model.n_parameters))[0] * model.templates
+    at_nominal = model.linearised(model.nominal[None], model.templates[None])
+    by_poi = at_nominal.change(model.poi_axis[None])[0] * model.templates
 
     def rank(label: str) -> tuple[bool, float]:
         parts = group[label]

@@ -8,7 +8,7 @@ import xarray as xr
 from campaigns import damage
 from zarr.storage import ZipStore
 
-from mccover.campaign.storage import patience
+from mccover.campaign.storage import retry
 from mccover.campaign.storage import store as store_module
 from mccover.campaign.storage.manifest import is_current, write_manifest
 from mccover.campaign.storage.store import Layout, Store, blocks
@@ -49,15 +49,15 @@ def store(tmp_path):
 def test_a_finished_store_is_one_file_that_plain_xarray_reads(store):
     write(store, range(6, 8), range(8, 9))
     store.merge(9)
-    (piece,) = store.path.iterdir()
-    assert piece.name == "0-9.zarr.zip"
-    with ZipStore(piece) as group:
+    (segment,) = store.path.iterdir()
+    assert segment.name == "0-9.zarr.zip"
+    with ZipStore(segment) as group:
         opened = xr.open_zarr(group, consolidated=False).load()
     assert opened["values"].dims == ("toy", "bin")
     np.testing.assert_array_equal(opened["values"], VALUES[:9])
     np.testing.assert_array_equal(opened["flag"], VALUES[:9, 0] > 5)
     np.testing.assert_array_equal(opened["status"], [1] * 9)
-    assert (opened.attrs["format_version"], opened.attrs["note"]) == (2, "hello")
+    assert (opened.attrs["format_version"], opened.attrs["note"]) == (3, "hello")
 
 
 def test_a_block_is_extended_and_never_shortened(store):
@@ -90,13 +90,13 @@ def test_a_damaged_chunk_is_named_and_only_its_block_is_missing(store, chunk):
     assert_holds(store, range(6))
 
 
-def test_no_damage_to_a_piece_gives_other_numbers(store):
-    piece = store.path / "0-6.zarr.zip"
-    good = piece.read_bytes()
+def test_no_damage_to_a_segment_gives_other_numbers(store):
+    segment = store.path / "0-6.zarr.zip"
+    good = segment.read_bytes()
     flipped = [good[:i] + bytes([good[i] ^ 0x81]) + good[i + 1 :] for i in range(0, len(good), 3)]
     refused = 0
     for content in [b"", good[:-1], good[1:], good[: len(good) // 2], *flipped]:
-        piece.write_bytes(content)
+        segment.write_bytes(content)
         try:
             assert_holds(Store(store.path), range(6))
         except DamagedStoreError:
@@ -105,7 +105,7 @@ def test_no_damage_to_a_piece_gives_other_numbers(store):
     assert refused > len(flipped) / 2
 
 
-def test_a_renamed_piece_is_not_taken_for_other_toys(store):
+def test_a_renamed_segment_is_not_taken_for_other_toys(store):
     write(store, range(8, 12))
     (store.path / "8-12.zarr.zip").rename(store.path / "12-16.zarr.zip")
     assert store.count_finished(99) == 6
@@ -138,33 +138,33 @@ def test_an_interrupted_merge_loses_nothing_and_the_next_tidies_up(store, monkey
 @pytest.mark.parametrize(
     "use", [lambda store: assert_holds(store, range(8)), lambda store: store.merge(8)]
 )
-def test_a_piece_that_shows_late_is_waited_for(store, monkeypatch, use):
+def test_a_segment_that_shows_late_is_waited_for(store, monkeypatch, use):
     write(store, range(6, 8))
-    piece = store.path / "6-8.zarr.zip"
-    hidden = piece.rename(store.path / "hidden")
+    segment = store.path / "6-8.zarr.zip"
+    hidden = segment.rename(store.path / "hidden")
     with pytest.raises(DamagedStoreError, match="toy 6 is not computed"):
-        use(Store(store.path, patience=0.05))
+        use(Store(store.path, retry_seconds=0.05))
     pauses = []
 
     def sleep(seconds):
         pauses.append(seconds)
         if len(pauses) == 3:
-            hidden.rename(piece)
+            hidden.rename(segment)
 
-    monkeypatch.setattr(patience.time, "sleep", sleep)
-    use(Store(store.path, patience=600))
+    monkeypatch.setattr(retry.time, "sleep", sleep)
+    use(Store(store.path, retry_seconds=600))
     assert len(pauses) == 3
 
 
 def test_runs_that_share_a_store_without_a_lock_each_end_with_their_rows(tmp_path):
     def run(path, length, block, start):
-        store = Store(path, patience=60)
+        store = Store(path, retry_seconds=60)
         start.wait()
         lacking = store.missing(length) if store.is_readable() else [*blocks(range(length), block)]
         random.Random(length).shuffle(lacking)
         for rows in lacking:
             # Its own block size counts only if it is the first to create the store.
-            write(Store(path, patience=60), rows, block=block)
+            write(Store(path, retry_seconds=60), rows, block=block)
         store.merge(length)
         assert_holds(store, range(length))
 

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from campaigns import Study
+from toys import conditional_point
 from workspaces import modifier
 
 from mccover import check, from_arrays, read_analysis
-from mccover.fitting.edges import Scan
-from mccover.fitting.fitted import Fitted
-from mccover.intervals.construct import build_intervals
-from mccover.intervals.methods import METHODS
-from mccover.model.experiments import Experiments
+from mccover.inference.fit_cache import FitCache
+from mccover.inference.methods import METHODS
+from mccover.model.batch import ToyBatch
 
 NATIVE = METHODS["native.plr"]
 WIDE = {"range": "r=-5,5"}
@@ -28,7 +27,7 @@ def published(public_data, file, command=""):
 
 def fitted(path, **options):
     analysis = read_analysis(path, **options)
-    return Fitted(Experiments.observed(analysis.model, analysis.data, analysis.aux))
+    return FitCache(ToyBatch.observed(analysis.model, analysis.data, analysis.aux))
 
 
 @pytest.mark.parametrize(
@@ -46,12 +45,10 @@ def test_combines_intervals(public_data, file, command, options):
     path, theirs = public_data / "combine" / file, published(public_data, file, command)
     if options is None:  # the group is frozen at its best fit
         free, others = fitted(path), read_analysis(path, fix="theo").model.parameter_names
-        best = zip(
-            free.experiments.model.parameter_names, free[NATIVE.fitter].parameters[0], strict=True
-        )
+        best = zip(free.toys.model.parameter_names, free[NATIVE.spec].parameters[0], strict=True)
         options = {"fix": {name: value for name, value in best if name not in others}}
     fits = fitted(path, **options)
-    ours = build_intervals(NATIVE, 0.682689, fits.experiments, fits)
+    ours = NATIVE.intervals(fits, 0.682689)
     ends = theirs["r_hat"] + np.array([theirs["r_err_down"], theirs["r_err_up"]])
     assert [ours.lower[0], ours.upper[0]] == pytest.approx(ends, abs=0.01 * np.ptp(ends))
 
@@ -61,8 +58,7 @@ def test_combines_intervals(public_data, file, command, options):
 )
 def test_combines_significances(public_data, file):
     fits = fitted(public_data / "combine" / file)
-    scan = Scan(NATIVE.fitter.likelihood, fits.experiments, fits[NATIVE.fitter])
-    assert scan.probe(0).level == pytest.approx(
+    assert conditional_point(fits, NATIVE.spec, 0).level[0] == pytest.approx(
         published(public_data, file)["significance"], abs=0.01
     )
 

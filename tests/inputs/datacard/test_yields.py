@@ -8,11 +8,11 @@ from iminuit import Minuit
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 from scipy.special import xlogy
+from toys import derivatives
 
 from mccover import check
-from mccover.likelihoods.derivatives import derivatives
-from mccover.likelihoods.table import LIKELIHOODS
-from mccover.model.experiments import Experiments
+from mccover.model.batch import ToyBatch
+from mccover.objectives.table import LIKELIHOODS
 
 
 def step(u):
@@ -38,7 +38,7 @@ def predicted(analysis, **values):
 
 
 def native(analysis, **values):
-    observed = Experiments.observed(analysis.model, analysis.data, analysis.aux)
+    observed = ToyBatch.observed(analysis.model, analysis.data, analysis.aux)
     return derivatives(LIKELIHOODS["native"], observed, point(analysis.model, **values)[None])
 
 

@@ -5,15 +5,14 @@ import json
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from toys import conditional_point, derivatives
 from workspaces import Oracle, random_workspace
 
 from mccover import check, read_analysis
 from mccover.assessment.observed import observed_intervals
-from mccover.fitting.edges import Scan
-from mccover.fitting.fitted import Fitted
-from mccover.intervals.methods import METHODS
-from mccover.likelihoods.derivatives import derivatives
-from mccover.model.experiments import Experiments
+from mccover.inference.fit_cache import FitCache
+from mccover.inference.methods import METHODS
+from mccover.model.batch import ToyBatch
 
 NATIVE = METHODS["native.plr"]
 PUBLIC = {
@@ -24,7 +23,7 @@ PUBLIC = {
 
 
 def fitted(analysis):
-    return Fitted(Experiments.observed(analysis.model, analysis.data, analysis.aux))
+    return FitCache(ToyBatch.observed(analysis.model, analysis.data, analysis.aux))
 
 
 def native_interval(fits):
@@ -37,8 +36,8 @@ def assert_same_likelihood(analysis, oracle, seed=0):
     model, fits, rng = analysis.model, fitted(analysis), np.random.default_rng(seed)
     steps = rng.normal(size=(3, model.n_parameters)) * np.minimum(model.prior_width, 1.0)
     steps[:, np.isinf(model.prior_width)] *= 0.1
-    points = np.clip(fits[NATIVE.fitter].parameters + steps, *model.bounds.T)
-    ours = derivatives(NATIVE.fitter.likelihood, fits.experiments[[0, 0, 0]], points).value
+    points = np.clip(fits[NATIVE.spec].parameters + steps, *model.bounds.T)
+    ours = derivatives(NATIVE.spec.likelihood, fits.toys[[0, 0, 0]], points).value
     differences = [oracle.profiled(model.parameter_names, point) for point in points] - ours
     assert np.ptp(differences) < 1e-8
     return differences[0]
@@ -56,7 +55,7 @@ def test_random_workspaces(read, seed):
     analysis, oracle = read(spec), Oracle(spec)
     constant, fits = assert_same_likelihood(analysis, oracle, seed), fitted(analysis)
     ours, (*theirs, their_minimum) = native_interval(fits), oracle.interval()
-    fit, names = fits[NATIVE.fitter], analysis.model.parameter_names
+    fit, names = fits[NATIVE.spec], analysis.model.parameter_names
     minimum = fit.value[0] + constant
     assert minimum < their_minimum + 1e-4
     if np.allclose(ours, theirs, rtol=0, atol=0.01 * (theirs[2] - theirs[1])):
@@ -65,9 +64,8 @@ def test_random_workspaces(read, seed):
         ours[1] <= theirs[1] + 1e-3 and ours[2] >= theirs[2] - 1e-3
     )
     for edge in (edge for edge in ours[1:] if edge not in analysis.model.bounds[0]):
-        scan = Scan(NATIVE.fitter.likelihood, fits.experiments, fit)
-        scan.probe(edge)
-        starts = oracle.point(names, scan.parameters), oracle.point(["mu"], [edge])
+        at_edge = conditional_point(fits, NATIVE.spec, edge).parameters[0]
+        starts = oracle.point(names, at_edge), oracle.point(["mu"], [edge])
         lowest = min(oracle.minuit(start, ["mu"]).fval for start in starts)
         assert lowest - minimum == pytest.approx(1, abs=0.01)
 
@@ -86,8 +84,8 @@ def test_public_workspaces(public_data, name):
     assert_same_likelihood(analysis, oracle)
     assert_same_interval(analysis, oracle)
     model = analysis.model
-    asimov = Fitted(Experiments.asimov(model, model.nominal))
-    assert asimov[NATIVE.fitter].sigma[0] == pytest.approx(PUBLIC[name], rel=1e-3)
+    asimov = FitCache(ToyBatch.asimov(model, model.nominal))
+    assert asimov[NATIVE.spec].sigma[0] == pytest.approx(PUBLIC[name], rel=1e-3)
 
 
 def test_the_ttbar_workspace(public_data):

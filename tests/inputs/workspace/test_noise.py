@@ -33,7 +33,7 @@ def test_a_measurement_may_set_or_fix_the_bin_errors(spec, read):
 def test_a_negative_yield_keeps_the_error_that_pyhf_drops(spec, read):
     spec["channels"][1]["samples"][0]["data"][0] = -50
     model = read(spec).model
-    assert by_name(model, model.gaussian_variances)["CR/top"][3] == 16
+    assert by_name(model, model.noise.gaussian_variances)["CR/top"][3] == 16
 
 
 def tilted(noise, mirrored=False, n_bins=400):
@@ -71,7 +71,7 @@ def test_the_user_may_say_how_the_variations_were_made(read, mirrored, variance)
     model = independent.model
     at = np.array([0.7])
     assert_allclose(model.prediction(at), reweighted.model.prediction(at))
-    slopes = model.tangent(model.nominal[None], model.templates[None]).change(np.ones((1, 1)))
+    slopes = model.linearised(model.nominal[None], model.templates[None]).change(np.ones((1, 1)))
     assert_allclose(np.sum(slopes[0] ** 2 * model.variances, axis=0), variance)
 
 

@@ -6,25 +6,24 @@ from functools import cached_property
 
 import numpy as np
 
+from mccover.allocator import reuse_freed_memory
 from mccover.arrays import Floats
+from mccover.assessment.diagnostics.measures import diagnose
 from mccover.campaign.execution.tasks import Task
 from mccover.campaign.planning.costs import block_size
-from mccover.campaign.planning.products import Recipe, Setting
+from mccover.campaign.planning.datasets import Recipe, Setting
 from mccover.campaign.results.templates import load_mc, stored_columns
 from mccover.campaign.results.truth import TRUE_PARAMETERS, load_true_parameters, load_truth
 from mccover.campaign.storage.store import STATUS, Columns, Layout
-from mccover.diagnostics.measures import diagnose
-from mccover.fitting.fitted import Fitted
-from mccover.fitting.fitter import Fitter
-from mccover.fitting.toy_fits import ToyFits, fit_toys
-from mccover.intervals.construct import toy_intervals
-from mccover.intervals.ensembles import EnsembleSummary, run_ensembles
+from mccover.inference.calibration import EnsembleSummary, run_ensembles
+from mccover.inference.estimates import FitSpec
+from mccover.inference.fit_cache import FitCache, ToyFits
 from mccover.model.base import Model
-from mccover.model.experiments import Experiments
+from mccover.model.batch import ToyBatch
 from mccover.model.truth import shifted_parameters
-from mccover.sampling.streams import stream_key
-from mccover.sampling.toys import draw_mc, draw_observations
 from mccover.status import Status
+from mccover.toys.draws import draw_mc, draw_observations
+from mccover.toys.streams import stream_key
 
 # The dimensions of a variable, after the toy.
 _DIMENSIONS = {
@@ -39,18 +38,19 @@ _DIMENSIONS = {
 
 
 def run_task(task: Task) -> None:
-    block = _Block(task.products[0].setting, task.toys)
-    for product in task.products:
-        setting, recipe = product.setting, product.recipe
+    reuse_freed_memory()
+    block = _Block(task.datasets[0].setting, task.toys)
+    for dataset in task.datasets:
+        setting, recipe = dataset.setting, dataset.recipe
         done = np.full(len(task.toys), Status.OK, dtype=np.uint8)
         columns = {STATUS: done, **_COMPUTE[recipe.kind](block, recipe)}
         dimensions = {name: ("toy", *_DIMENSIONS.get(name, ())) for name in columns}
         attributes = setting.attributes(recipe)
         if recipe.kind == "data":
             attributes[TRUE_PARAMETERS] = block.true_parameters.tolist()
-        layout = Layout(dimensions, product.toys, block_size(product), attributes)
-        product.store.create(layout, columns)
-        product.store.write(task.toys, columns)
+        layout = Layout(dimensions, dataset.toys, block_size(dataset), attributes)
+        dataset.store.create(layout, columns)
+        dataset.store.write(task.toys, columns)
 
 
 @dataclass(frozen=True)
@@ -71,13 +71,13 @@ class _Block:
         return shifted_parameters(self.model, self.setting.shift)
 
     @cached_property
-    def experiments(self) -> Experiments:
+    def cache(self) -> FitCache:
         drawn = self.read(Recipe("data"))
         templates, variances = load_mc(self.setting, self.model, self.toys)
-        return Experiments(self.model, templates, drawn["data"], drawn["aux"], variances)
+        return FitCache(ToyBatch(self.model, templates, drawn["data"], drawn["aux"], variances))
 
-    def fits(self, fitter: Fitter) -> ToyFits:
-        return ToyFits(**self.read(Recipe("fits", fitter)))
+    def fits(self, spec: FitSpec) -> ToyFits:
+        return ToyFits(**self.read(Recipe("fits", spec)))
 
     def read(self, recipe: Recipe) -> Columns:
         return self.setting.store(recipe).read(self.toys)
@@ -97,22 +97,22 @@ def _data(block: _Block, _: Recipe) -> Columns:
 
 
 def _diagnostics(block: _Block, _: Recipe) -> Columns:
-    return diagnose(Fitted(block.experiments).projection, block.key("diagnostics"), block.toys)
+    return diagnose(block.cache.linearised_fit, block.key("diagnostics"), block.toys)
 
 
 def _fits(block: _Block, recipe: Recipe) -> Columns:
-    assert recipe.fitter
-    return fit_toys(recipe.fitter, block.experiments, block.true_parameters)._asdict()
+    assert recipe.spec
+    return block.cache.at_truth(recipe.spec, block.true_parameters)._asdict()
 
 
 def _ensembles(block: _Block, recipe: Recipe) -> Columns:
-    assert recipe.fitter
+    assert recipe.spec
     assert recipe.ensemble
     return run_ensembles(
         recipe.ensemble,
-        recipe.fitter,
-        block.experiments,
-        block.fits(recipe.fitter),
+        recipe.spec,
+        block.cache,
+        block.fits(recipe.spec),
         block.true_parameters,
         block.key(f"{recipe.ensemble.name} ensemble"),
         block.toys,
@@ -123,13 +123,11 @@ def _ensembles(block: _Block, recipe: Recipe) -> Columns:
 def _intervals(block: _Block, recipe: Recipe) -> Columns:
     assert recipe.method
     assert recipe.cl
-    fits = {fitter: block.fits(fitter) for fitter in recipe.method.fitters}
+    block.cache.update({spec: block.fits(spec).best for spec in recipe.method.specs})
     summary = None
     if recipe.ensemble:
-        summary = EnsembleSummary(**block.read(Recipe("ensembles", recipe.fitter, recipe.ensemble)))
-    return toy_intervals(
-        recipe.method, recipe.cl, block.experiments, fits, summary, block.true_parameters
-    )._asdict()
+        summary = EnsembleSummary(**block.read(Recipe("ensembles", recipe.spec, recipe.ensemble)))
+    return recipe.method.intervals(block.cache, recipe.cl, summary, block.true_parameters)._asdict()
 
 
 _COMPUTE: dict[str, Callable[[_Block, Recipe], Columns]] = {

@@ -13,13 +13,13 @@ from typing import NamedTuple
 from mccover.campaign.execution.exits import plain_errors
 from mccover.campaign.execution.tasks import Task, prepare_tasks, share
 from mccover.campaign.planning.budget import peak_memory
+from mccover.campaign.planning.datasets import Setting, datasets
 from mccover.campaign.planning.plan import ALGORITHM_VERSIONS, Plan
-from mccover.campaign.planning.products import Setting, products
 from mccover.campaign.results.truth import TRUTH
 from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.lock import locked
 from mccover.campaign.storage.manifest import write_manifest
-from mccover.campaign.storage.patience import patiently
+from mccover.campaign.storage.retry import retried
 from mccover.cluster.dispatch import dispatch
 from mccover.errors import InputError
 
@@ -35,21 +35,21 @@ class Job(NamedTuple):
     threads: int
     manifest: Path
     log: Path
-    patience: float  # seconds to wait for another node's file
+    retry_seconds: float  # seconds to wait for another node's file
 
 
 def compute_toys(job: Job) -> None:
     """Compute what one part of a stage lacks, and write its manifest."""
     with joined(job) as (plan, folders):
-        own = share(products(plan, folders, job.stage), job.part, plan.jobs_per_stage)
+        own = share(datasets(plan, folders, job.stage), job.part, plan.jobs_per_stage)
         tasks = prepare_tasks(own)
-        awaited = {product for task in tasks for product in task.products}
-        for product in own:
-            if product not in awaited:  # A run may have been killed before it could merge.
-                product.store.merge(product.toys)
+        awaited = {dataset for task in tasks for dataset in task.datasets}
+        for dataset in own:
+            if dataset not in awaited:  # A run may have been killed before it could merge.
+                dataset.store.merge(dataset.toys)
         if tasks:
             _compute(tasks, job, plan, folders)
-        stores = [product.store.path for product in own]
+        stores = [dataset.store.path for dataset in own]
         write_manifest(job.manifest, stores, folders.results, folders.scratch)
 
 
@@ -66,9 +66,9 @@ def count_coverage(job: Job) -> None:
 @contextmanager
 def joined(job: Job) -> Iterator[tuple[Plan, Folders]]:
     """Join a run: share its lock, read its plan, and log any failure."""
-    folders = Folders(job.plan_file.absolute().parents[2], job.patience)
+    folders = Folders(job.plan_file.absolute().parents[2], job.retry_seconds)
     with plain_errors(), locked(folders.results, joining=True), _logged(job.log):
-        plan = Plan.model_validate_json(patiently(job.plan_file.read_bytes, job.patience))
+        plan = Plan.model_validate_json(retried(job.plan_file.read_bytes, job.retry_seconds))
         if plan.algorithm_versions != ALGORITHM_VERSIONS:
             raise InputError("mccover was changed during this run. Start the run again.")
         yield plan, folders
@@ -94,17 +94,17 @@ def _compute(tasks: list[Task], job: Job, plan: Plan, folders: Folders) -> None:
     from mccover.campaign.execution.compute import run_task
     from mccover.campaign.execution.progress import progress
 
-    awaited = Counter(product for task in tasks for product in task.products)
+    awaited = Counter(dataset for task in tasks for dataset in task.datasets)
     seconds = sum(task.seconds for task in tasks)
 
     def done(task: Task) -> None:
-        for product in task.products:
-            store = product.store.path.relative_to(folders.stores)
+        for dataset in task.datasets:
+            store = dataset.store.path.relative_to(folders.stores)
             _log.info("computed toys %d:%d of %s", task.toys.start, task.toys.stop, store)
-        for product in task.products:
-            awaited[product] -= 1
-            if not awaited[product]:
-                product.store.merge(product.toys)
+        for dataset in task.datasets:
+            awaited[dataset] -= 1
+            if not awaited[dataset]:
+                dataset.store.merge(dataset.toys)
         advance(task.seconds)
 
     with progress(job.stage, seconds) as advance:

@@ -12,6 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from mccover.cache_folder import cache_folder
 from mccover.campaign.execution.exits import plain_errors
 from mccover.campaign.execution.job import Job
 from mccover.campaign.execution.runner import Runners
@@ -23,21 +24,20 @@ from mccover.campaign.planning.budget import (
     require_time,
 )
 from mccover.campaign.planning.config import load_config
+from mccover.campaign.planning.datasets import STAGES, Setting
 from mccover.campaign.planning.from_config import make_plan
 from mccover.campaign.planning.plan import Plan
-from mccover.campaign.planning.products import STAGES, Setting
 from mccover.campaign.results.printout import print_results
 from mccover.campaign.results.truth import save_truth
 from mccover.campaign.storage.atomic import remove_folder, write_file
 from mccover.campaign.storage.folders import CONFIG_VARIABLE, RESULTS, Folders
 from mccover.campaign.storage.lock import claimed, locked
 from mccover.campaign.storage.manifest import is_current
-from mccover.campaign.storage.patience import patiently
+from mccover.campaign.storage.retry import retried
 from mccover.cluster.executor import executor_jobs
 from mccover.cluster.rendezvous import NFS_SECONDS
 from mccover.cluster.settings import PROCESS_BYTES
 from mccover.cluster.supervised import shared_cluster
-from mccover.compiled.cache_folder import cache_folder
 from mccover.model.base import Model
 
 # A cluster job reads the Snakefile anew. It must follow its run's plan, even if the config has
@@ -59,7 +59,7 @@ class Run:
         self._held.callback(self._runners.close)
         self._truths: Mapping[str, Model] = {}
         if not workflow.is_main_process and _PLAN_VARIABLE in os.environ:
-            text = patiently(Path(os.environ[_PLAN_VARIABLE]).read_bytes, NFS_SECONDS)
+            text = retried(Path(os.environ[_PLAN_VARIABLE]).read_bytes, NFS_SECONDS)
             self.plan = Plan.model_validate_json(text)
         else:
             files = [*filter(None, [os.getenv(CONFIG_VARIABLE)]), *workflow.overwrite_configfiles]
@@ -130,9 +130,9 @@ class Run:
     ) -> None:
         """Carry out a job by `module:function`, in a process that this one's jobs share."""
         least = 0 if self.plan.cluster.kind == "local" else NFS_SECONDS
-        patience = max(least, self._workflow.execution_settings.latency_wait)
+        retry_seconds = max(least, self._workflow.execution_settings.latency_wait)
         files = self.manifest(stage, part), self.log(stage, part)
-        job = Job(self.plan_file, stage, int(part), threads, *files, patience)
+        job = Job(self.plan_file, stage, int(part), threads, *files, retry_seconds)
         self._runners.call(function, job, resources.tmpdir)
 
     def finish(self) -> None:

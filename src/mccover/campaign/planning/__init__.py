@@ -1,1 +1,1 @@
-"""From a config to the products that a campaign needs, and their cost."""
+"""From a config to the datasets that a campaign needs, and their cost."""

@@ -9,14 +9,14 @@ import psutil
 from rich.filesize import decimal
 
 from mccover.campaign.planning.costs import block_size, bytes_per_toy, memory_bytes, seconds_per_toy
+from mccover.campaign.planning.datasets import STAGES, datasets
 from mccover.campaign.planning.plan import Plan
-from mccover.campaign.planning.products import STAGES, products
 from mccover.campaign.storage.folders import Folders
 from mccover.cluster.units import clock, mebibytes
 from mccover.errors import InputError
 
 _FILE_BYTES = 4096  # the least that a file takes
-_FILES_PER_STORE = 2  # its folder, and its one piece
+_FILES_PER_STORE = 2  # its folder, and its one segment
 _ESTIMATE_FACTOR = 3  # by which a time may be off
 _SUMMARY_BYTES_PER_TOY = 400  # the last stage holds all diagnostics of a point at once
 
@@ -36,20 +36,20 @@ def budgets(plan: Plan, folders: Folders, *, from_scratch: bool = False) -> dict
     """Unless `from_scratch`, read the stores and verify each chunk."""
     found = {}
     for stage in STAGES:
-        done, left, seconds, size, files, pieces, largest = 0, 0, 0.0, 0, 0, 0, 0
-        for product in products(plan, folders, stage):
-            finished = 0 if from_scratch else product.store.count_finished(product.toys)
-            rest = product.toys - finished
+        done, left, seconds, size, files, segments, largest = 0, 0, 0.0, 0, 0, 0, 0
+        for dataset in datasets(plan, folders, stage):
+            finished = 0 if from_scratch else dataset.store.count_finished(dataset.toys)
+            rest = dataset.toys - finished
             done, left = done + finished, left + rest
-            seconds += rest * seconds_per_toy(product)
-            size += rest * bytes_per_toy(product)
+            seconds += rest * seconds_per_toy(dataset)
+            size += rest * bytes_per_toy(dataset)
             files += 0 if finished else _FILES_PER_STORE
-            pieces += math.ceil(rest / block_size(product))
+            segments += math.ceil(rest / block_size(dataset))
             if rest:
-                largest = max(largest, product.toys * bytes_per_toy(product))
-        # A store is there twice while its pieces are merged.
-        size += (files + pieces) * _FILE_BYTES + largest
-        found[stage] = Budget(done, left, seconds, size, files, pieces)
+                largest = max(largest, dataset.toys * bytes_per_toy(dataset))
+        # A store is there twice while its segments are merged.
+        size += (files + segments) * _FILE_BYTES + largest
+        found[stage] = Budget(done, left, seconds, size, files, segments)
     return found
 
 
@@ -89,12 +89,12 @@ def require_time(plan: Plan, folders: Folders) -> None:
     if not plan.cluster.is_batch:
         return
     for stage in STAGES:
-        for product in products(plan, folders, stage):
-            needed = seconds_per_toy(product)
+        for dataset in datasets(plan, folders, stage):
+            needed = seconds_per_toy(dataset)
             is_hopeless = needed > _ESTIMATE_FACTOR * plan.cluster.longest_task
-            if is_hopeless and product.store.count_finished(product.toys) < product.toys:
+            if is_hopeless and dataset.store.count_finished(dataset.toys) < dataset.toys:
                 raise InputError(
-                    f"cluster: one toy of {product.store.path.name} takes about "
+                    f"cluster: one toy of {dataset.store.path.name} takes about "
                     f"{clock(f'{needed:.0f}s')}, and a task may take "
                     f"{clock(f'{plan.cluster.longest_task}s')} of the walltime of "
                     f"{plan.cluster.walltime}. Raise walltime, or lower ensemble_toys."

@@ -10,11 +10,11 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from mccover.campaign.storage.folders import STORE, workflow_root
 from mccover.cluster.settings import ClusterSettings
 from mccover.errors import InputError
+from mccover.inference.methods import method_named
 from mccover.inputs.limits import MAX_BINS
 from mccover.inputs.options import Adjustments
-from mccover.intervals.methods import method_named
-from mccover.validation.messages import validated
-from mccover.validation.yaml_file import load_yaml
+from mccover.inputs.validation.messages import validated
+from mccover.inputs.validation.yaml_file import load_yaml
 
 MAX_TOYS = 10**9  # a toy's number is one 32-bit word of the random counter
 WEIGHT_KEYS = ("weight_spread", "negative_fraction")

@@ -1,11 +1,10 @@
 """Rough costs of a toy, to size blocks, share out jobs and estimate. No result uses them."""
 
+from mccover.campaign.planning.datasets import Dataset
 from mccover.campaign.planning.plan import Size
-from mccover.campaign.planning.products import Product
 from mccover.cluster.settings import PROCESS_BYTES
-from mccover.fitting.fitter import Fitter
-from mccover.intervals.methods import Construction
-from mccover.likelihoods.table import Family
+from mccover.inference.estimates import FitSpec
+from mccover.objectives.binned import MOST_FUSED
 
 # Each divides those before it, so that a task's toys lie within one chunk of its inputs.
 BLOCK_SIZES = (2000, 1000, 500, 100, 50, 10, 5, 1)
@@ -20,43 +19,40 @@ _FIT = 1.5e-5
 _EDGES = 4e-5
 _INNER_TOY = 1e-6
 _MINUIT = 5e-4
-_SLOWER = {Family.POISSON_TOTAL: 2.0, Family.POISSON_BB: 6.0, Family.NATIVE: 6.0}
-_SLOWER[Family.PAIRS] = 8.0
+_SLOWER = {"poisson": 2.0, "poisson_bblite": 2.0, "poisson_bb": 6.0, "native": 6.0, "pairs": 12.0}
 _FEW_EVENTS_BINS = 50  # a guess: larger models seldom need the toys that `quoted` may draw
-_FUSED_TEMPLATES = 8
 _CURVED = 3.0  # for more steps, and for the search for other minima
-_NO_SEARCH = (Construction.HESSIAN, Construction.SANDWICH, Construction.HEURISTIC)
 
 
-def seconds_per_toy(product: Product) -> float:
-    recipe, size = product.recipe, product.setting.size
-    if recipe.fitter is None:
+def seconds_per_toy(dataset: Dataset) -> float:
+    recipe, size = dataset.recipe, dataset.setting.size
+    if recipe.spec is None:
         if recipe.kind == "diagnostics":
             return _DIAGNOSE * _relative_work(size)
         drawn = size.templates * size.bins if recipe.kind == "templates" else size.bins
         return _DRAW * (drawn + size.parameters) / 400
     if recipe.method is not None:
-        if recipe.method.interval.construction in _NO_SEARCH:
+        if recipe.method.statistic is None:
             return _FIT * _relative_work(size)
-        return _fitting(_EDGES, recipe.fitter, size)
+        return _fitting(_EDGES, recipe.spec, size)
     if recipe.ensemble is not None:
         if recipe.ensemble.only_few_events and size.bins > _FEW_EVENTS_BINS:
-            return _fitting(_FIT, recipe.fitter, size)
+            return _fitting(_FIT, recipe.spec, size)
         draws = 2.0 if recipe.ensemble.redraws_mc or recipe.ensemble.redraws_nuisances else 1.0
-        return product.setting.ensemble_toys * draws * _fitting(_INNER_TOY, recipe.fitter, size)
-    return _fitting(_FIT, recipe.fitter, size)
+        return dataset.setting.ensemble_toys * draws * _fitting(_INNER_TOY, recipe.spec, size)
+    return _fitting(_FIT, recipe.spec, size)
 
 
-def bytes_per_toy(product: Product) -> int:
+def bytes_per_toy(dataset: Dataset) -> int:
     """On disk, before compression."""
-    return 8 * _stored_numbers(product) + 1
+    return 8 * _stored_numbers(dataset) + 1
 
 
-def block_size(product: Product) -> int:
+def block_size(dataset: Dataset) -> int:
     """The toys in each block of a new store."""
     most = min(
-        _BLOCK_SECONDS / seconds_per_toy(product),
-        _BLOCK_NUMBERS / _working_numbers(product.setting.size),
+        _BLOCK_SECONDS / seconds_per_toy(dataset),
+        _BLOCK_NUMBERS / _working_numbers(dataset.setting.size),
     )
     return next((size for size in BLOCK_SIZES if size <= most), 1)
 
@@ -67,15 +63,15 @@ def memory_bytes(size: Size, ensemble_toys: int, threads: int) -> int:
     return PROCESS_BYTES + threads * _COPIES_AT_WORK * 8 * numbers
 
 
-def _fitting(seconds: float, fitter: Fitter, size: Size) -> float:
-    newton = seconds * _SLOWER.get(fitter.likelihood.family, 1.0) * _relative_work(size)
-    return newton + fitter.minuit * _MINUIT * max(1.0, _relative_work(size)) * size.parameters / 2
+def _fitting(seconds: float, spec: FitSpec, size: Size) -> float:
+    newton = seconds * _SLOWER.get(spec.likelihood.name, 1.0) * _relative_work(size)
+    return newton + spec.minuit * _MINUIT * max(1.0, _relative_work(size)) * size.parameters / 2
 
 
 def _relative_work(size: Size) -> float:
     """Of one pass over the bins, with its Hessian."""
     templates, bins, parameters = size.templates, size.bins, size.parameters
-    if size.is_linear and templates <= _FUSED_TEMPLATES:
+    if size.is_linear and templates <= MOST_FUSED:
         return (100 + bins * (templates + (templates + parameters) * parameters / 4)) / 900
     work = (2000 + bins * (12 * templates + parameters**2 / 8) + parameters**3 / 8) / 900
     return work * (1 if size.is_linear else _CURVED)
@@ -85,8 +81,8 @@ def _working_numbers(size: Size) -> int:
     return (size.templates + size.parameters) * size.bins + size.parameters**2
 
 
-def _stored_numbers(product: Product) -> int:
-    _, bins, parameters, noisy_yields, _ = product.setting.size
+def _stored_numbers(dataset: Dataset) -> int:
+    _, bins, parameters, noisy_yields, _ = dataset.setting.size
     return {
         "templates": noisy_yields,
         "data": bins + parameters,
@@ -94,4 +90,4 @@ def _stored_numbers(product: Product) -> int:
         "fits": 5 + 2 * parameters,
         "ensembles": 24,
         "intervals": 3,
-    }[product.recipe.kind]
+    }[dataset.recipe.kind]

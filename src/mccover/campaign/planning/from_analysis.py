@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mccover.errors import InputError
-from mccover.intervals.methods import usual_method
+from mccover.inference.methods import usual_method
 from mccover.model.analysis import Analysis
 from mccover.model.base import Model
 from mccover.model.truth import OnlyNoiseError, denoised, shifted_parameters
@@ -65,9 +65,10 @@ def _seen_from(folder: Path, path: Path | str) -> str:
 def _furthest_shift(model: Model, side: int) -> list[float]:
     for distance in _DISTANCES:
         try:
-            poi = shifted_parameters(model, side * distance)[0]
+            poi = shifted_parameters(model, side * distance)[model.poi_index]
         except InputError:
             continue
-        if model.bounds is None or model.bounds[0, 0] <= poi <= model.bounds[0, 1]:
+        low, high = (poi, poi) if model.bounds is None else model.bounds[model.poi_index]
+        if low <= poi <= high:
             return [side * distance]
     return []

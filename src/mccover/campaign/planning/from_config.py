@@ -23,8 +23,8 @@ from mccover.campaign.planning.plan import (
 from mccover.campaign.planning.points import FilePoints, Truth, toy_point
 from mccover.campaign.storage.store import FORMAT_VERSION
 from mccover.errors import InputError
-from mccover.intervals.methods import METHODS, require_native
-from mccover.intervals.quantiles import require_resolvable
+from mccover.inference.methods import METHODS, require_native
+from mccover.inference.quantiles import require_resolvable
 from mccover.model.base import Model
 from mccover.model.truth import shifted_parameters
 
@@ -74,7 +74,7 @@ def make_plan(source: ConfigFile) -> Planned:
 
 
 def _require_resolvable(config: Config, request: Request) -> None:
-    if any(METHODS[name].interval.ensemble for name in request.methods):
+    if any(METHODS[name].ensemble for name in request.methods):
         require_resolvable(max(config.cl), config.ensemble_toys)
 
 
@@ -99,7 +99,7 @@ def _add(request: Request, point: Point) -> None:
 def _require_feasible(request: Request, truth: Truth) -> None:
     methods, model = [METHODS[name] for name in request.methods], truth.model
     require_native(methods, truth.tool)
-    is_bounded = any(method.fitter.likelihood.is_native for method in methods)
+    is_bounded = any(method.spec.likelihood.is_native for method in methods)
     for shift in request.shifts if methods else (0.0,):
         true = shifted_parameters(model, shift)
         if is_bounded and model.bounds is not None:

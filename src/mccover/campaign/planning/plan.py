@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel, ConfigDict
 
 from mccover.cluster.settings import ClusterSettings
-from mccover.model.weight_law import WeightLaw
+from mccover.toys.weight_law import WeightLaw
 
 # Raise a version whenever its numbers change: stored ones, and all that follow from them, are then
 # computed anew. tests/campaign/test_pinned_numbers.py fails until that is done.
 ALGORITHM_VERSIONS = {
-    "truth": 1,
+    "truth": 2,
     "templates": 1,
     "data": 1,
     "diagnostics": 1,
-    "fits": 1,
-    "ensembles": 2,
-    "intervals": 1,
+    "fits": 2,
+    "ensembles": 3,
+    "intervals": 2,
     "aggregate": 1,
 }
 _PACKAGES = ("mccover", "numpy", "scipy", "numba", "iminuit", "distributed", "snakemake")

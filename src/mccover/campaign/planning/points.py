@@ -11,10 +11,10 @@ import numpy as np
 from mccover.campaign.planning.config import MODEL_KEYS, READ_KEYS, WEIGHT_KEYS, Ratios
 from mccover.campaign.planning.plan import Label, Point, Size, spelled
 from mccover.errors import InputError
+from mccover.inference.fit_cache import FitCache
 from mccover.model.analysis import Analysis
 from mccover.model.base import Model
-from mccover.model.experiments import Experiments
-from mccover.model.projection import project
+from mccover.model.batch import ToyBatch
 from mccover.model.serialised import model_digest
 from mccover.model.toy import toy_model
 from mccover.model.truth import denoised, truth_warnings
@@ -74,7 +74,7 @@ class FilePoints:
         point = Point(
             key=_key({"file": digest} | variant),
             stream=_key({"file": input_digest} | variant),
-            labels={"file": values["file"], "poi": model.parameter_names[0]} | given | variant,
+            labels={"file": values["file"], "poi": model.poi} | given | variant,
             size=_size(model),
             notes=notes,
         )
@@ -94,7 +94,7 @@ def _read(path: Path, options: dict[str, Any]) -> _Read:
             "To try other amounts of MC, use mc_scale."
         )
     patch_name = str(options["patch"]).partition("#")[2]
-    said = [analysis.model.parameter_names[0], options["asimov"], options["mc_ratio"], patch_name]
+    said = [analysis.model.poi, options["asimov"], options["mc_ratio"], patch_name]
     said += [(key, options[key]) for key in MODEL_KEYS if options[key]]
     digest = hashlib.sha256(json.dumps(said).encode())
     for source in analysis.sources:
@@ -109,12 +109,8 @@ def _read(path: Path, options: dict[str, Any]) -> _Read:
 def _truth_warnings(analysis: Analysis) -> list[str]:
     if analysis.data is None:
         return []
-    observed = Experiments.observed(analysis.model, analysis.data, analysis.aux)
-    if analysis.model.is_linear:  # which needs no compiled fit
-        return list(truth_warnings(project(observed)))
-    from mccover.fitting.fitted import Fitted
-
-    return list(truth_warnings(Fitted(observed).projection))
+    observed = ToyBatch.observed(analysis.model, analysis.data, analysis.aux)
+    return list(truth_warnings(FitCache(observed).linearised_fit))
 
 
 def _weights(values: dict[str, Any]) -> dict[str, float]:

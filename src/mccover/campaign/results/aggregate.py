@@ -7,15 +7,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from mccover.assessment.diagnostics.measures import summarise
+from mccover.campaign.planning.datasets import Recipe, Setting
 from mccover.campaign.planning.plan import Plan, Point, label_names, spelled
-from mccover.campaign.planning.products import Recipe, Setting
 from mccover.campaign.results.counting import count
 from mccover.campaign.results.summary import COVERAGE_COLUMNS, Row, build_summary, write_summary
 from mccover.campaign.results.truth import load_true_parameters
 from mccover.campaign.storage.atomic import write_file
 from mccover.campaign.storage.folders import Folders
-from mccover.diagnostics.measures import summarise
-from mccover.intervals.methods import METHODS
+from mccover.inference.methods import METHODS
 
 
 def aggregate(plan: Plan, folders: Folders) -> None:
@@ -34,7 +34,7 @@ def aggregate(plan: Plan, folders: Folders) -> None:
 def _coverage(plan: Plan, folders: Folders, point: Point) -> Iterator[Row]:
     for name, shift, toys in point.cells():
         setting, method = Setting.of(plan, folders, point, shift), METHODS[name]
-        store = setting.store(Recipe("fits", method.fitter))
+        store = setting.store(Recipe("fits", method.spec))
         fits = store.read(range(toys), "estimate", "left_out", "status")
         true_value = float(load_true_parameters(setting)[0])
         for cl in plan.cl:

@@ -11,15 +11,15 @@ import xarray as xr
 from dask.delayed import delayed
 
 from mccover.arrays import Floats
+from mccover.campaign.planning.datasets import Recipe, Setting
 from mccover.campaign.planning.plan import Plan, Point
-from mccover.campaign.planning.products import Recipe, Setting
 from mccover.campaign.results.summary import read_summary
 from mccover.campaign.results.templates import load_mc
 from mccover.campaign.results.truth import load_true_parameters, load_truth
 from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.store import STATUS, Columns, Store, blocks
 from mccover.errors import InputError, listing
-from mccover.intervals.methods import METHODS
+from mccover.inference.methods import METHODS
 from mccover.model.base import Model
 from mccover.model.truth import shifted_parameters
 
@@ -43,6 +43,12 @@ def open_results(
 
     Raises:
         InputError: There is no such result, or a stored chunk is missing or damaged.
+
+    Example:
+        >>> summary = open_results("results/default")
+        >>> coverage = summary["coverage"].sel({"method": "gauss_bb.plr", "shift": 0})
+        >>> coverage.dims
+        ('point', 'cl')
     """
     folders = Folders.found_at(Path(folder))
     summary = read_summary(folders)
@@ -71,7 +77,7 @@ def _toys(plan: Plan, folders: Folders, point: Point, shift: float) -> xr.Datase
 
     def variances(rows: range) -> Floats:
         drawn, own = load_mc(setting, model, rows)
-        return model.unstacked(model.variances_of(drawn) if own is None else own)
+        return model.unstacked(model.noise.following(drawn).variances if own is None else own)
 
     sheet, block = (len(model.parts), model.n_bins), setting.store(Recipe("templates")).block
     variables: dict[str, Any] = _of_methods(setting, counts, plan.cl, len(toys)) | {
@@ -102,10 +108,10 @@ def _toys(plan: Plan, folders: Folders, point: Point, shift: float) -> xr.Datase
 def _true_value(setting: Setting, model: Model, counts: dict[str, int]) -> float:
     """As stored, whatever a shift may mean to today's code."""
     if setting.format_version > 1:
-        return float(load_true_parameters(setting)[0])
+        return float(load_true_parameters(setting)[model.poi_index])
     # Format 1 has it only as the POI of each conditional fit that succeeded.
     for name, toys in counts.items():
-        store = setting.store(Recipe("fits", METHODS[name].fitter))
+        store = setting.store(Recipe("fits", METHODS[name].spec))
         values = store.read(range(toys), "conditional")["conditional"][:, 0]
         if np.isfinite(values).any():
             return float(np.nanmax(values))
@@ -121,7 +127,7 @@ def _of_methods(
     intervals = {name: np.full(shape, blank) for name, blank in _OF_INTERVALS.items()}
     for row, (name, toys) in enumerate(counts.items()):
         method = METHODS[name]
-        _fill(fits, (row,), setting.store(Recipe("fits", method.fitter)), toys)
+        _fill(fits, (row,), setting.store(Recipe("fits", method.spec)), toys)
         for column, cl in enumerate(levels):
             _fill(intervals, (row, column), setting.store(Recipe.of_intervals(method, cl)), toys)
     return {name: (("method", "toy"), values) for name, values in fits.items()} | {

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mccover.arrays import Floats
-from mccover.campaign.planning.products import Recipe, Setting
+from mccover.campaign.planning.datasets import Recipe, Setting
 from mccover.campaign.storage.store import Columns
 from mccover.model.base import Model
 

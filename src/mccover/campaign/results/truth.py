@@ -3,7 +3,8 @@
 import numpy as np
 
 from mccover.arrays import Floats
-from mccover.campaign.planning.products import Recipe, Setting
+from mccover.campaign.planning.datasets import Recipe, Setting
+from mccover.campaign.results.format_2 import format_2_model
 from mccover.campaign.storage.store import STATUS, Layout
 from mccover.model.base import Model
 from mccover.model.serialised import Serialised, deserialised, serialised
@@ -31,7 +32,7 @@ def save_truth(setting: Setting, model: Model) -> None:
 
 
 def _write_truth(setting: Setting, model: Model) -> None:
-    arrays, names = serialised(model)
+    arrays, description = serialised(model)
     columns = {name: array[None] for name, array in arrays.items() if array.size}
     columns[STATUS] = np.full(1, Status.OK, dtype=np.uint8)
     dimensions = {
@@ -40,7 +41,7 @@ def _write_truth(setting: Setting, model: Model) -> None:
     }
     # Zarr has no chunks without elements.
     empty = {name: (a.shape, a.dtype.name) for name, a in arrays.items() if not a.size}
-    attributes = {**setting.attributes(TRUTH), **names, "empty_arrays": empty}
+    attributes = {**setting.attributes(TRUTH), **description, "empty_arrays": empty}
     store = setting.store(TRUTH)
     store.create(Layout(dimensions, 1, 1, attributes), columns)
     store.write(range(1), columns)
@@ -50,7 +51,8 @@ def load_truth(setting: Setting) -> Model:
     store = setting.store(TRUTH)
     arrays = {name: rows[0] for name, rows in store.read(range(1)).items()}
     arrays |= {k: np.zeros(*form) for k, form in store.attributes.get("empty_arrays", {}).items()}
-    return deserialised(Serialised(arrays, store.attributes))
+    read = format_2_model if "samples_rows" in arrays else deserialised
+    return read(Serialised(arrays, store.attributes))
 
 
 def load_true_parameters(setting: Setting) -> Floats:

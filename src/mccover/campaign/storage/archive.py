@@ -45,7 +45,7 @@ def _index(path: Path, *_version: int) -> dict[str, tuple[int, int, int]]:
 
     zipfile reads a member only after listing them all: 20 ms for 1,000 blocks and 250 ms for
     10,000, in each task, against 0.4 ms for a block by this index. A ZipFile that was kept instead
-    would hold a merged piece open, which NFS then cannot delete.
+    would hold a merged segment open, which NFS then cannot delete.
     """
     with ZipFile(path) as archive:
         members = (member for member in archive.infolist() if member.header_offset >= 0)

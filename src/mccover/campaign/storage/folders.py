@@ -20,7 +20,7 @@ class Folders:
     """The paths around `campaign`, which is results/<name>."""
 
     campaign: Path
-    patience: float = 0.0  # seconds to wait for a file that another node has written
+    retry_seconds: float = 0.0  # seconds to wait for a file that another node has written
 
     @classmethod
     def found_at(cls, campaign: Path) -> "Folders":

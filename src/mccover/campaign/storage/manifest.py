@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from mccover.campaign.storage.atomic import write_file
-from mccover.campaign.storage.patience import is_absence, patiently
+from mccover.campaign.storage.retry import is_absence, retried
 
 
 def write_manifest(path: Path, stores: Iterable[Path], root: Path, scratch: Path) -> None:
@@ -41,7 +41,7 @@ def await_stores(manifests: Iterable[Path], root: Path, seconds: float) -> None:
             raise FileNotFoundError(errno.ENOENT, "not yet as recorded")
 
     with suppress(FileNotFoundError):  # Another campaign may have added toys to them.
-        patiently(look, seconds)
+        retried(look, seconds)
 
 
 def _fingerprint(folder: str) -> str:

@@ -1,8 +1,8 @@
 """A store of named variables, with a row for each toy. docs/results.md gives the format.
 
-It is a folder of pieces, each one file that is named after its rows. A task adds a piece, and its
-job merges them all into one. Writers need no lock: a piece appears whole or not at all, equal names
-mean equal numbers, and a piece is deleted only once another holds all of its rows.
+It is a folder of segments, each one file that is named after its rows. A task adds a segment, and
+its job merges them all into one. Writers need no lock: a segment appears whole or not at all, equal
+names mean equal numbers, and a segment is deleted only once another holds all of its rows.
 """
 
 import os
@@ -19,13 +19,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mccover.campaign.storage.archive import write_archive
-from mccover.campaign.storage.patience import is_absence, patiently
-from mccover.campaign.storage.piece import READABLE_FORMATS as READABLE_FORMATS
-from mccover.campaign.storage.piece import STATUS as STATUS
-from mccover.campaign.storage.piece import Chunks, Header, Piece
+from mccover.campaign.storage.retry import is_absence, retried
+from mccover.campaign.storage.segment import READABLE_FORMATS as READABLE_FORMATS
+from mccover.campaign.storage.segment import STATUS as STATUS
+from mccover.campaign.storage.segment import Chunks, Header, Segment
 from mccover.campaign.storage.zarr_array import DamagedStoreError, ZarrArray
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _PIECE = re.compile(r"(\d+)-(\d+)\.zarr\.zip")
 _PIECE_OR_DRAFT = re.compile(rf"\.?{_PIECE.pattern}(\.[0-9a-f]{{32}})?")
 
@@ -53,8 +53,8 @@ class Store:
     """Any number of processes, on any nodes, may read and write it at once."""
 
     path: Path
-    patience: float = 0.0  # seconds to wait for rows that another node has written
-    format_version: int = FORMAT_VERSION  # Format 1 is only read.
+    retry_seconds: float = 0.0  # seconds to wait for rows that another node has written
+    format_version: int = FORMAT_VERSION  # Earlier formats are only read.
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -73,11 +73,11 @@ class Store:
 
     def count_finished(self, length: int) -> int:
         """The number of intact rows among the first `length`."""
-        return int(np.count_nonzero(_intact(self._pieces(), length)))
+        return int(np.count_nonzero(_intact(self._segments(), length)))
 
     def missing(self, length: int) -> list[range]:
         """What the first `length` rows lack: at most one range for each block."""
-        intact = _intact(self._pieces(), length)
+        intact = _intact(self._segments(), length)
         rests = (
             rows[_leading(intact[rows.start : rows.stop]) :]
             for rows in blocks(range(length), self.block)
@@ -86,10 +86,10 @@ class Store:
 
     def read(self, rows: range, *names: str) -> dict[str, NDArray[Any]]:
         """Some rows of the named variables, or of all. Raises unless each row is finished."""
-        return self._wait(lambda pieces: self._read(pieces, rows, names))
+        return self._wait(lambda segments: self._read(segments, rows, names))
 
     def create(self, layout: Layout, columns: Columns) -> None:
-        """Create the store, for variables like these, unless it exists: as a piece of no rows."""
+        """Create the store, for variables like these, unless it exists: as a segment of no rows."""
         if self.is_readable():
             return
         names = sorted(columns, key=lambda name: name == STATUS)
@@ -98,7 +98,7 @@ class Store:
         for name in names:
             dtype, shape = columns[name].dtype.name, (layout.block, *columns[name].shape[1:])
             arrays[name] = ZarrArray(name, layout.dimensions[name], dtype, layout.length, shape)
-        patiently(lambda: self.path.mkdir(parents=True, exist_ok=True), self.patience)
+        retried(lambda: self.path.mkdir(parents=True, exist_ok=True), self.retry_seconds)
         self._add(Header(attributes, arrays), range(0), [])
 
     def write(self, rows: range, columns: Columns) -> None:
@@ -111,32 +111,32 @@ class Store:
         self._add(self._header, rows, map(self._header.encode, parts))
 
     def merge(self, length: int) -> None:
-        """Make one piece of all rows up to the first gap. Raises unless it has `length` rows."""
-        self._wait(lambda pieces: self._merge(pieces, length))
+        """Make one segment of all rows up to the first gap. Raises unless it has `length` rows."""
+        self._wait(lambda segments: self._merge(segments, length))
 
     @cached_property
     def _header(self) -> Header:
         return self._wait(self._first_header)
 
-    def _wait(self, use: Callable[[list[Piece]], Result]) -> Result:
-        return patiently(lambda: self._afresh(use), self.patience)
+    def _wait(self, use: Callable[[list[Segment]], Result]) -> Result:
+        return retried(lambda: self._afresh(use), self.retry_seconds)
 
-    def _afresh(self, use: Callable[[list[Piece]], Result]) -> Result:
-        """Use the pieces, and start again if another run merges them meanwhile."""
+    def _afresh(self, use: Callable[[list[Segment]], Result]) -> Result:
+        """Use the segments, and start again if another run merges them meanwhile."""
         while True:
-            pieces = self._pieces()
+            segments = self._segments()
             try:
-                return use(pieces)
+                return use(segments)
             except DamagedStoreError:
-                if set(pieces) <= set(self._pieces()):
+                if set(segments) <= set(self._segments()):
                     raise
 
-    def _pieces(self) -> list[Piece]:
+    def _segments(self) -> list[Segment]:
         """By their first row, and the longest first."""
         if self.format_version == 1:
-            return [Piece.of_folder(self.path)]
-        pieces = (Piece(*found) for found in self._files(_PIECE))
-        return sorted(pieces, key=lambda piece: (piece.rows.start, -piece.rows.stop))
+            return [Segment.of_folder(self.path)]
+        segments = (Segment(*found) for found in self._files(_PIECE))
+        return sorted(segments, key=lambda segment: (segment.rows.start, -segment.rows.stop))
 
     def _files(self, pattern: re.Pattern[str]) -> list[tuple[Path, range]]:
         try:
@@ -147,23 +147,25 @@ class Store:
             raise
         return [(self.path / m[0], range(int(m[1]), int(m[2]))) for m in matches if m]
 
-    def _first_header(self, pieces: list[Piece]) -> Header:
+    def _first_header(self, segments: list[Segment]) -> Header:
         absent = DamagedStoreError(self.path, "this store is missing")
-        return _from_any(pieces, lambda piece: piece.header, absent)
+        return _from_any(segments, lambda segment: segment.header, absent)
 
     def _read(
-        self, pieces: list[Piece], rows: range, names: Sequence[str]
+        self, segments: list[Segment], rows: range, names: Sequence[str]
     ) -> dict[str, NDArray[Any]]:
-        names = names or list(self._first_header(pieces).arrays)
+        names = names or list(self._first_header(segments).arrays)
         parts = []
         while rows:
-            parts.append(self._read_start(pieces, rows, {STATUS, *names}))
+            parts.append(self._read_start(segments, rows, {STATUS, *names}))
             rows = rows[len(parts[-1][STATUS]) :]
         return {name: np.concatenate([part[name] for part in parts]) for name in names}
 
-    def _read_start(self, pieces: list[Piece], rows: range, names: set[str]) -> Columns:
-        holders = [piece for piece in pieces if rows.start in piece.rows]
-        columns = _from_any(holders, lambda piece: piece.read(rows, names), self._lacks(rows.start))
+    def _read_start(self, segments: list[Segment], rows: range, names: set[str]) -> Columns:
+        holders = [segment for segment in segments if rows.start in segment.rows]
+        columns = _from_any(
+            holders, lambda segment: segment.read(rows, names), self._lacks(rows.start)
+        )
         if not columns[STATUS].all():
             raise self._lacks(rows.start + int(np.argmin(columns[STATUS])))
         return columns
@@ -171,22 +173,22 @@ class Store:
     def _lacks(self, row: int) -> DamagedStoreError:
         return DamagedStoreError(self.path, f"toy {row} is not computed")
 
-    def _merge(self, pieces: list[Piece], length: int) -> None:
-        end = max((piece.rows.stop for piece in pieces), default=0)
-        holders = {rows: piece for piece in pieces for rows in piece.intact_blocks(end)}
+    def _merge(self, segments: list[Segment], length: int) -> None:
+        end = max((segment.rows.stop for segment in segments), default=0)
+        holders = {rows: segment for segment in segments for rows in segment.intact_blocks(end)}
         whole = range(_leading(_covered(holders, end)))
         if len(whole) < length:
-            self._read(pieces, range(len(whole), length), ())  # Raises, with the cause.
+            self._read(segments, range(len(whole), length), ())  # Raises, with the cause.
             raise self._lacks(len(whole))
-        header = self._first_header(pieces)
+        header = self._first_header(segments)
 
         def chunks(rows: range) -> Chunks:
             if rows in holders and holders[rows].header.block == header.block:
                 return {name: holders[rows].chunk(name, rows.start) for name in header.arrays}
-            return header.encode(self._read(pieces, rows, ()))
+            return header.encode(self._read(segments, rows, ()))
 
         used = set(holders.values())
-        if [piece.rows for piece in used] != [whole]:
+        if [segment.rows for segment in used] != [whole]:
             merged = map(chunks, blocks(whole, header.block))
             if not self._add(header, whole, merged, sync=len(used) > 1):
                 return
@@ -220,21 +222,21 @@ class Store:
 
 
 def _from_any(
-    pieces: Iterable[Piece], read: Callable[[Piece], Result], absent: DamagedStoreError
+    segments: Iterable[Segment], read: Callable[[Segment], Result], absent: DamagedStoreError
 ) -> Result:
-    """From the first piece in which it is intact."""
+    """From the first segment in which it is intact."""
     errors = []
-    for piece in pieces:
+    for segment in segments:
         try:
-            return read(piece)
+            return read(segment)
         except DamagedStoreError as error:
             errors.append(error)
     raise errors[0] if errors else absent
 
 
-def _intact(pieces: list[Piece], length: int) -> NDArray[np.bool_]:
-    end = min(length, max((piece.rows.stop for piece in pieces), default=0))
-    return _covered((rows for piece in pieces for rows in piece.intact_blocks(end)), end)
+def _intact(segments: list[Segment], length: int) -> NDArray[np.bool_]:
+    end = min(length, max((segment.rows.stop for segment in segments), default=0))
+    return _covered((rows for segment in segments for rows in segment.intact_blocks(end)), end)
 
 
 def _covered(ranges: Iterable[range], length: int) -> NDArray[np.bool_]:

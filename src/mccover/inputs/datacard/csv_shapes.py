@@ -10,7 +10,7 @@ import pandas as pd
 from mccover.arrays import Floats
 from mccover.errors import InputError, suggestion
 from mccover.inputs.datacard.lines import is_number
-from mccover.validation.text_file import read_text
+from mccover.inputs.validation.text_file import read_text
 
 MAX_MEGABYTES = 1000
 _USUAL_KEYS = 3  # channel, process and systematic

@@ -9,7 +9,7 @@ import numpy as np
 from mccover.arrays import Floats
 from mccover.inputs.datacard.nuisances import Nuisance
 from mccover.inputs.variations import Variation, Varied, morph_templates
-from mccover.model.curves import Curve, log_normal
+from mccover.model.interpolation import Interpolation, log_normal
 from mccover.model.samples import Exponents, Sample
 
 _LEAST_NORM_CHANGE = 1e-3  # Combine ignores a shape's smaller change of the sum
@@ -54,7 +54,7 @@ def morphed(
     return replace(sample, templates=[nominal, *templates], factors=factors)
 
 
-def _norm_factor(nuisance: Nuisance, ratios: list[float], scale: float) -> Curve:
+def _norm_factor(nuisance: Nuisance, ratios: list[float], scale: float) -> Interpolation:
     with np.errstate(over="ignore"):
         up, down = np.round(np.power(ratios, scale), _DECIMALS).tolist()
     if not 0 < min(down, up) <= max(down, up) < np.inf:
@@ -65,19 +65,19 @@ def _norm_factor(nuisance: Nuisance, ratios: list[float], scale: float) -> Curve
 def _in_logarithms(sample: Sample, variations: list[Variation]) -> Sample:
     """The shifts act in the exponent. Templates that shift nothing carry their noise."""
     (nominal,), templates = sample.templates, list(sample.templates)
-    curves: list[Curve] = []
+    interpolations: list[Interpolation] = []
     sizes = []
     for variation in variations:
         assert variation.down is not None
         up, down = variation.up.yields, variation.down.yields
         shifts = _odd_and_even(up - nominal.yields, down - nominal.yields)
         logs = _odd_and_even(_log_ratio(up, nominal.yields), _log_ratio(down, nominal.yields))
-        for (curve, size), log in zip((variation.odd_term, variation.even_term), logs, strict=True):
-            curves.append(curve)
+        for (term, size), log in zip((variation.odd_term, variation.even_term), logs, strict=True):
+            interpolations.append(term)
             sizes.append(size * log)
         for template, shift in zip(morph_templates(nominal, variation), shifts, strict=False):
             templates.append(replace(template, yields=template.yields - shift))
-    exponents = Exponents.dense(tuple(curves), np.transpose(sizes))
+    exponents = Exponents(tuple(interpolations), np.column_stack(sizes))
     return replace(sample, templates=templates, exponents=exponents, normalised=True)
 
 

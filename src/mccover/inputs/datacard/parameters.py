@@ -9,8 +9,8 @@ from mccover.inputs.datacard.formula import parse_formula
 from mccover.inputs.datacard.nuisances import NORM_TYPES, Nuisance
 from mccover.inputs.draft import Draft, Parameter
 from mccover.model.constraints import Constraint
-from mccover.model.curves import Curve, formula, line
 from mccover.model.formulas import Node, Operation
+from mccover.model.interpolation import Interpolation, formula, line
 
 POI = "r"
 _STRENGTH = Parameter(1.0, bounds=(0.0, 20.0))
@@ -49,7 +49,7 @@ def add_parameters(draft: Draft, card: Card, kept: set[int]) -> None:
             draft.groups[group] = names
 
 
-def rate_factors(card: Card, parameters: dict[str, Parameter]) -> dict[int, list[Curve]]:
+def rate_factors(card: Card, parameters: dict[str, Parameter]) -> dict[int, list[Interpolation]]:
     """For each column."""
     nodes: dict[str, Node] = {}
     known = dict.fromkeys([*parameters, *card.formulas])
@@ -68,7 +68,7 @@ def rate_factors(card: Card, parameters: dict[str, Parameter]) -> dict[int, list
 
     for name in card.formulas.keys() & parameters.keys():
         raise card.formulas[name].line.error(f"{name!r} is both a formula and a parameter.")
-    factors: dict[int, list[Curve]] = {}
+    factors: dict[int, list[Interpolation]] = {}
     for name, columns in card.rate_params:
         curve = formula(node_of(name, ())) if name in card.formulas else line(name)
         for column in columns:

@@ -19,14 +19,14 @@ from mccover.inputs.limits import MAX_BINS, MAX_PARAMETERS, require_size
 from mccover.inputs.options import Options
 from mccover.inputs.remarks import note_mc_ratio
 from mccover.model.analysis import Analysis
-from mccover.model.curves import line
-from mccover.model.native import BinFactor, NativeDraft, Shift
+from mccover.model.interpolation import line
+from mccover.model.native import BinFactor, NativeModel, Shift
 from mccover.model.samples import Sample, Template
 
 
 def read_datacard(path: Path, text: str, notices: list[str], options: Options) -> Analysis:
     card = read_card(text, path)
-    draft = Draft(str(path), [], native=NativeDraft("Combine"), notices=notices, sources=[path])
+    draft = Draft(str(path), [], native=NativeModel("Combine"), notices=notices, sources=[path])
     channels = _unmasked(card, options, draft)
     acting = _acting(card, channels)
     add_parameters(draft, card, set(acting))

@@ -14,7 +14,7 @@ from mccover.inputs.datacard.nuisances import NORM_TYPES, Entry, Nuisance
 from mccover.inputs.datacard.shapes import Shapes
 from mccover.inputs.options import Options
 from mccover.inputs.variations import Varied
-from mccover.model.curves import Curve, line, log_normal
+from mccover.model.interpolation import Interpolation, line, log_normal
 from mccover.model.samples import Sample, Template
 
 _RATE_TOLERANCE = 0.01
@@ -33,7 +33,9 @@ class SampleMaker:
     without_sumw2: list[str] = field(default_factory=list)
     mismatched: list[str] = field(default_factory=list)
 
-    def sample(self, column: Column, acting: Acting, factors: list[Curve], start: int) -> Sample:
+    def sample(
+        self, column: Column, acting: Acting, factors: list[Interpolation], start: int
+    ) -> Sample:
         """`factors` holds those that no nuisance line gives. `start` is the channel's first bin."""
         source = self.card.header.shapes_line(column.process, column.channel)
         morphs, gamma = [], None

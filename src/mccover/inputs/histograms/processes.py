@@ -18,9 +18,9 @@ from mccover.inputs.limits import require_model_size
 from mccover.inputs.options import Options
 from mccover.inputs.parameters import find_poi
 from mccover.model.analysis import Analysis
+from mccover.model.batch import ToyBatch
 from mccover.model.constraints import Constraint
-from mccover.model.experiments import Experiments
-from mccover.model.projection import project
+from mccover.model.linearised_fit import linearised_fit
 
 NORM_TOLERANCE = 0.1  # how far a norm may be from 1 before its shape POI is off scale
 
@@ -96,11 +96,11 @@ def _shape_names(
 
 def _scale_warnings(description: Description[Any], analysis: Analysis) -> Iterator[str]:
     """A variation does not grow with the norm of its process, which matters where it is the POI."""
-    model, poi = analysis.model, analysis.model.parameter_names[0]
+    model, poi = analysis.model, analysis.model.poi
     varied = {name: p for name, p in description.processes.items() if poi in p.shapes}
     if analysis.data is None or not varied or description.effects != "add":
         return
-    fit = project(Experiments.observed(model, analysis.data, analysis.aux))
+    fit = linearised_fit(ToyBatch.observed(model, analysis.data, analysis.aux))
     moved = dict(zip(model.parameter_names, fit.parameters[0] - model.nominal, strict=True))
     for name, process in varied.items():
         norm = 1 + sum(moved.get(parameter, 0.0) for parameter in process.norm_parameters(name))

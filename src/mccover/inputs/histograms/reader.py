@@ -14,9 +14,9 @@ from mccover.inputs.histograms.histogram import Histogram
 from mccover.inputs.histograms.processes import analysis_of
 from mccover.inputs.options import Options
 from mccover.inputs.table import columns
+from mccover.inputs.validation.messages import validated
+from mccover.inputs.validation.yaml_file import load_yaml
 from mccover.model.analysis import Analysis
-from mccover.validation.messages import validated
-from mccover.validation.yaml_file import load_yaml
 
 PLACEHOLDER = "$CHANNEL"
 

@@ -14,7 +14,7 @@ from mccover.inputs.histograms.histogram import Histogram
 from mccover.inputs.histograms.th1 import th1_contents
 from mccover.inputs.histograms.uhi import from_uhi
 from mccover.inputs.limits import MAX_BINS, require_size
-from mccover.validation.text_file import require_file
+from mccover.inputs.validation.text_file import require_file
 
 # Contents, variances and flow bins, with room to spare. Checked before anything is unpacked.
 MAX_OBJECT_BYTES = 200 * MAX_BINS

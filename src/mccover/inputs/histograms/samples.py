@@ -10,7 +10,7 @@ from mccover.inputs.histograms.channels import Channels, Joined
 from mccover.inputs.histograms.description import Description, ShapeEntry, ShapeParameter
 from mccover.inputs.remarks import UNUSED_VARIATIONS, note_mc_ratio
 from mccover.inputs.variations import Variation, Varied, morph_templates, straight_template
-from mccover.model.curves import line
+from mccover.model.interpolation import line
 from mccover.model.samples import Sample, Template
 
 

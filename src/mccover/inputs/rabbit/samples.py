@@ -12,9 +12,9 @@ from mccover.inputs.options import Options
 from mccover.inputs.rabbit.summed import MOST_VARIANCES, VARIANCES, YIELDS, Summed, Term
 from mccover.inputs.rabbit.tensors import Tensors
 from mccover.inputs.variations import SMOOTH_WARNING, TOO_SMOOTH, noise_ceiling
-from mccover.model.curves import bend, line
-from mccover.model.native import BinFactor, NativeDraft
-from mccover.model.samples import Exponents, ExponentTable, Sample, Template
+from mccover.model.interpolation import line, smooth_abs
+from mccover.model.native import BinFactor, NativeModel
+from mccover.model.samples import Exponents, Sample, Template
 
 
 class Contents(NamedTuple):
@@ -57,27 +57,23 @@ def add_samples(draft: Draft, contents: Contents, options: Options) -> None:
     if smooth:
         draft.warnings.append(SMOOTH_WARNING.format(listing(list(smooth))))
     draft.samples += scaled.samples()
-    draft.native = NativeDraft("rabbit", list(_bin_factors(contents, draft.samples)))
+    draft.native = NativeModel("rabbit", list(_bin_factors(contents, draft.samples)))
     draft.samples += exempt.samples()
     draft.doubtful += doubtful.samples()
 
 
 def _terms(contents: Contents) -> list[Term]:
-    """One for each column. This halves the even parts, since their curve is 2t S(2t)."""
+    """One for each column."""
     names, tensors = contents.systematics, contents.tensors
     terms = [Term(name, line(name)) for name in names]
     if tensors.n_columns == len(names):
         return terms
-    even = (
-        tensors.sizes.reshape(-1, len(tensors.columns)) if len(tensors.columns) else tensors.sizes
-    )
-    even *= np.where(tensors.columns < len(names), 1.0, 0.5)
-    return terms + [Term(f"{name}:even", bend(name, step=0.5)) for name in names]
+    return terms + [Term(f"{name}:even", smooth_abs(name, step=0.5)) for name in names]
 
 
 def _processes(contents: Contents, terms: list[Term], mc_ratio: float | None) -> Iterator[Sample]:
     tensors = contents.tensors
-    table = ExponentTable(tuple(term.curve for term in terms), tensors.sizes, tensors.columns)
+    interpolations = tuple(term.interpolation for term in terms)
     for process, name in enumerate(contents.processes):
         yields, variances = tensors.yields[:, process], contents.variances[:, process]
         if not variances.any():
@@ -89,8 +85,8 @@ def _processes(contents: Contents, terms: list[Term], mc_ratio: float | None) ->
             bins=bins,
             templates=[Template(name, yields[bins], variances[bins])],
             factors=[line(name)] if name in contents.signals else [],
-            exponents=Exponents(table, tensors.runs[bins, process])
-            if contents.log_normal
+            exponents=Exponents(interpolations, tensors.sizes[process][bins.start : bins.stop])
+            if contents.log_normal and terms
             else None,
         )
 

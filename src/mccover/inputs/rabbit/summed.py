@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mccover.arrays import Floats
-from mccover.model.curves import Curve
+from mccover.model.interpolation import Interpolation
 from mccover.model.samples import Sample, Template
 
 YIELDS, VARIANCES, MOST_VARIANCES = range(3)
@@ -19,7 +19,7 @@ _BLOCKS = 16  # a template covers only the blocks of bins that it acts in
 
 class Term(NamedTuple):
     name: str
-    curve: Curve
+    interpolation: Interpolation
 
 
 @dataclass
@@ -39,7 +39,9 @@ class Summed:
             first, last = np.flatnonzero(sums.any(axis=0))[[0, -1]] // block
             bins = range(first * block, min((last + 1) * block, self.n_bins))
             yields, variances, upper = sums[:, bins.start : bins.stop]
-            template = Template(term.name, yields, variances, 0.0, {term.curve: 1.0}, True, upper)
+            template = Template(
+                term.name, yields, variances, 0.0, {term.interpolation: 1.0}, True, upper
+            )
             groups.setdefault(bins, []).append(template)
         for bins, templates in groups.items():
             yield Sample("", bins, templates)

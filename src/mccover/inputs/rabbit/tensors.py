@@ -3,37 +3,33 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from mccover.arrays import Floats, Ints
 from mccover.inputs.rabbit.hdf5_file import TensorFile
 
+_EVEN_SCALE = 0.5  # rabbit's even part is t S(2t), and `smooth_abs` with a step of ½ is twice that
+
 
 @dataclass(frozen=True, eq=False)
 class Tensors:
-    """The variations stay as the file has them: for each bin and process, one run of `sizes`.
+    """The variations stay dense or sparse, as the file has them.
 
     Column j is the odd part of systematic j, and column ``n_systematics + j`` any even part.
     """
 
     yields: Floats  # (bin, process)
     n_columns: int
-    sizes: Floats
-    columns: Ints
-    runs: Ints  # (bin, process, 3), as in `Exponents`
+    sizes: list[Floats] | list[sparse.csr_array]  # for each process: (bin, column)
 
     def variations(self, process: int) -> tuple[Ints, Floats]:
         """The columns that act on one process, and their sizes in each bin: (column, bin)."""
-        runs = self.runs[:, process].tolist()
-        used = np.zeros(self.n_columns, dtype=bool)
-        for first, count in {(first, count) for _, first, count in runs}:
-            used[self.columns[first : first + count]] = True
-        places, found = np.cumsum(used) - 1, np.zeros((len(runs), np.count_nonzero(used)))
-        for i, (start, first, count) in enumerate(runs):
-            is_full = count == found.shape[1]
-            own = slice(None) if is_full else places[self.columns[first : first + count]]
-            found[i, own] = self.sizes[start : start + count]
-        acts = found.any(axis=0)
-        return np.flatnonzero(used)[acts], found.T[acts]
+        sizes = self.sizes[process]
+        if isinstance(sizes, np.ndarray):
+            used = np.flatnonzero(sizes.any(axis=0))
+            return used, sizes.T[used]
+        used = np.unique(sizes.indices[sizes.data != 0])
+        return used, sizes[:, used].toarray(order="F").T
 
 
 def read_tensors(file: TensorFile, n_bins: int, n_processes: int, n_systematics: int) -> Tensors:
@@ -48,21 +44,24 @@ def read_tensors(file: TensorFile, n_bins: int, n_processes: int, n_systematics:
 def _dense(file: TensorFile, n_all: int, n_bins: int, n_processes: int, count: int) -> Tensors:
     shape = file.require_shape("hlogk", (n_all, n_processes, count), (n_all, n_processes, 2, count))
     width, yields = count * (len(shape) - 2), file.array("hnorm", n_bins)
-    starts = width * np.arange(yields.size).reshape(yields.shape)
-    runs = np.stack([starts, 0 * starts, width * (yields != 0)], axis=-1)
-    return Tensors(yields, width, file.array("hlogk", n_bins).reshape(-1), np.arange(width), runs)
+    sizes = file.array("hlogk", n_bins).reshape(n_bins, n_processes, width)
+    sizes[yields == 0] = 0.0
+    sizes[:, :, count:] *= _EVEN_SCALE
+    return Tensors(yields, width, list(sizes.transpose(1, 0, 2)))
 
 
 def _sparse(file: TensorFile, n_all: int, n_bins: int, n_processes: int, count: int) -> Tensors:
     cells, values = _entries(file, "hnorm_sparse")
     _, width = file.require_shape("hlogk_sparse", (len(values), count), (len(values), 2 * count))
     places, sizes = _entries(file, "hlogk_sparse")
-    ends = np.searchsorted(places[:, 0], np.arange(len(values) + 1))
-    fitted = cells[:, 0] < n_bins
-    yields, runs = np.zeros((n_bins, n_processes)), np.zeros((n_bins, n_processes, 3), np.int64)
-    yields[*cells[fitted].T] = values[fitted]
-    runs[*cells[fitted].T] = np.column_stack([ends[:-1], ends[:-1], np.diff(ends)])[fitted]
-    return Tensors(yields, width, sizes, np.ascontiguousarray(places[:, 1]), runs)
+    sizes[places[:, 1] >= count] *= _EVEN_SCALE
+    # One row for each cell, and an empty one for the bins that a process lacks.
+    ends = np.searchsorted(places[:, 0], np.arange(len(values) + 2))
+    by_cell = sparse.csr_array((sizes, places[:, 1], ends), shape=(len(values) + 1, width))
+    fitted = np.flatnonzero(cells[:, 0] < n_bins)
+    yields, rows = np.zeros((n_bins, n_processes)), np.full((n_bins, n_processes), len(values))
+    yields[*cells[fitted].T], rows[*cells[fitted].T] = values[fitted], fitted
+    return Tensors(yields, width, [by_cell[own] for own in rows.T])
 
 
 def _entries(file: TensorFile, group: str) -> tuple[Ints, Floats]:

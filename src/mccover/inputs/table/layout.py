@@ -10,7 +10,7 @@ from typing import NamedTuple
 from mccover.errors import InputError
 from mccover.inputs.limits import MAX_BINS, require_size
 from mccover.inputs.table.numbers import readings
-from mccover.validation.text_file import read_text
+from mccover.inputs.validation.text_file import read_text
 
 MAX_MEGABYTES = 200
 HEADER_WITHIN = 100  # rows from the top

@@ -11,7 +11,7 @@ from mccover.inputs.options import Options
 from mccover.inputs.remarks import UNUSED_VARIATIONS, note_mc_ratio
 from mccover.inputs.table.columns import DATA, Table, column_key
 from mccover.model.analysis import Analysis
-from mccover.model.curves import line
+from mccover.model.interpolation import line
 from mccover.model.samples import Sample, Template
 
 

@@ -9,8 +9,8 @@ import jsonpatch
 from pydantic import BaseModel, RootModel
 
 from mccover.errors import InputError, listing, suggestion
-from mccover.validation.messages import validated
-from mccover.validation.text_file import read_text
+from mccover.inputs.validation.messages import validated
+from mccover.inputs.validation.text_file import read_text
 
 MAX_MEGABYTES = 200
 MAX_COPIED_BYTES = 1_000_000  # a patch that copies a part into itself doubles it each time

@@ -12,6 +12,7 @@ from mccover.inputs.limits import MAX_BINS, MAX_PARAMETERS, require_size
 from mccover.inputs.options import Options
 from mccover.inputs.parameters import find_poi
 from mccover.inputs.remarks import note_mc_ratio
+from mccover.inputs.validation.messages import validated
 from mccover.inputs.variations import SMOOTH_WARNING
 from mccover.inputs.workspace.bin_errors import SampleErrors, sample_errors
 from mccover.inputs.workspace.json_file import apply_patch, load_json, place_of
@@ -19,9 +20,8 @@ from mccover.inputs.workspace.modifiers import ParameterSet, parameter_sets
 from mccover.inputs.workspace.samples import samples_of, smooth_variations
 from mccover.inputs.workspace.schema import Measurement, Workspace
 from mccover.model.analysis import Analysis
-from mccover.model.native import BinFactor, NativeDraft
+from mccover.model.native import BinFactor, NativeModel
 from mccover.model.samples import Template
-from mccover.validation.messages import validated
 
 
 def read_workspace(path: Path, options: Options) -> Analysis:
@@ -107,7 +107,7 @@ def _add_samples(
                 numbers.setdefault(key, []).extend([len(draft.samples)] * len(made.bins))
                 draft.samples.append(made)
 
-    draft.native = NativeDraft("pyhf")
+    draft.native = NativeModel("pyhf")
     for factor in (factor for factor in errors.factors if factor.floats):
         shares = {}
         for sample_name, variance in factor.variances.items():

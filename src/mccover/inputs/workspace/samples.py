@@ -15,7 +15,7 @@ from mccover.inputs.variations import (
     straight_template,
 )
 from mccover.inputs.workspace import schema
-from mccover.model.curves import bend, line, normsys
+from mccover.model.interpolation import line, normsys, smooth_abs
 from mccover.model.samples import Sample, Template
 
 _MIRRORED = 1e-6  # how closely down mirrors up, where one of them was made from the other
@@ -75,5 +75,5 @@ def _histosys(
     straight = straight_template(nominal, one_sided)
     if (np.abs(even) <= _ROUNDING * np.maximum(np.abs(up), np.abs(down))).all():
         return [straight]
-    terms = {bend(modifier.name): 1.0}
+    terms = {smooth_abs(modifier.name): 1.0}
     return [straight, Template(f"{straight.name}:even", even, 0 * even, 0.0, terms, signed=True)]

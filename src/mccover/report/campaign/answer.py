@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from mccover.errors import listing
-from mccover.intervals.methods import METHODS, QUOTED
+from mccover.inference.methods import METHODS, QUOTED
 from mccover.report.campaign.grading import Grade, worst
 from mccover.wording import level_text
 
@@ -53,9 +53,7 @@ def _overall(usable: dict[str, pd.DataFrame], low: list[str], cl: float) -> str:
 def _subject(name: str) -> str | None:
     if METHODS[name] is QUOTED:
         return "The interval that mccover check quotes"
-    return (
-        f"Your own tool's interval ({name})" if METHODS[name].fitter.likelihood.is_native else None
-    )
+    return f"Your own tool's interval ({name})" if METHODS[name].spec.likelihood.is_native else None
 
 
 def _range(coverage: pd.Series) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from mccover.inference.method_words import in_words, marked
 from mccover.report.campaign import tables
 from mccover.report.campaign.answer import answer
 from mccover.report.campaign.coverage_plots import overview_plot, point_coverage_plot
@@ -10,7 +11,6 @@ from mccover.report.campaign.findings import Findings
 from mccover.report.campaign.scan_plots import scan_plots
 from mccover.report.campaign.tables import Table
 from mccover.report.campaign.toy_plots import fits_plot, templates_plot, two_bin_plot
-from mccover.report.method_words import in_words, marked
 from mccover.report.style import Plot
 
 MOST_DRAWN_POINTS = 12

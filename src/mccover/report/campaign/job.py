@@ -18,7 +18,7 @@ from mccover.report.style import Plot, styled
 def draw_report(job: Job) -> None:
     """Write report.html, tables.tex and figures/, and the manifest of the figures."""
     with joined(job) as (plan, folders):
-        await_stores(job.plan_file.parent.glob("*-*.json"), folders.results, job.patience)
+        await_stores(job.plan_file.parent.glob("*-*.json"), folders.results, job.retry_seconds)
         write_report(plan, folders)
         write_manifest(job.manifest, [folders.figures], folders.results, folders.scratch)
 

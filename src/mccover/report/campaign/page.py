@@ -2,10 +2,10 @@
 
 import yaml
 
+from mccover.pages import rendered
 from mccover.report.campaign import tables
 from mccover.report.campaign.contents import MOST_DRAWN_POINTS, Contents
 from mccover.report.campaign.findings import Findings
-from mccover.report.html import rendered
 
 
 def html_page(contents: Contents, findings: Findings) -> str:
@@ -14,7 +14,7 @@ def html_page(contents: Contents, findings: Findings) -> str:
         attributes["config"], sort_keys=False, allow_unicode=True, default_flow_style=None
     )
     return rendered(
-        "campaign/page.html.jinja",
+        "report/campaign/page.html.jinja",
         title=contents.title,
         contents=contents,
         grid_key=tables.GRID_KEY,

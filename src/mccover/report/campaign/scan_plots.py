@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from mccover.campaign.planning.plan import Label, describe, value_text
-from mccover.intervals.methods import METHODS
+from mccover.inference.method_words import marked, truth_note
+from mccover.inference.methods import METHODS
 from mccover.report.campaign.coverage_plots import BAND_NOTE, mark_level
 from mccover.report.campaign.findings import Findings
 from mccover.report.campaign.wording import shift_text
-from mccover.report.method_words import marked, truth_note
 from mccover.report.style import COLOURS, Plot, legend_beside, looks, titled_figure, wrapped
 from mccover.wording import level_text
 
@@ -91,8 +91,8 @@ def _families(methods: Any) -> Iterator[list[str]]:
     """Like methods together, and no more in a panel than there are colours."""
 
     def family(name: str) -> tuple[bool, bool]:
-        interval = METHODS[name].interval
-        return interval.needs_full_bb, interval.ensemble is None
+        method = METHODS[name]
+        return method.kind not in ("hessian", "plr"), method.ensemble is None
 
     if len(methods) <= len(COLOURS):
         yield list(methods)

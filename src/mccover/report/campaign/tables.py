@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from mccover.assessment.diagnostics.verdict import NOISE_LIMIT
 from mccover.campaign.planning.plan import describe
-from mccover.diagnostics.verdict import NOISE_LIMIT
+from mccover.inference.method_words import marked, truth_note
 from mccover.report.campaign.findings import Findings
 from mccover.report.campaign.grading import CERTAINTY, TOLERANCE, Grade, band, worst
 from mccover.report.campaign.published import MOST_PULL, WIDTH_CUT
@@ -17,7 +18,6 @@ from mccover.report.campaign.wording import (
     significant,
     usual_labels,
 )
-from mccover.report.method_words import marked, truth_note
 from mccover.wording import level_text
 
 DIFFERS = "differs"

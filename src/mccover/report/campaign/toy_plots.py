@@ -6,11 +6,11 @@ from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 from scipy import special
 
 from mccover.arrays import Floats
-from mccover.campaign.planning.products import Recipe, Setting
+from mccover.assessment.diagnostics.two_bin import two_bin_bias
+from mccover.campaign.planning.datasets import Recipe, Setting
 from mccover.campaign.results.templates import load_mc
 from mccover.campaign.results.truth import load_true_parameters, load_truth
-from mccover.diagnostics.two_bin import two_bin_bias
-from mccover.intervals.methods import METHODS
+from mccover.inference.methods import METHODS
 from mccover.report.campaign.findings import Findings
 from mccover.report.campaign.wording import shift_text
 from mccover.report.style import COLOURS, GREY, Plot, titled_figure, wrapped
@@ -39,15 +39,15 @@ def fits_plot(findings: Findings, index: int) -> Plot:
     point = findings.plan.points[index]
     name, shift, toys = min(
         point.cells(),
-        key=lambda cell: (not METHODS[cell[0]].fitter.likelihood.is_full_bb, abs(cell[1])),
+        key=lambda cell: (not METHODS[cell[0]].spec.likelihood.is_full_bb, abs(cell[1])),
     )
-    fitter = METHODS[name].fitter
+    spec = METHODS[name].spec
     setting = Setting.of(findings.plan, findings.folders, point, shift)
     model = load_truth(setting)
-    fits = setting.store(Recipe("fits", fitter)).read(range(toys))
+    fits = setting.store(Recipe("fits", spec)).read(range(toys))
     good = succeeded(fits["status"])
 
-    title = f"Point {index}: {fitter.name} fits of {toys} toys at shift {shift_text(shift)}"
+    title = f"Point {index}: {spec.name} fits of {toys} toys at shift {shift_text(shift)}"
     figure = titled_figure(title, 9.5, 3.1)
     ratio, estimate, sigma = figure.subplots(1, 3)
     _draw_ratio(ratio, _finite(fits["t_true"][good]))
@@ -56,7 +56,7 @@ def fits_plot(findings: Findings, index: int) -> Plot:
     _draw_with_gaussian(estimate, _finite(fits["estimate"][good]))
     _draw_with_gaussian(sigma, _finite(fits["sigma"][good]))
     ratio.set(xlabel="likelihood ratio t at the true value", ylabel="toys")
-    estimate.set_xlabel(wrapped(f"estimate of {model.parameter_names[0]}", 36))
+    estimate.set_xlabel(wrapped(f"estimate of {model.poi}", 36))
     sigma.set_xlabel("Hessian error")
     caption = (
         "Where Wilks' theorem holds, t follows χ² with one degree of freedom. Each Gaussian has "

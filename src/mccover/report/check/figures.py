@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 from numpy.typing import ArrayLike
 
+from mccover.assessment.diagnostics.merging import Merged, mergings
+from mccover.assessment.diagnostics.ranking import shares_by_cell
 from mccover.assessment.remedies import unbiased_coefficients
 from mccover.assessment.result import Assessment
-from mccover.diagnostics.merging import Merged, mergings
-from mccover.diagnostics.ranking import shares_by_cell
-from mccover.intervals.quantiles import gaussian_quantile
+from mccover.inference.quantiles import gaussian_quantile
 from mccover.report.style import COLOURS, GREY, Plot, titled_figure, wrapped
 from mccover.report.template_plots import draw_templates, template_axes, template_panels
 
@@ -53,7 +53,7 @@ def templates_plot(assessment: Assessment) -> Plot:
     draw_templates(
         panels[:-1], model, data=None if assessment.asimov else assessment.experiment.data[0]
     )
-    shares = np.nan_to_num(shares_by_cell(assessment.fits.projection).sum(axis=0))
+    shares = np.nan_to_num(shares_by_cell(assessment.fits.linearised_fit).sum(axis=0))
     edges, noisy = np.arange(model.n_bins + 1) - 0.5, shares > _NOISY * shares.mean()
     panels[-1].stairs(shares, edges, fill=True, color=GREY)
     panels[-1].set(xlabel="bin", ylabel="part of noise_share")
@@ -94,7 +94,7 @@ def _mc_plot(assessment: Assessment) -> Plot:
     factors = np.geomspace(
         1, max(10, 3 * advised), 5 if assessment.experiment.model.is_costly else 25
     )
-    fit = Merged.of(assessment.fits.projection, assessment.bin_places, 1)
+    fit = Merged.of(assessment.fits.linearised_fit, assessment.bin_places, 1)
     figure = titled_figure("With more MC", _NARROW, 2.8)
     coefficients = unbiased_coefficients(assessment.fits)
     sigmas = [fit.sigmas(coefficients, factor)[0] for factor in factors]
@@ -105,7 +105,9 @@ def _mc_plot(assessment: Assessment) -> Plot:
 
 def _merging_plot(assessment: Assessment) -> Plot:
     remedies, fits, places = assessment.remedies, assessment.fits, assessment.bin_places
-    options = remedies.mergings or mergings(fits.projection, unbiased_coefficients(fits), places)
+    options = remedies.mergings or mergings(
+        fits.linearised_fit, unbiased_coefficients(fits), places
+    )
     counts, _, sigmas, _ = zip(*options, strict=True)
     figure, advised = titled_figure("With coarser bins", _NARROW, 2.8), remedies.merge_bins
     _draw_widths(figure.subplots(), assessment, "bins merged into one", counts, sigmas, advised)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from mccover.assessment.result import Assessment
-from mccover.wording import rounded
+from mccover.wording import number_text
 
 _DIAGNOSTICS = {
     "noise_share": "share of the information that is MC noise",
@@ -27,9 +27,3 @@ def diagnostic_rows(assessment: Assessment) -> Iterator[tuple[str, str, str]]:
             continue
         scale, error = 0.01 if name == "rho" else value, values.get(f"{name}_error", math.nan)
         yield name, "undefined" if math.isnan(value) else number_text(value, scale, error), meaning
-
-
-def number_text(value: float, scale: float, error: float = math.nan) -> str:
-    if not math.isfinite(value):
-        return "failed" if math.isnan(value) else "unbounded"
-    return rounded(value, scale) + (f" ± {rounded(error, scale)}" if math.isfinite(error) else "")

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from mccover.assessment.profiles import scan_profiles
 from mccover.assessment.result import Assessment
-from mccover.intervals.quantiles import gaussian_quantile
+from mccover.inference.quantiles import gaussian_quantile
 from mccover.report.style import COLOURS, GREY, legend_beside, styled, titled_figure, wrapped
 from mccover.report.template_plots import draw_templates, template_axes, template_panels
 from mccover.wording import level_text

@@ -7,8 +7,8 @@ from rich.console import Console
 from rich.table import Table
 
 from mccover.assessment.result import Assessment, Interval
-from mccover.intervals.methods import METHODS
-from mccover.report.check.numbers import diagnostic_rows, number_text
+from mccover.inference.methods import METHODS
+from mccover.report.check.numbers import diagnostic_rows
 from mccover.wording import level_text
 
 _COLUMNS = ("hessian", "plr", "heuristic", "sandwich", "score")
@@ -48,7 +48,7 @@ def print_assessment(assessment: Assessment) -> None:
 
 def _native_line(assessment: Assessment, native: Interval) -> str:
     values = native.estimate, native.lower, native.upper
-    estimate, lower, upper = (number_text(value, native.half_width) for value in values)
+    estimate, lower, upper = map(native.text, values)
     return (
         f"Compare with {assessment.tool}: its profile-likelihood interval is "
         f"{assessment.poi} = {estimate} [{lower}, {upper}]."
@@ -71,7 +71,7 @@ def _half_widths(assessment: Assessment) -> Table:
     rows: dict[str, dict[str, Interval]] = {}
     for name in filter(_is_standard, assessment.intervals):
         method = METHODS[name]
-        rows.setdefault(method.fitter.name, {})[method.interval.name] = assessment.intervals[name]
+        rows.setdefault(method.spec.name, {})[method.kind] = assessment.intervals[name]
     table = _table("likelihood", "estimate", *_COLUMNS)
     for likelihood, row in rows.items():
         widths = (_half_width(row[column]) if column in row else "" for column in _COLUMNS)
@@ -80,7 +80,7 @@ def _half_widths(assessment: Assessment) -> Table:
         if first.undefined:
             table.add_row(label, "undefined")
         else:
-            table.add_row(label, number_text(first.estimate, first.half_width), *widths)
+            table.add_row(label, first.text(first.estimate), *widths)
     return table
 
 
@@ -96,7 +96,7 @@ def _added(assessment: Assessment) -> Table:
                 interval.toy_errors or (math.nan,) * 2,
                 strict=True,
             )
-            edges = (number_text(edge, interval.half_width, error) for edge, error in pairs)
+            edges = (interval.text(edge, error) for edge, error in pairs)
             table.add_row(name, *edges, _half_width(interval))
     return table
 
@@ -110,4 +110,4 @@ def _diagnostics(assessment: Assessment) -> Table:
 
 
 def _half_width(interval: Interval) -> str:
-    return number_text(interval.half_width, interval.half_width) + "*" * interval.expected
+    return interval.text(interval.half_width) + "*" * interval.expected

@@ -1,0 +1,99 @@
+"""Signs in one fit that its intervals mean less than they say."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from mccover.errors import listing
+from mccover.inference.fit_cache import FitCache
+from mccover.inference.methods import METHODS, PAIR_SCORE
+from mccover.model.batch import ToyBatch
+from mccover.objectives.pairs.objective import PairObjective
+from mccover.status import succeeded
+
+_NO_EVENTS = 1e-4  # a fitted yield below this lies on the limit f ≥ 0
+_BELOW_ZERO, _SIGMAS = 0.5, 3.0  # events, and MC errors: how negative a prediction may be
+_ROUGH = 0.2  # the variance of ln ω between neighbours
+_FEW_EVENTS, _MANY_BINS = 10, 5
+_SPARSE_BINS, _MANY_PARAMETERS, _MUCH_NOISE = 20, 10, 0.2
+_NOTICEABLE = 0.1  # of the variance of a bin's data
+
+
+def boundary_warnings(fits: FitCache) -> Iterator[str]:
+    model, empty = fits.toys.model, fits.toys.data[0] == 0
+    if not empty.any():
+        return
+    fit = fits[METHODS["poisson.hessian"].spec]
+    on_limit = empty & (model.prediction(fit.parameters[0]) < _NO_EVENTS)
+    if on_limit.any():
+        bins = listing([model.bin_labels[i] for i in np.flatnonzero(on_limit)])
+        yield (
+            f"The best fit predicts no events in bin {bins}, and cannot go further. On such a "
+            "limit the likelihoods' intervals cannot be trusted, least of all hessian and "
+            "sandwich. The pair test has no such limit, so its interval may reach past it."
+        )
+
+
+def negative_warnings(fits: FitCache) -> Iterator[str]:
+    """The pair test lets a prediction fall below 0, as a noisy one may."""
+    model, estimate = fits.toys.model, fits[PAIR_SCORE.spec].parameters
+    coefficients = model.coefficients_at(estimate, model.templates[None])
+    error = np.sqrt(model.noise.variance_of(coefficients))[0]
+    negative = model.prediction(estimate[0]) < -_BELOW_ZERO - _SIGMAS * error
+    if negative.any():
+        bins = listing([model.bin_labels[i] for i in np.flatnonzero(negative)])
+        yield (
+            f"The pair test's estimate predicts a negative yield in bin {bins}. The data lie below "
+            "what the model can give, and part or all of the interval is not physical."
+        )
+
+
+def minimum_warnings(fits: FitCache) -> Iterator[str]:
+    """With a few MC events a bin, the Barlow-Beeston likelihood can have several minima."""
+    model, spec = fits.toys.model, METHODS["poisson_bb.plr"].spec
+    has_few = (model.noise.event_weights > np.abs(model.templates) / _FEW_EVENTS).any()
+    if not has_few or spec not in fits:
+        return
+    fit = fits[spec]
+    if fit.left_out[0] or not succeeded(fit.status)[0]:
+        return
+    if lower := fits.fitter(spec).lower_minimum(fit):
+        parameters, value = lower
+        yield (
+            f"The poisson_bb fit is a local minimum: −2 ln L is lower by "
+            f"{fit.value[0] - value:.2g} at {model.poi} = {parameters[model.poi_index]:.4g}. "
+            "Do not use its intervals."
+        )
+
+
+def weight_warnings(fits: FitCache) -> Iterator[str]:
+    """Where neither a bin's own events nor its neighbours tell their weight."""
+    model, objective = fits.model, fits.objective(PAIR_SCORE.spec.likelihood)
+    assert isinstance(objective, PairObjective)
+    sheets = objective.roughness, objective.bins.weights
+    roughness, weights = (model.with_noisy_part(0.0, sheet)[0] for sheet in sheets)
+    noise = model.nominal_coefficients**2 * model.variances
+    in_doubt = (roughness > _ROUGH) & (model.templates < _FEW_EVENTS * weights)
+    in_doubt &= noise > _NOTICEABLE * (fits.toys.data[0] + 1)
+    counts: Counter[str] = Counter()
+    for part in model.parts:
+        counts[part.label] += int(in_doubt[part.row, part.start : part.stop].sum())
+    if names := [name for name, count in counts.items() if count >= _MANY_BINS]:
+        yield (
+            f"The MC weights of {listing(names, 4)} jump from bin to bin, and many bins have few "
+            "MC events. There even the pair test can cover too seldom. Make each MC sample a "
+            "process, keep like bins side by side, or merge bins. A campaign measures the loss."
+        )
+
+
+def caution_warnings(experiment: ToyBatch, noise_share: float) -> Iterator[str]:
+    """The two kinds of model in which bounded intervals of the pair test cover too often."""
+    model = experiment.model
+    if model.n_bins >= _SPARSE_BINS and experiment.data.mean() < 1:
+        cause = "There is less than one data event a bin"
+    elif model.n_parameters >= _MANY_PARAMETERS and noise_share > _MUCH_NOISE:
+        cause = "Many parameters are measured with noisy templates"
+    else:
+        return
+    yield f"{cause}. The quoted interval may then be wider than it needs to be."

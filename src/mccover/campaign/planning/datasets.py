@@ -1,0 +1,148 @@
+"""What a plan has computed and stored: one dataset for each store."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from mccover.campaign.planning.plan import Plan, Point, Size, package_versions, spelled
+from mccover.campaign.storage.folders import Folders
+from mccover.campaign.storage.store import Store
+from mccover.inference.estimates import FitSpec
+from mccover.inference.methods import METHODS, Method
+from mccover.inference.pseudo_experiments import Ensemble
+from mccover.toys.weight_law import EQUAL_WEIGHTS, WeightLaw
+
+# The kinds of dataset that each stage computes, in the order in which the stages run.
+STAGES = {
+    "templates": ("templates",),
+    "data": ("data",),
+    "fits": ("diagnostics", "fits"),
+    "ensembles": ("ensembles",),
+    "intervals": ("intervals",),
+}
+_DRAWS = ("truth", "templates", "data")
+
+
+class Recipe(NamedTuple):
+    """What is computed for each toy. Fields that do not change the numbers are None."""
+
+    kind: str
+    spec: FitSpec | None = None
+    ensemble: Ensemble | None = None
+    method: Method | None = None
+    cl: float | None = None
+
+    @classmethod
+    def of_intervals(cls, method: Method, cl: float) -> "Recipe":
+        return cls("intervals", method.spec, method.ensemble, method, cl)
+
+    @property
+    def lineage(self) -> tuple[str, ...]:
+        """The algorithms that the numbers depend on."""
+        if self.kind in _DRAWS:
+            return tuple(dict.fromkeys(("truth", self.kind)))
+        inputs = ["fits"] * bool(self.spec) + ["ensembles"] * bool(self.ensemble)
+        return tuple(dict.fromkeys((*_DRAWS, *inputs, self.kind)))
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """The toys of one point at one shift. It is small enough to travel with every task."""
+
+    folders: Folders
+    point: str
+    stream: str
+    size: Size
+    shift: float
+    seed: int
+    ensemble_toys: int
+    algorithm_versions: Mapping[str, int]
+    format_version: int
+    weight_law: WeightLaw = EQUAL_WEIGHTS
+
+    @classmethod
+    def of(cls, plan: Plan, folders: Folders, point: Point, shift: float = 0.0) -> "Setting":
+        shared = plan.seed, plan.ensemble_toys, plan.algorithm_versions, plan.format_version
+        stream, law = point.stream or point.key, point.weight_law
+        return cls(folders, point.key, stream, point.size, shift, *shared, weight_law=law)
+
+    def parameters(self, recipe: Recipe) -> dict[str, Any]:
+        """All that changes a dataset's numbers, but for its point and its algorithms."""
+        given = {
+            "seed": None if recipe.kind == "truth" else self.seed,
+            "shift": None if recipe.kind in ("truth", "templates") else self.shift,
+            "fitter": recipe.spec.name if recipe.spec and not recipe.method else None,
+            "ensemble": recipe.ensemble.name if recipe.ensemble and not recipe.method else None,
+            "method": recipe.method.name if recipe.method else None,
+            "ensemble_toys": self.ensemble_toys if recipe.ensemble else None,
+            "cl": recipe.cl,
+        }
+        return {name: value for name, value in given.items() if value is not None}
+
+    def versions(self, recipe: Recipe) -> dict[str, int]:
+        versions = {name: self.algorithm_versions[name] for name in recipe.lineage}
+        if recipe.method and recipe.method.version > 1:
+            versions["method"] = recipe.method.version
+        return versions
+
+    def attributes(self, recipe: Recipe) -> dict[str, Any]:
+        """What a store says about itself."""
+        return {
+            "config": {"model": self.point} | self.parameters(recipe),
+            "algorithm_versions": self.versions(recipe),
+            "package_versions": package_versions(),
+        }
+
+    def store(self, recipe: Recipe) -> Store:
+        words = [f"{name}={spelled(value)}" for name, value in self.parameters(recipe).items()]
+        versions = ".".join(map(str, self.versions(recipe).values()))
+        name = ",".join([recipe.kind, *words[2:], f"v={versions}"])
+        name += ".zarr" * (self.format_version == 1)
+        path = self.folders.stores.joinpath(f"v{self.format_version}", self.point, *words[:2], name)
+        return Store(path, self.folders.retry_seconds, self.format_version)
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """The first `toys` rows of one store."""
+
+    setting: Setting
+    recipe: Recipe
+    toys: int
+
+    @cached_property
+    def store(self) -> Store:
+        return self.setting.store(self.recipe)
+
+
+def datasets(plan: Plan, folders: Folders, stage: str) -> list[Dataset]:
+    """What a stage must have stored, each dataset once, and those of one setting together."""
+    settings: dict[tuple[str, float], Setting] = {}
+    wanted: dict[tuple[str, float], dict[Recipe, int]] = {}
+    for point in plan.points:
+        for shift, recipe, toys in _needs(point, plan.cl):
+            if recipe.kind in STAGES[stage]:
+                key = point.key, shift
+                if key not in settings:
+                    settings[key], wanted[key] = Setting.of(plan, folders, point, shift), {}
+                wanted[key][recipe] = max(toys, wanted[key].get(recipe, 0))
+    return [
+        Dataset(settings[key], recipe, toys)
+        for key, recipes in wanted.items()
+        for recipe, toys in recipes.items()
+    ]
+
+
+def _needs(point: Point, levels: tuple[float, ...]) -> Iterator[tuple[float, Recipe, int]]:
+    for kind in ("templates", "data", "diagnostics"):
+        yield 0.0, Recipe(kind), point.toys
+    for name, shift, toys in point.cells():
+        method = METHODS[name]
+        yield shift, Recipe("data"), toys
+        for spec in method.specs:
+            yield shift, Recipe("fits", spec), toys
+        if method.ensemble:
+            yield shift, Recipe("ensembles", method.spec, method.ensemble), toys
+        for cl in levels:
+            yield shift, Recipe.of_intervals(method, cl), toys

@@ -1,1 +1,0 @@
-"""Support for the compiled kernels: decorators, their cache, and SIMD lanes."""

@@ -1,1 +1,0 @@
-"""Newton fits, interval edges and the iminuit back end."""

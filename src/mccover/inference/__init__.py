@@ -1,0 +1,1 @@
+"""From objectives to estimates and intervals: the fit, the scanner, statistics and calibration."""

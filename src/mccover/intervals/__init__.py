@@ -1,1 +1,0 @@
-"""Asymptotic, robust and ensemble intervals, and the table of methods."""

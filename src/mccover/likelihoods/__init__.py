@@ -1,1 +1,0 @@
-"""Value, gradient and curvature of each profiled likelihood."""

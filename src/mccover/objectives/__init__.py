@@ -1,0 +1,1 @@
+"""What fits minimise: each likelihood, and the objective of the pair test."""

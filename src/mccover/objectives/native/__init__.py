@@ -1,0 +1,1 @@
+"""The likelihood of a file's own tool: pyhf's, Combine's or rabbit's."""

@@ -1,0 +1,1 @@
+"""The pair test's objective and statistic. docs/pairs.md derives them."""

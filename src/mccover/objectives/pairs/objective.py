@@ -1,0 +1,81 @@
+"""The objective of the pair test. Its bins are weighed anew at each point."""
+
+import numpy as np
+
+from mccover.arrays import Floats, Ints, joined, rows_of
+from mccover.linalg import diagonal
+from mccover.model.batch import ToyBatch
+from mccover.model.noise import Noise
+from mccover.newton import Evaluation
+from mccover.objectives.base import Objective
+from mccover.objectives.pairs.bins import bins_of
+from mccover.objectives.pairs.point import PairPoint
+from mccover.objectives.pairs.statistic import Measures, measure
+from mccover.objectives.pairs.weighing import Weighing
+
+_LONG_STEP = 0.5  # the descent that it promises
+
+
+class PairObjective(Objective):
+    """Its value is a χ² of the fit. Since the weights move, its gradient is that of no function.
+
+    Attributes:
+        roughness: The sheet of the variance of ln ω between neighbours, for the noisy rows.
+    """
+
+    feels_noise = True
+    most_evaluations = 100
+
+    def __init__(self, batch: ToyBatch) -> None:
+        super().__init__(batch)
+        self._templates, self.bins, self.roughness = bins_of(batch)
+
+    def point(self, toys: Ints, parameters: Floats, weighing: Weighing | None = None) -> PairPoint:
+        at = self.model.linearised(parameters, self._templates[toys])
+        return PairPoint(self.model, rows_of(self.bins, toys), at, weighing)
+
+    def of_bins(self, toys: Ints, parameters: Floats, information: bool) -> Evaluation:
+        point = self.point(toys, parameters)
+        curvature = point.information if information else point.hessian
+        # A free parameter on which no MC event depends may stay where it is.
+        idle = (diagonal(point.information) == 0) & np.isinf(self.model.prior_width)
+        diagonal(curvature)[idle] = 1.0
+        value = point.bins.n_filled + point.pairs.sum(axis=1)
+        return Evaluation(value, point.gradients.sum(axis=2), curvature)
+
+    def descent(
+        self, toys: Ints, origin: Floats, before: Evaluation, trial: Floats, after: Evaluation
+    ) -> Floats:
+        """The gradient, integrated along the step. A long one must lower Q at fixed weights too."""
+        promised = np.vecdot(before.gradient, origin - trial)
+        descent = promised + np.vecdot(after.gradient, origin - trial)
+        long = np.flatnonzero((promised > _LONG_STEP) & (descent > 0))
+        for own in self.chunks(long) if long.size else ():
+            rows = long[own]
+            start = self.point(toys[rows], origin[rows])
+            end = self.point(toys[rows], trial[rows], start.weighing)
+            fallen = start.weighing.scale[:, 0] * (start.pairs - end.pairs).sum(axis=1)
+            for sign, points in ((1, origin), (-1, trial)):
+                terms = self.model.constraints.terms(points[rows], self.batch.aux[toys[rows]])
+                fallen += sign * terms.value.sum(axis=1)
+            descent[rows] = np.minimum(descent[rows], fallen)
+        return np.where(after.value < np.inf, descent, -np.inf)
+
+    @np.errstate(all="ignore")
+    def measures(self, toys: Ints, parameters: Floats) -> Measures:
+        """The statistic, and what tells how far to trust it, at conditional minima."""
+        found = []
+        for own in self.chunks(toys):
+            terms = self.model.constraints.terms(parameters[own], self.batch.aux[toys[own]])
+            found.append(measure(self.point(toys[own], parameters[own]), terms))
+        return joined(found)
+
+    @np.errstate(all="ignore")
+    def post_fit(self, toys: Ints, parameters: Floats) -> tuple[Floats, Noise]:
+        model, point = self.model, self.point(toys, parameters)
+        signed, bins = model.signed[model.noisy_rows, None], point.bins
+        fitted = bins.templates + point.noise_shares * (bins.data - point.at.prediction)[:, None]
+        fitted = np.where(signed, fitted, np.maximum(fitted, 0.0))
+        variances = np.where(signed, bins.variances, bins.weights * fitted)
+        templates = model.with_noisy_part(point.at.templates, fitted)
+        return templates, Noise.of(templates, model.with_noisy_part(0.0, variances), model.signed)

@@ -1,1 +1,0 @@
-"""Counter-based random streams, exact Poisson draws and toy experiments."""

@@ -1,0 +1,1 @@
+"""Random streams, exact Poisson counts, and the toys that are drawn with them."""
