@@ -66,3 +66,12 @@ def test_long_work_shows_its_progress(monkeypatch, capsys, is_terminal):
             shown += capsys.readouterr().err
             time.sleep(0.01)
     assert ("\x1b[" in shown) == is_terminal
+
+
+def test_a_flat_valley_between_two_bounds_gives_its_lowest_end():
+    """pyhf's MINOS gives these edges. Its MIGRAD stops on the way, at 1.134, 0.007 higher."""
+    found = check(Path(__file__).with_name("two_similar_free_norms.json"))
+    native = found.intervals["native.plr"]
+    assert (native.lower, native.upper) == pytest.approx((1.013, 1.310), abs=0.002)
+    assert native.estimate == pytest.approx(1.169, abs=0.003)
+    assert found.intervals["gauss.plr"].half_width == float("inf")

@@ -62,7 +62,7 @@ def check(
         >>> processes = {"signal": ([5, 20, 80], [1, 2, 8]), "top": ([90, 50, 20], [9, 5, 2])}
         >>> found = check(from_arrays(processes, data=[97, 68, 103]))
         >>> found.verdict.value, found.quote, round(found.intervals[found.quote].estimate, 2)
-        ('safe', 'pairs.score', 1.02)
+        ('safe', 'pairs.score', 1.03)
     """
     if not 0 < cl < 1:
         raise InputError(f"cl must lie between 0 and 1, such as 0.95; got {cl:g}.")

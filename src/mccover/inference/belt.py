@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccover.arrays import Floats, Ints, quotient, rows_of
-from mccover.inference.calibration import inner_statistics, ordered, summarised
+from mccover.arrays import Floats, Ints, rows_of
+from mccover.inference.calibration import TIES, inner_statistics, ordered, summarised
 from mccover.inference.edges import crossings, find_edges, profile_of
 from mccover.inference.fit_cache import FitCache
 from mccover.inference.methods import Method
@@ -92,9 +92,8 @@ class _Belt:
             profile, both = replace(self._profile, statistic=self._calibrated), _FIRST.repeat(2)
             values = edge - _SLOPE_STEP * distance * np.arange(2)
             at_edge, inside = profile.near(both, rows_of(self._start, both), values).level
-            distance *= quotient(
-                _SLOPE_STEP * math.sqrt(self._quantile), abs(at_edge - inside), np.inf
-            )
+            rise = abs(at_edge - inside) / math.sqrt(self._quantile)
+            distance *= _SLOPE_STEP / rise if rise else math.inf
         ranked = ordered(self._ensembles[min(self._ensembles, key=lambda poi: abs(poi - edge))])[0]
         if self._method.uses_mean:
             relative = float(ranked.std() / ranked.mean() / math.sqrt(self._size))
@@ -134,7 +133,7 @@ class _Belt:
             raise _EnsembleFailedError
         if math.isnan(critical := self._critical(self._ensemble(found.parameters[0]))):
             raise _EnsembleFailedError
-        return bool(found.level[0] ** 2 <= critical), critical
+        return bool(found.level[0] ** 2 <= TIES * critical), critical
 
     def _critical(self, statistics: Floats) -> float:
         return float(self._method.critical(self._cl, summarised(statistics))[0])

@@ -24,7 +24,7 @@ MOST_FAILED = 0.01  # the share of inner toys that may fail before their ensembl
 # toys. That adds at most 1/_SHARED_PER to the variance of a coverage, and nothing to its mean.
 _SHARED_PER = 62
 _NUMBERS_AT_ONCE = 500_000  # bounds the memory of the work arrays
-_TIES = 1.001  # a toy that repeats the observed counts must not lose to them by rounding
+TIES = 1.001  # a toy that repeats the observed counts must not lose to them by rounding
 _ROUGH = 1e-3  # the tolerance of an inner toy's fits, which leaves an error of its 3/2 power
 
 
@@ -115,7 +115,7 @@ def _statistics(spec: FitSpec, drawn: ToyBatch, centres: Floats) -> Floats:
     if isinstance(objective, PairObjective):
         found = fit(objective, toys, centres, is_poi, tolerance=CONDITIONAL_TOLERANCE)
         statistic = objective.measures(toys, found.parameters).statistic
-        return np.where(found.ok, _TIES * statistic, np.nan)
+        return np.where(found.ok, TIES * statistic, np.nan)
     ratios = np.full(len(toys), np.nan)
     if not spec.minuit:
         conditional = fit(objective, toys, centres, is_poi, tolerance=_ROUGH)

@@ -77,6 +77,8 @@ class Fitter:
         first, found = found, self.lowest(toys, found, self._free)
         if start is None:
             self._retry_from_linear_fit(first, found)
+        if self.options.bounds is not None and not self.spec.minuit:
+            self._retry_off_bounds(found)
         self._recover(starts, self._free, found)
         return Estimates.of(objective, found, poi_error(objective, toys, found))
 
@@ -144,6 +146,16 @@ class Fitter:
         rows, again = rows[is_new], self.lowest(rows[is_new], rows_of(again, is_new), self._free)
         better = ~found.ok[rows] | (again.value < found.value[rows] - DISTINCT)
         set_rows(found, rows[better], rows_of(again, better))
+
+    def _retry_off_bounds(self, found: FitResults) -> None:
+        """A long step along a flat valley can end on a nuisance's bound, past a lower minimum."""
+        pressed = found.held & ~self.model.is_poi & found.ok[:, None]
+        for fixed in np.unique(pressed[pressed.any(axis=1)], axis=0):
+            rows = np.flatnonzero((pressed == fixed).all(axis=1))
+            inside = self.local(rows, self.model.nominal, fixed)
+            again = self.local(rows, inside.parameters, self._free)
+            lower = again.ok & (again.value < found.value[rows] - DISTINCT)
+            set_rows(found, rows[lower], rows_of(again, lower))
 
     def _recover(self, starts: Floats, fixed: Flags, found: FitResults) -> None:
         failed = np.flatnonzero(found.status == Status.NOT_CONVERGED)

@@ -24,6 +24,7 @@ _PEAK_STEPS, _LOW_PEAK = (
     12,
     0.5,
 )  # a peak is climbed if it was seen to reach this share of the level
+_SETTLED_SIGMAS, _FLAT = 5.0, 0.02  # the second is a rise for each factor of e in the distance
 _GOLDEN = (3 - math.sqrt(5)) / 2
 
 
@@ -125,6 +126,8 @@ class _Walks:
             self._record(which[solved], rows_of(found, solved))
 
             at_end = solved & (chart.is_far(found.poi, side) | (found.poi == self._limit[which]))
+            if climbs:
+                at_end |= solved & self._has_levelled_off(which, chart.sigma)
             self.unbounded[which] = at_end & ~self.bracketed[which]
             which = which[~(at_end | halted | solved & (found.level > barrier[which]))]
         self._work[which] = MOST_EVALUATIONS
@@ -147,6 +150,17 @@ class _Walks:
         beyond = np.where(np.isinf(barrier), 2.0, 0.4)
         growth = np.where(self.bracketed[which], beyond, np.fmin(growth, 2.0))
         return np.where(distance > 0, distance * growth, 1.03 * target * self._chart.sigma[which])
+
+    def _has_levelled_off(self, which: Ints, sigma: Floats) -> Flags:
+        """Far along a flat valley the fits only get harder, and the level stays as it is."""
+        near, far = (
+            np.abs(one.poi[which] - self._origin[which]) for one in (self._before, self.latest)
+        )
+        level = self.latest.level[which]
+        rise = np.abs(level - self._before.level[which]) / np.log(far / near)
+        return (near > _SETTLED_SIGMAS * sigma) & (
+            rise < _FLAT * np.minimum(level, self.target[which] - level)
+        )
 
     def _probe(
         self, which: Ints, known: Points, poi: Floats, other: Floats | None = None

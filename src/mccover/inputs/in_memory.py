@@ -26,25 +26,26 @@ def from_arrays(
 ) -> Analysis:
     """Make an analysis from one-dimensional arrays.
 
-    A histogram is a pair ``(yields, variances)``, or the yields alone where `mc_ratio` gives the
-    number of MC events for each expected event. A process is a histogram, which gets a free norm,
-    or a mapping with the keys ``nominal``, ``norm`` and ``shapes``::
+    A histogram is a pair ``(yields, variances)``, or the yields alone where `mc_ratio` is given.
 
-        from_arrays(
-            {
-                "signal": (signal, signal_variance),
-                "background": {
-                    "nominal": (background, background_variance),
-                    "norm": "10%",
-                    "shapes": {"scale": {"up": up, "down": down, "samples": "reweighted"}},
-                },
-            },
-            data=counts,
-        )
+    Args:
+        processes: By name. Each is a histogram, which gets a free norm, or a mapping with the keys
+            ``nominal``, ``norm`` and ``shapes``. docs/inputs.md describes every key.
+        data: The observed counts; none for a blind analysis.
+        poi: The parameter of interest, in place of the first.
+        parameters: The units of shape parameters.
+        mc_ratio: MC events for each expected event, for yields that have no variance.
+        effects: With ``multiply``, norms multiply, and variations scale with their process.
 
-    The POI is the first parameter unless `poi` names another. `parameters` gives the units of
-    shape parameters. With ``effects="multiply"``, norms multiply, and variations scale with their
-    process. docs/inputs.md describes every key.
+    Raises:
+        InputError: The input is unusable. The message names the place, the cause and the remedy.
+
+    Example:
+        >>> scale = {"up": [95, 52, 19], "down": [85, 48, 21], "samples": "reweighted"}
+        >>> top = {"nominal": [90, 50, 20], "norm": "10%", "shapes": {"scale": scale}}
+        >>> analysis = from_arrays({"signal": [5, 20, 80], "top": top}, [97, 68, 103], mc_ratio=10)
+        >>> analysis.model.parameter_names
+        ('signal', 'top', 'scale')
     """
     description = _describe("from_arrays", processes, data, poi, parameters, mc_ratio, effects)
     return analysis_of(description, "from_arrays", lambda source, key, _: _of_arrays(source, key))
@@ -62,6 +63,12 @@ def from_histograms(
     """Make an analysis from histograms of hist, boost-histogram or uproot, of any dimension.
 
     The arguments are those of `from_arrays`, with a histogram object for each pair of arrays.
+
+    Example:
+        >>> import hist
+        >>> signal = hist.Hist.new.Regular(2, 0, 1).Weight().fill([0.2, 0.7, 0.8], weight=0.5)
+        >>> from_histograms({"signal": signal}).model.variances.tolist()
+        [[0.25, 0.5]]
     """
     description = _describe("from_histograms", processes, data, poi, parameters, mc_ratio, effects)
     return analysis_of(description, "from_histograms", lambda source, key, _: from_uhi(source, key))

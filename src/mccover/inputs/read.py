@@ -57,6 +57,11 @@ def read_analysis(
 
     Raises:
         InputError: The input is unusable. The message names the place, the cause and the remedy.
+
+    Example:
+        >>> analysis = read_analysis("config/examples/datacard.txt", range={"r": (-5, 5)})
+        >>> analysis.tool, analysis.model.poi
+        ('Combine', 'r')
     """
     path = Path(path)
     require_file(path)

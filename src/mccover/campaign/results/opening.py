@@ -46,9 +46,8 @@ def open_results(
 
     Example:
         >>> summary = open_results("results/default")
-        >>> coverage = summary["coverage"].sel({"method": "gauss_bb.plr", "shift": 0})
-        >>> coverage.dims
-        ('point', 'cl')
+        >>> summary["coverage"].sel({"method": "quoted"}).dims
+        ('point', 'shift', 'cl')
     """
     folders = Folders.found_at(Path(folder))
     summary = read_summary(folders)

@@ -27,6 +27,7 @@ class Measures(NamedTuple):
     """Of one point of each toy's profile. The statistic is NaN where that is no minimum."""
 
     statistic: Floats  # to be compared with χ²₁
+    pull: Floats  # the score over its error: positive where the estimate lies above this point
     sigma: Floats  # the error of the POI, were the profile a parabola
     strength: Floats  # the profile's curvature, over what MC noise alone could make it
     reach: Floats  # the change in the POI over which the MC noise in the residuals doubles
@@ -92,6 +93,7 @@ def measure(point: PairPoint, constraints: Terms) -> Measures:
     statistic = quotient(score**2, variance) + np.minimum(strength, 0.0) ** 2
     return Measures(
         statistic=np.where(np.isnan(curvature), np.nan, statistic),
+        pull=quotient(-score, np.sqrt(variance)),
         sigma=np.sqrt(np.maximum(variance, curvature)) / np.abs(curvature),
         strength=strength,
         reach=np.sqrt(quotient(spurious.sum(axis=1), noise_squares, np.inf)),
