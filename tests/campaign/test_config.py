@@ -105,7 +105,11 @@ def test_a_written_out_config_gives_the_same_plan(plan_of, name):
 def test_the_manual_has_every_key_with_its_default(plan_of):
     manual = (REPOSITORY / "docs" / "configuration.md").read_text()
     documented = re.findall(r"^\| `(\w+)` \| (?:`(.*?)`)?", manual, re.MULTILINE)
-    assert {key for key, _ in documented} == {*Config.model_fields, *ModelEntry.model_fields}
+    assert {key for key, _ in documented} == {
+        *Config.model_fields,
+        *ModelEntry.model_fields,
+        "generator",
+    }
     for key, default in documented:
         if default and key in Config.model_fields:
             assert plan_of(f"{key}: {default}") == plan_of("{}")

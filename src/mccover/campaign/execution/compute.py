@@ -39,11 +39,16 @@ _DIMENSIONS = {
 
 def run_task(task: Task) -> None:
     reuse_freed_memory()
-    block = _Block(task.datasets[0].setting, task.toys)
-    for dataset in task.datasets:
-        setting, recipe = dataset.setting, dataset.recipe
-        done = np.full(len(task.toys), Status.OK, dtype=np.uint8)
-        columns = {STATUS: done, **_COMPUTE[recipe.kind](block, recipe)}
+    setting, recipes = task.datasets[0].setting, [dataset.recipe for dataset in task.datasets]
+    block = _Block(setting, task.toys)
+    if setting.generator:
+        from mccover.campaign.execution.generated import generated_columns  # imports all of check
+
+        results = generated_columns(setting, task.toys, recipes)
+    else:
+        results = (_COMPUTE[recipe.kind](block, recipe) for recipe in recipes)
+    for dataset, recipe, found in zip(task.datasets, recipes, results, strict=True):
+        columns = {STATUS: np.full(len(task.toys), Status.OK, dtype=np.uint8), **found}
         dimensions = {name: ("toy", *_DIMENSIONS.get(name, ())) for name in columns}
         attributes = setting.attributes(recipe)
         if recipe.kind == "data":

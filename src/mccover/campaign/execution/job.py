@@ -59,7 +59,8 @@ def count_coverage(job: Job) -> None:
         from mccover.campaign.results.aggregate import aggregate
 
         aggregate(plan, folders)
-        truths = [Setting.of(plan, folders, point).store(TRUTH).path for point in plan.points]
+        modelled = (point for point in plan.points if not point.generator)
+        truths = [Setting.of(plan, folders, point).store(TRUTH).path for point in modelled]
         write_manifest(job.manifest, [folders.summary, *truths], folders.results, folders.scratch)
 
 

@@ -1,5 +1,6 @@
 """Cutting a stage's missing work into jobs and tasks. This module loads no compiled code."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -51,9 +52,10 @@ def _missing(dataset: Dataset) -> Iterable[range]:
 
 def _bundle(toys: range, datasets: list[Dataset]) -> Iterator[Task]:
     task = Task(toys, ())
+    most = math.inf if datasets[0].setting.generator else _SECONDS_TOGETHER
     for dataset in datasets:
         larger = Task(toys, (*task.datasets, dataset))
-        if task.datasets and larger.seconds > _SECONDS_TOGETHER:
+        if task.datasets and larger.seconds > most:
             yield task
             larger = Task(toys, (dataset,))
         task = larger

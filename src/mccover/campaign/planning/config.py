@@ -1,11 +1,21 @@
 """A campaign's config. docs/configuration.md describes each key."""
 
+import json
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    model_validator,
+)
 
 from mccover.campaign.storage.folders import STORE, workflow_root
 from mccover.cluster.settings import ClusterSettings
@@ -147,6 +157,11 @@ class ModelEntry(_Section):
     shifts: Some[Number] | None = None
     methods: Several[MethodName] | None = None
 
+    @property
+    def axes(self) -> dict[str, Sequence[Any]]:
+        keys = FILE_KEYS if self.file else TOY_KEYS
+        return {key: getattr(self, key) or (None,) for key in keys}
+
     @model_validator(mode="after")
     def _refuse_mixed_kinds(self) -> Self:
         own, other = (FILE_KEYS, TOY_KEYS) if self.file else (TOY_KEYS, FILE_KEYS)
@@ -157,6 +172,50 @@ class ModelEntry(_Section):
         if self.file and any(isinstance(ratio, Ratios) for ratio in self.mc_ratio or ()):
             raise ValueError("the mc_ratio of a file is one number, for yields with no variance.")
         return self
+
+
+class GeneratorEntry(BaseModel):
+    """An item of `models` whose toys a user's function draws. All other keys are its keywords."""
+
+    model_config = ConfigDict(frozen=True, extra="allow")
+
+    generator: Some[Text]
+    toys: Count | None = None
+    methods: Several[MethodName] | None = None
+
+    @property
+    def axes(self) -> dict[str, Sequence[Any]]:
+        given = {"generator": list(self.generator)} | (self.model_extra or {})
+        return {key: value if isinstance(value, list) else [value] for key, value in given.items()}
+
+    @model_validator(mode="after")
+    def _require_keywords(self) -> Self:
+        for key, values in self.axes.items():
+            if key in ("shifts", "generate"):
+                raise ValueError(
+                    f"{key!r} does not apply to a generator, which draws its own data at its own "
+                    "true value. Give its function a keyword for that."
+                )
+            if not key.isidentifier():
+                raise ValueError(f"{key!r} cannot be a keyword of a Python function.")
+            if not values:
+                raise ValueError(f"the list of {key} is empty. Give at least one item.")
+            try:
+                json.dumps(values, allow_nan=False)
+            except (TypeError, ValueError):
+                raise ValueError(f"{key} takes finite numbers and text; got {values}.") from None
+        return self
+
+
+def _kind_of_entry(entry: object) -> str:
+    has_generator = isinstance(entry, Mapping) and "generator" in entry
+    return "<generator>" if has_generator or isinstance(entry, GeneratorEntry) else "<model>"
+
+
+Entry = Annotated[
+    Annotated[ModelEntry, Tag("<model>")] | Annotated[GeneratorEntry, Tag("<generator>")],
+    Discriminator(_kind_of_entry),
+]
 
 
 class Config(_Section):
@@ -174,9 +233,9 @@ class Config(_Section):
         "poisson_bb.sandwich",
         "poisson_bb.score",
     )
-    models: Annotated[
-        tuple[ModelEntry, ...], BeforeValidator(_as_list), AfterValidator(_not_empty)
-    ] = (ModelEntry(),)
+    models: Annotated[tuple[Entry, ...], BeforeValidator(_as_list), AfterValidator(_not_empty)] = (
+        ModelEntry(),
+    )
     jobs_per_stage: Annotated[int, Field(ge=1, le=10_000), BeforeValidator(_number)] = 1
     cluster: ClusterSettings = ClusterSettings()
 

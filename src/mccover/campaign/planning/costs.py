@@ -19,6 +19,8 @@ _FIT = 1.5e-5
 _EDGES = 4e-5
 _INNER_TOY = 1e-6
 _MINUIT = 5e-4
+_ALONE = 8e-3
+_BELT = 30.0  # times an interval without ensembles
 _SLOWER = {"poisson": 2.0, "poisson_bblite": 2.0, "poisson_bb": 6.0, "native": 6.0, "pairs": 12.0}
 _FEW_EVENTS_BINS = 50  # a guess: larger models seldom need the toys that `quoted` may draw
 _CURVED = 3.0  # for more steps, and for the search for other minima
@@ -26,6 +28,9 @@ _CURVED = 3.0  # for more steps, and for the search for other minima
 
 def seconds_per_toy(dataset: Dataset) -> float:
     recipe, size = dataset.recipe, dataset.setting.size
+    if dataset.setting.generator:
+        is_belt = recipe.ensemble and not recipe.ensemble.only_few_events
+        return _alone(size) * (_BELT if is_belt else 1)
     if recipe.spec is None:
         if recipe.kind == "diagnostics":
             return _DIAGNOSE * _relative_work(size)
@@ -50,8 +55,11 @@ def bytes_per_toy(dataset: Dataset) -> int:
 
 def block_size(dataset: Dataset) -> int:
     """The toys in each block of a new store."""
+    setting = dataset.setting
+    # The stores of a generator have equal blocks, so that one draw serves them all.
+    seconds = 10 * _alone(setting.size) if setting.generator else seconds_per_toy(dataset)
     most = min(
-        _BLOCK_SECONDS / seconds_per_toy(dataset),
+        _BLOCK_SECONDS / seconds,
         _BLOCK_NUMBERS / _working_numbers(dataset.setting.size),
     )
     return next((size for size in BLOCK_SIZES if size <= most), 1)
@@ -61,6 +69,11 @@ def memory_bytes(size: Size, ensemble_toys: int, threads: int) -> int:
     """The peak of a process that works on a model with this many threads."""
     numbers = max(_BLOCK_NUMBERS, _working_numbers(size), ensemble_toys)
     return PROCESS_BYTES + threads * _COPIES_AT_WORK * 8 * numbers
+
+
+def _alone(size: Size) -> float:
+    """Of one fit or interval of a toy that shares its batch with no other."""
+    return _ALONE + _EDGES * _relative_work(size)
 
 
 def _fitting(seconds: float, spec: FitSpec, size: Size) -> float:

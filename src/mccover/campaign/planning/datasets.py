@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from mccover.campaign.planning.generator import Generator
 from mccover.campaign.planning.plan import Plan, Point, Size, package_versions, spelled
 from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.store import Store
@@ -60,12 +61,14 @@ class Setting:
     algorithm_versions: Mapping[str, int]
     format_version: int
     weight_law: WeightLaw = EQUAL_WEIGHTS
+    generator: Generator | None = None
+    parameter_names: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, plan: Plan, folders: Folders, point: Point, shift: float = 0.0) -> "Setting":
         shared = plan.seed, plan.ensemble_toys, plan.algorithm_versions, plan.format_version
-        stream, law = point.stream or point.key, point.weight_law
-        return cls(folders, point.key, stream, point.size, shift, *shared, weight_law=law)
+        own = point.weight_law, point.generator, point.parameter_names
+        return cls(folders, point.key, point.stream or point.key, point.size, shift, *shared, *own)
 
     def parameters(self, recipe: Recipe) -> dict[str, Any]:
         """All that changes a dataset's numbers, but for its point and its algorithms."""
@@ -122,7 +125,7 @@ def datasets(plan: Plan, folders: Folders, stage: str) -> list[Dataset]:
     wanted: dict[tuple[str, float], dict[Recipe, int]] = {}
     for point in plan.points:
         for shift, recipe, toys in _needs(point, plan.cl):
-            if recipe.kind in STAGES[stage]:
+            if _stage_of(recipe, point) == stage:
                 key = point.key, shift
                 if key not in settings:
                     settings[key], wanted[key] = Setting.of(plan, folders, point, shift), {}
@@ -132,6 +135,13 @@ def datasets(plan: Plan, folders: Folders, stage: str) -> list[Dataset]:
         for key, recipes in wanted.items()
         for recipe, toys in recipes.items()
     ]
+
+
+def _stage_of(recipe: Recipe, point: Point) -> str | None:
+    """A generator's toys are drawn once for all that is stored of them, which is in one stage."""
+    if point.generator:
+        return "intervals" if recipe.kind in ("diagnostics", "fits", "intervals") else None
+    return next(stage for stage, kinds in STAGES.items() if recipe.kind in kinds)
 
 
 def _needs(point: Point, levels: tuple[float, ...]) -> Iterator[tuple[float, Recipe, int]]:

@@ -1,6 +1,6 @@
 """From a config to a plan. Every model is built here, so that a bad one stops the run at once."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import product
 from math import prod
 from typing import Any, NamedTuple
@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mccover.campaign.planning.config import (
-    FILE_KEYS,
-    TOY_KEYS,
     Config,
     ConfigFile,
+    GeneratorEntry,
     ModelEntry,
 )
 from mccover.campaign.planning.plan import (
@@ -20,7 +19,7 @@ from mccover.campaign.planning.plan import (
     Point,
     Request,
 )
-from mccover.campaign.planning.points import FilePoints, Truth, toy_point
+from mccover.campaign.planning.points import FilePoints, GeneratorPoints, Truth, toy_point
 from mccover.campaign.storage.store import FORMAT_VERSION
 from mccover.errors import InputError
 from mccover.inference.methods import METHODS, require_native
@@ -40,18 +39,25 @@ class Planned(NamedTuple):
 
 def make_plan(source: ConfigFile) -> Planned:
     config, files = source.config, FilePoints(source.path.parent)
+    generators = GeneratorPoints(source.path.parent, config.seed)
     points: dict[str, Point] = {}
     truths: dict[str, Model] = {}
+    make_point: Callable[[dict[str, Any]], Truth]
+    shifts: tuple[float, ...]
     for index, entry in enumerate(config.models):
-        request = Request(
-            entry.toys or config.toys,
-            entry.shifts or config.shifts,
-            config.methods if entry.methods is None else entry.methods,
-        )
+        if isinstance(entry, GeneratorEntry):
+            make_point, shifts = generators.point, (0.0,)
+        else:
+            make_point, shifts = (
+                files.point if entry.file else toy_point,
+                entry.shifts or config.shifts,
+            )
+        methods = config.methods if entry.methods is None else entry.methods
+        request = Request(entry.toys or config.toys, shifts, methods)
         try:
             _require_resolvable(config, request)
             for values in _grid(entry):
-                truth = files.point(values) if entry.file else toy_point(values)
+                truth = make_point(values)
                 _require_feasible(request, truth)
                 new = truth.point
                 _add(request, points.setdefault(new.key + new.title, new))
@@ -78,8 +84,8 @@ def _require_resolvable(config: Config, request: Request) -> None:
         require_resolvable(max(config.cl), config.ensemble_toys)
 
 
-def _grid(entry: ModelEntry) -> Iterator[dict[str, Any]]:
-    axes = {key: getattr(entry, key) or (None,) for key in (FILE_KEYS if entry.file else TOY_KEYS)}
+def _grid(entry: ModelEntry | GeneratorEntry) -> Iterator[dict[str, Any]]:
+    axes = entry.axes
     if (size := prod(map(len, axes.values()))) > MAX_GRID:
         raise InputError(f"the grid has {size:,} points, above the limit of {MAX_GRID:,}. Thin it.")
     return (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
@@ -99,6 +105,13 @@ def _add(request: Request, point: Point) -> None:
 def _require_feasible(request: Request, truth: Truth) -> None:
     methods, model = [METHODS[name] for name in request.methods], truth.model
     require_native(methods, truth.tool)
+    if truth.point.generator:
+        for method in (method for method in methods if method.uses_truth):
+            raise InputError(
+                f"{method.name} needs the true templates, which a generator does not give. "
+                "Leave it out of this model's `methods`."
+            )
+        return
     is_bounded = any(method.spec.likelihood.is_native for method in methods)
     for shift in request.shifts if methods else (0.0,):
         true = shifted_parameters(model, shift)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
+from mccover.campaign.planning.generator import Generator
 from mccover.cluster.settings import ClusterSettings
 from mccover.toys.weight_law import WeightLaw
 
@@ -25,6 +26,7 @@ ALGORITHM_VERSIONS = {
 }
 _PACKAGES = ("mccover", "numpy", "scipy", "numba", "iminuit", "distributed", "snakemake")
 _LABELS = (
+    "generator",
     *("n_events", "epsilon", "n_bins", "mc_ratio", "mc_ratio_signal", "mc_ratio_background"),
     *("poi", "file", "patch", "asimov", "mc_scale", "truth"),
     *("measurement", "set", "fix", "range", "variations", "effects", "mass", "mask"),
@@ -61,10 +63,13 @@ class Point(BaseModel):
     size: Size
     notes: tuple[str, ...] = ()  # what the reader of its file had to say
     requests: tuple[Request, ...] = ()
+    generator: Generator | None = None  # where its toys are not drawn from one true model
+    parameter_names: tuple[str, ...] = ()  # of a generator's first toy
 
     @property
     def weight_law(self) -> WeightLaw:
-        return WeightLaw(*(float(self.labels.get(name, 0.0)) for name in WeightLaw._fields))
+        labels = {} if self.generator else self.labels
+        return WeightLaw(*(float(labels.get(name, 0.0)) for name in WeightLaw._fields))
 
     @property
     def title(self) -> str:
@@ -129,5 +134,5 @@ def package_versions() -> dict[str, str]:
 
 def label_names(points: Iterable[Point]) -> list[str]:
     """The labels that any of the points has, in the order of the tables' columns."""
-    used = {name for point in points for name in point.labels}
-    return [name for name in _LABELS if name in used]
+    used = dict.fromkeys(name for point in points for name in point.labels)
+    return list(dict.fromkeys([*(name for name in _LABELS if name in used), *used]))

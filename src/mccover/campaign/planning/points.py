@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mccover.campaign.planning.config import MODEL_KEYS, READ_KEYS, WEIGHT_KEYS, Ratios
+from mccover.campaign.planning.generator import Generator, Toy
 from mccover.campaign.planning.plan import Label, Point, Size, spelled
+from mccover.campaign.planning.user_code import UserFunction
 from mccover.errors import InputError
 from mccover.inference.fit_cache import FitCache
 from mccover.model.analysis import Analysis
@@ -19,10 +22,19 @@ from mccover.model.serialised import model_digest
 from mccover.model.toy import toy_model
 from mccover.model.truth import denoised, truth_warnings
 
+# The tables and the toys' datasets use these names, so that no label may.
+RESULT_NAMES = re.compile(
+    r"point|method|shift|cl|toys?|failed|unbounded|bias(_error)?|left_out|rho|lite_ratio|status"
+    r"|coverage(_error)?|sigma(_(mean|median|hessian|lite|mc|thinned|infinite|subsample).*)?"
+    r"|noise_share.*|curvature_(infinite_mc|error)|inverse_mc_ratio|undefined_share|safe(_share)?"
+    r"|estimate|t_true|lower|upper|critical|true_(value|templates|variances)|templates?|variances"
+    r"|data|bin|parameters?|pull_(mean|width)|missed_(below|above)|grade|row|x"
+)
+
 
 class Truth(NamedTuple):
     point: Point
-    model: Model
+    model: Model  # of a generator, that of its first toy
     tool: str | None = None
 
 
@@ -47,6 +59,52 @@ def toy_point(values: dict[str, Any]) -> Truth:
     model = toy_model(**shape, mc_ratio=(signal, background), poi=poi)
     labels = shape | ratios | {"poi": poi} | _weights(values)
     return Truth(Point(key=_key(labels), labels=labels, size=_size(model)), model)
+
+
+class GeneratorPoints:
+    """Draws the first toy of each point, so that a fault of the function stops the run at once."""
+
+    def __init__(self, folder: Path, seed: int) -> None:
+        self._folder, self._seed = folder, seed
+        self._functions: dict[str, UserFunction] = {}
+
+    def point(self, values: dict[str, Any]) -> Truth:
+        keywords = dict(values)
+        reference = keywords.pop("generator")
+        if is_new := reference not in self._functions:
+            self._functions[reference] = UserFunction.find(reference, self._folder)
+        generator = Generator(self._functions[reference], keywords)
+        first = generator.draw(self._seed, 0)
+        if is_new and _toy_digest(generator.draw(self._seed, 0)) != _toy_digest(first):
+            raise InputError(
+                f"{reference} gives another toy each time that it is called with the same rng. "
+                "Take every random number from its first argument."
+            )
+        # The first toy shows most changes to what the function reads, such as a file of events.
+        said = json.dumps([generator.call, generator.function.version, _toy_digest(first)])
+        model = first.analysis.model
+        point = Point(
+            key=_key({"generator": hashlib.sha256(said.encode()).hexdigest()[:16]}),
+            labels={_label_name(name): _label(value) for name, value in values.items()},
+            size=_size(model),
+            generator=generator,
+            parameter_names=model.parameter_names,
+        )
+        return Truth(point, model, first.analysis.tool)
+
+
+def _toy_digest(toy: Toy) -> str:
+    analysis, model = toy.analysis, toy.analysis.model
+    arrays = model.templates, model.variances, analysis.data, analysis.aux, toy.true_value
+    return hashlib.sha256(b"".join(np.asarray(one).tobytes() for one in arrays)).hexdigest()
+
+
+def _label_name(keyword: str) -> str:
+    return f"generator_{keyword}" if RESULT_NAMES.fullmatch(keyword) else keyword
+
+
+def _label(value: Any) -> Label:
+    return value if isinstance(value, Label) else json.dumps(value, ensure_ascii=False)
 
 
 class FilePoints:

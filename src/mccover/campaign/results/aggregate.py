@@ -11,8 +11,14 @@ from mccover.assessment.diagnostics.measures import summarise
 from mccover.campaign.planning.datasets import Recipe, Setting
 from mccover.campaign.planning.plan import Plan, Point, label_names, spelled
 from mccover.campaign.results.counting import count
-from mccover.campaign.results.summary import COVERAGE_COLUMNS, Row, build_summary, write_summary
-from mccover.campaign.results.truth import load_true_parameters
+from mccover.campaign.results.summary import (
+    COVERAGE_COLUMNS,
+    Row,
+    build_summary,
+    columns_of,
+    write_summary,
+)
+from mccover.campaign.results.truth import load_true_values
 from mccover.campaign.storage.atomic import write_file
 from mccover.campaign.storage.folders import Folders
 from mccover.inference.methods import METHODS
@@ -24,11 +30,14 @@ def aggregate(plan: Plan, folders: Folders) -> None:
     for index, point in enumerate(plan.points):
         coverage += [{"point": index} | row for row in _coverage(plan, folders, point)]
         store = Setting.of(plan, folders, point).store(Recipe("diagnostics"))
-        means = summarise(store.read(range(point.toys)))
+        per_toy = store.read(range(point.toys))
+        means = summarise(per_toy)
+        if point.generator:
+            means["safe_share"] = float(per_toy["safe"].mean())
         diagnostics.append({"point": index, "toys": point.toys} | means)
     write_summary(build_summary(plan, coverage, diagnostics), folders)
     _write_table(folders.coverage, COVERAGE_COLUMNS, coverage, plan, folders)
-    _write_table(folders.diagnostics, list(diagnostics[0])[1:], diagnostics, plan, folders)
+    _write_table(folders.diagnostics, columns_of(diagnostics)[1:], diagnostics, plan, folders)
 
 
 def _coverage(plan: Plan, folders: Folders, point: Point) -> Iterator[Row]:
@@ -36,10 +45,10 @@ def _coverage(plan: Plan, folders: Folders, point: Point) -> Iterator[Row]:
         setting, method = Setting.of(plan, folders, point, shift), METHODS[name]
         store = setting.store(Recipe("fits", method.spec))
         fits = store.read(range(toys), "estimate", "left_out", "status")
-        true_value = float(load_true_parameters(setting)[0])
+        true_values = load_true_values(setting, toys)
         for cl in plan.cl:
             intervals = setting.store(Recipe.of_intervals(method, cl)).read(range(toys))
-            counts = count(intervals, fits, true_value)
+            counts = count(intervals, fits, true_values)
             yield {"method": name, "shift": shift, "cl": cl} | counts._asdict()
 
 

@@ -23,12 +23,12 @@ class Counts(NamedTuple):
     left_out: int
 
 
-def count(intervals: Columns, fits: Columns, true_value: float) -> Counts:
+def count(intervals: Columns, fits: Columns, true_values: Floats | float) -> Counts:
     """A failed toy counts as not covering, and has no width."""
     usable = succeeded(intervals["status"])
     lower, upper = intervals["lower"][usable], intervals["upper"][usable]
-    toys = len(usable)
-    coverage = int(np.sum((lower <= true_value) & (true_value <= upper))) / toys
+    toys, true = len(usable), np.broadcast_to(true_values, usable.shape)
+    coverage = int(np.sum((lower <= true[usable]) & (true[usable] <= upper))) / toys
     half_widths = (upper - lower) / 2
     bounded = np.isfinite(half_widths)
     return Counts(
@@ -39,7 +39,7 @@ def count(intervals: Columns, fits: Columns, true_value: float) -> Counts:
         coverage_error=float(np.sqrt(coverage * (1 - coverage) / toys)),
         sigma_mean=_mean(half_widths[bounded]),
         sigma_median=float(np.median(half_widths)) if usable.any() else np.nan,
-        bias=_mean(fits["estimate"][succeeded(fits["status"])]) - true_value,
+        bias=_mean((fits["estimate"] - true)[succeeded(fits["status"])]),
         left_out=int(np.count_nonzero(fits["left_out"])),
     )
 

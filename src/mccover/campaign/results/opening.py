@@ -69,6 +69,21 @@ def _toys(plan: Plan, folders: Folders, point: Point, shift: float) -> xr.Datase
         raise InputError(f"This point has no shift {shift:g}. Its shifts: {listing(shifts, 30)}.")
     setting = Setting.of(plan, folders, point, shift)
     toys = range(point.toys if shift == 0 else max(counts.values()))
+    variables = _of_methods(setting, counts, plan.cl, len(toys))
+    if shift == 0:
+        diagnostics = setting.store(Recipe("diagnostics")).read(toys)
+        variables |= {name: ("toy", rows) for name, rows in diagnostics.items() if name != STATUS}
+    coordinates = {
+        "toy": np.arange(len(toys)),
+        "method": np.array(list(counts), dtype=object),
+        "cl": list(plan.cl),
+        "shift": shift,
+    }
+    found = xr.Dataset(variables, coordinates | point.labels)
+    return found if point.generator else found.merge(_draws(setting, toys, counts))
+
+
+def _draws(setting: Setting, toys: range, counts: dict[str, int]) -> xr.Dataset:
     model, data = load_truth(setting), setting.store(Recipe("data"))
 
     def templates(rows: range) -> Floats:
@@ -79,7 +94,7 @@ def _toys(plan: Plan, folders: Folders, point: Point, shift: float) -> xr.Datase
         return model.unstacked(model.noise.following(drawn).variances if own is None else own)
 
     sheet, block = (len(model.parts), model.n_bins), setting.store(Recipe("templates")).block
-    variables: dict[str, Any] = _of_methods(setting, counts, plan.cl, len(toys)) | {
+    variables: dict[str, Any] = {
         "true_value": _true_value(setting, model, counts),
         "true_templates": (("template", "bin"), model.unstacked(model.templates)),
         "true_variances": (("template", "bin"), model.unstacked(model.variances)),
@@ -90,18 +105,11 @@ def _toys(plan: Plan, folders: Folders, point: Point, shift: float) -> xr.Datase
             _lazy(lambda rows: data.read(rows, "data")["data"], toys, data.block, sheet[1:]),
         ),
     }
-    if shift == 0:
-        diagnostics = setting.store(Recipe("diagnostics")).read(toys)
-        variables |= {name: ("toy", rows) for name, rows in diagnostics.items() if name != STATUS}
     coordinates = {
-        "toy": np.arange(len(toys)),
-        "method": np.array(list(counts), dtype=object),
-        "cl": list(plan.cl),
         "template": np.array([part.name for part in model.parts], dtype=object),
         "bin": np.array(model.bin_labels, dtype=object),
-        "shift": shift,
     }
-    return xr.Dataset(variables, coordinates | point.labels)
+    return xr.Dataset(variables, coordinates)
 
 
 def _true_value(setting: Setting, model: Model, counts: dict[str, int]) -> float:

@@ -25,6 +25,10 @@ def print_results(plan: Plan, folders: Folders) -> None:
         noise_share = _rounded(diagnostics[index][0]["noise_share"])
         console.print(f"\nPoint {index}: {point.title}", style="bold")
         console.print(f"MC noise supplies a share of {noise_share} of the sensitivity.")
+        if safe_share := diagnostics[index][0].get("safe_share"):
+            console.print(
+                f"mccover check calls a share of {_rounded(safe_share)} of the toys safe."
+            )
         if rows := [row for row in coverage[index] if float(row["cl"]) == plan.cl[0]]:
             console.print(f"Coverage (and median half-width) at a level of {plan.cl[0]:g}:")
             console.print(_table(rows))

@@ -9,7 +9,7 @@ import zarr
 from numpy.typing import NDArray
 from zarr.codecs import Crc32cCodec
 
-from mccover.campaign.planning.plan import Plan, label_names, package_versions
+from mccover.campaign.planning.plan import Plan, label_names, package_versions, spelled
 from mccover.campaign.results.counting import Counts
 from mccover.campaign.storage.atomic import drafted, remove_folder
 from mccover.campaign.storage.folders import Folders
@@ -38,8 +38,9 @@ def build_summary(plan: Plan, coverage: Sequence[Row], diagnostics: Sequence[Row
         values = np.full([len(axes[axis]) for axis in _AXES], 0 if kind is int else np.nan)
         values[cells] = [row[name] for row in coverage]
         variables[name] = _AXES, values
-    measures = [name for name in diagnostics[0] if name not in ("point", "toys")]
-    variables |= {name: ("point", [row[name] for row in diagnostics]) for name in measures}
+    measures = [name for name in columns_of(diagnostics) if name not in ("point", "toys")]
+    for name in measures:
+        variables[name] = "point", [row.get(name, np.nan) for row in diagnostics]
     labels = {name: ("point", _labels(plan, name)) for name in label_names(plan.points)}
     attributes = {
         "format_version": FORMAT_VERSION,
@@ -51,6 +52,10 @@ def build_summary(plan: Plan, coverage: Sequence[Row], diagnostics: Sequence[Row
     }
     coordinates = axes | labels | {"method": np.array(axes["method"], dtype=object)}
     return xr.Dataset(variables, coordinates, attributes)
+
+
+def columns_of(rows: Sequence[Row]) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for name in row))
 
 
 def write_summary(summary: xr.Dataset, folders: Folders) -> None:
@@ -97,7 +102,8 @@ def _require_all_chunks(group: Any) -> None:
 def _labels(plan: Plan, name: str) -> NDArray[Any]:
     """Where a point lacks the label, it is empty text, False or NaN."""
     given = [point.labels.get(name) for point in plan.points]
-    kind = next(type(value) for value in given if value is not None)
-    blank = kind() if kind in (str, bool) else np.nan
-    values = [blank if value is None else value for value in given]
-    return np.array(values, dtype=object if kind is str else None)
+    kinds = {type(value) for value in given if value is not None}
+    if str in kinds:
+        return np.array(["" if value is None else spelled(value) for value in given], dtype=object)
+    blank = False if kinds == {bool} else np.nan
+    return np.array([blank if value is None else value for value in given])

@@ -12,6 +12,7 @@ from mccover.status import Status
 
 TRUTH = Recipe("truth")
 TRUE_PARAMETERS = "true_parameters"  # an attribute of each store of data
+TRUE_VALUE = "true_value"  # a variable among a generator's diagnostics
 _DIMENSIONS = {
     "templates": ("template", "bin"),
     "variances": ("template", "bin"),
@@ -24,7 +25,9 @@ _DIMENSIONS = {
 
 
 def save_truth(setting: Setting, model: Model) -> None:
-    """Store the model, unless it is there and intact."""
+    """Store the model, unless it is there and intact. A generator has none."""
+    if setting.generator:
+        return
     store = setting.store(TRUTH)
     if not store.count_finished(1):
         _write_truth(setting, model)
@@ -53,6 +56,13 @@ def load_truth(setting: Setting) -> Model:
     arrays |= {k: np.zeros(*form) for k, form in store.attributes.get("empty_arrays", {}).items()}
     read = format_2_model if "samples_rows" in arrays else deserialised
     return read(Serialised(arrays, store.attributes))
+
+
+def load_true_values(setting: Setting, toys: int) -> Floats:
+    """The true POI of each toy. Only a generator's differ."""
+    if setting.generator:
+        return setting.store(Recipe("diagnostics")).read(range(toys), TRUE_VALUE)[TRUE_VALUE]
+    return np.full(toys, load_true_parameters(setting)[0])
 
 
 def load_true_parameters(setting: Setting) -> Floats:

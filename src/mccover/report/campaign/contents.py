@@ -85,4 +85,5 @@ def _point_plots(findings: Findings, index: int) -> Iterator[Plot]:
     if index in findings.labels.index:
         yield point_coverage_plot(findings, index)
         yield fits_plot(findings, index)
-    yield templates_plot(findings, index)
+    if not findings.plan.points[index].generator:
+        yield templates_plot(findings, index)

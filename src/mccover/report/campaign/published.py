@@ -32,6 +32,10 @@ def compare_with_paper(cells: pd.DataFrame, folder: Path) -> pd.DataFrame:
     if not set(_KEYS) <= set(cells.columns):
         return pd.DataFrame()
     at_level = cells[(cells["cl"] - LEVEL).abs() < _LAST_DIGIT / 2]
+    if "generator" in cells:
+        at_level = at_level[at_level["generator"] == ""]
+    at_level = at_level.assign(**{key: _numbers(at_level[key]) for key in _KEYS[:4]})
+    at_level = at_level.astype({"poi": str})
     both = at_level.join(paper_tables().add_prefix("paper_"), on=_KEYS, how="inner")
     if both.empty:
         return pd.DataFrame()
@@ -45,6 +49,11 @@ def compare_with_paper(cells: pd.DataFrame, folder: Path) -> pd.DataFrame:
         both["cut_median"], both["paper_sigma_median"]
     )
     return both.drop(columns=cells.columns)
+
+
+def _numbers(labels: pd.Series) -> pd.Series:
+    """A generator's keyword of the same name may have made them text."""
+    return pd.to_numeric(labels, errors="coerce")
 
 
 def _combined_error(both: pd.DataFrame) -> pd.Series:

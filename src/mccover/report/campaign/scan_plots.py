@@ -34,7 +34,7 @@ class GridScan(NamedTuple):
 def scan_plots(findings: Findings) -> Iterator[Plot]:
     cl = findings.plan.cl[0]
     cells = findings.cells[findings.cells["cl"] == cl]
-    for parameter in findings.labels.columns.drop("file", errors="ignore"):
+    for parameter in findings.labels.columns.drop(["file", "generator"], errors="ignore"):
         scans = sorted(_scans(findings, parameter), key=lambda scan: -len(scan.values))
         for number, scan in enumerate(scans[:MOST_SCANS], start=1):
             caption = (
@@ -106,7 +106,7 @@ def _families(methods: Any) -> Iterator[list[str]]:
 def _place_values(bottom_row: Any, scan: GridScan) -> dict[int, float]:
     """Set the x axes up, and give each point's place on them."""
     values = list(scan.values.values())
-    numeric = not isinstance(values[0], str | bool)
+    numeric = not any(isinstance(value, str | bool) for value in values)
     places = np.array(values, dtype=float) if numeric else np.arange(len(values))
     ticks = np.argsort(places)[:: -(-len(values) // _MOST_TICKS)]
     for axes in bottom_row:

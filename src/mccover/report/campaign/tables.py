@@ -44,12 +44,12 @@ DIAGNOSTICS_KEY = (
     f"is MC noise; below {NOISE_LIMIT}, the usual intervals cover. It is split by the column that "
     "the noise lies in. sigma_hessian ignores MC statistics; sigma_infinite_mc and sigma_subsample "
     "estimate the error with exact templates. lite_ratio is sigma_mc over what the lite form "
-    "assumes."
+    "assumes. A generator's safe_share is the share of its toys that mccover check calls safe."
 )
 _GRID_COLUMNS = 10
 _DIAGNOSTICS = (
     *("noise_share", "noise_share_poi", "noise_share_nuisances", "rho", "sigma_hessian"),
-    *("sigma_infinite_mc", "sigma_subsample", "sigma_mc", "lite_ratio"),
+    *("sigma_infinite_mc", "sigma_subsample", "sigma_mc", "lite_ratio", "safe_share"),
 )
 
 
@@ -166,7 +166,8 @@ def agreement(findings: Findings) -> str:
 def diagnostics_table(findings: Findings) -> Table:
     points = findings.plan.points
     usual = usual_labels(points)
-    means = findings.summary[list(_DIAGNOSTICS)].to_dataframe()[list(_DIAGNOSTICS)]
+    names = [name for name in _DIAGNOSTICS if name in findings.summary]
+    means = findings.summary[names].to_dataframe()[names]
     rows = [
         [
             Cell(short_name(index, points[index], usual)),
@@ -175,7 +176,7 @@ def diagnostics_table(findings: Findings) -> Table:
         for index, row in means.iterrows()
     ]
     caption = f"Unless a row says otherwise: {describe(usual)}." if usual else "Diagnostics."
-    return Table(caption, ["point", *_DIAGNOSTICS], rows, wraps=True)
+    return Table(caption, ["point", *names], rows, wraps=True)
 
 
 def _diagnostic(name: str, value: float) -> str:

@@ -9,7 +9,7 @@ from mccover.arrays import Floats
 from mccover.assessment.diagnostics.two_bin import two_bin_bias
 from mccover.campaign.planning.datasets import Recipe, Setting
 from mccover.campaign.results.templates import load_mc
-from mccover.campaign.results.truth import load_true_parameters, load_truth
+from mccover.campaign.results.truth import load_true_values, load_truth
 from mccover.inference.methods import METHODS
 from mccover.report.campaign.findings import Findings
 from mccover.report.campaign.wording import shift_text
@@ -43,7 +43,7 @@ def fits_plot(findings: Findings, index: int) -> Plot:
     )
     spec = METHODS[name].spec
     setting = Setting.of(findings.plan, findings.folders, point, shift)
-    model = load_truth(setting)
+    poi = point.parameter_names[0] if point.generator else load_truth(setting).poi
     fits = setting.store(Recipe("fits", spec)).read(range(toys))
     good = succeeded(fits["status"])
 
@@ -51,12 +51,15 @@ def fits_plot(findings: Findings, index: int) -> Plot:
     figure = titled_figure(title, 9.5, 3.1)
     ratio, estimate, sigma = figure.subplots(1, 3)
     _draw_ratio(ratio, _finite(fits["t_true"][good]))
-    true_value = load_true_parameters(setting)[0]
+    true_values = load_true_values(setting, toys)
+    # Where the true value varies, each estimate is moved by its own toy's difference from the mean.
+    true_value = true_values.mean()
+    estimates = fits["estimate"] - (true_values - true_value)
     estimate.axvline(true_value, ymax=0.72, color=GREY, linestyle=":", label="true value")
-    _draw_with_gaussian(estimate, _finite(fits["estimate"][good]))
+    _draw_with_gaussian(estimate, _finite(estimates[good]))
     _draw_with_gaussian(sigma, _finite(fits["sigma"][good]))
     ratio.set(xlabel="likelihood ratio t at the true value", ylabel="toys")
-    estimate.set_xlabel(wrapped(f"estimate of {model.poi}", 36))
+    estimate.set_xlabel(wrapped(f"estimate of {poi}", 36))
     sigma.set_xlabel("Hessian error")
     caption = (
         "Where Wilks' theorem holds, t follows χ² with one degree of freedom. Each Gaussian has "

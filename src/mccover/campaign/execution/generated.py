@@ -1,0 +1,119 @@
+"""The toys of a user's generator. Each is fitted as `check` fits an analysis.
+
+They are not stored: a task draws them again, and computes all of its datasets from that draw.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mccover.arrays import Flags, Floats
+from mccover.assessment.assess import _diagnostics, _fitted
+from mccover.assessment.diagnostics.verdict import Verdict, verdict_of
+from mccover.assessment.observed import belt_interval
+from mccover.campaign.planning.datasets import Recipe, Setting
+from mccover.campaign.storage.store import Columns
+from mccover.inference.fit_cache import FitCache
+from mccover.inference.intervals import Intervals, pair_measures
+from mccover.inference.methods import Method
+from mccover.model.analysis import Analysis
+from mccover.status import Status, succeeded
+from mccover.toys.streams import stream_key
+
+
+class FittedToy(NamedTuple):
+    number: int  # which is also the seed that `check` would be given
+    analysis: Analysis
+    fits: FitCache  # of this toy alone
+    true_value: float
+
+
+class Batch(NamedTuple):
+    """Toys that are fitted together."""
+
+    toys: Sequence[FittedToy]
+    fits: FitCache
+
+
+def batches(toys: Sequence[FittedToy]) -> list[Batch]:
+    """Share the toys out, in any order. Those of one batch must have one structure."""
+    return [Batch([toy], toy.fits) for toy in toys]
+
+
+def generated_columns(
+    setting: Setting, numbers: range, recipes: Sequence[Recipe]
+) -> Iterator[Columns]:
+    """The columns of each recipe, for these toys."""
+    assert setting.generator
+    drawn = {number: setting.generator.draw(setting.seed, number) for number in numbers}
+    shared: list[Batch] = []
+    for recipe in recipes:
+        # A costly fit starts where the last one ended, and must not depend on which that was.
+        if not shared or any(batch.fits.model.is_costly for batch in shared):
+            shared = batches([FittedToy(k, *_fitted(a), true) for k, (a, true) in drawn.items()])
+        parts = [_COMPUTE[recipe.kind](batch, recipe, setting) for batch in shared]
+        order = np.argsort([toy.number for batch in shared for toy in batch.toys])
+        yield {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+
+
+def _diagnosed(batch: Batch, _recipe: Recipe, _setting: Setting) -> Columns:
+    rows = []
+    for toy in batch.toys:
+        key = stream_key(toy.number, "check", "diagnostics")
+        found = _diagnostics(toy.analysis, toy.fits.linearised_fit, key)
+        verdict = verdict_of(found["noise_share"], found["noise_share_upper"])
+        rows.append(found | {"safe": verdict is Verdict.SAFE, "true_value": toy.true_value})
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def _fits(batch: Batch, recipe: Recipe, setting: Setting) -> Columns:
+    assert recipe.spec
+    model = batch.fits.model
+    starts = np.array([toy.analysis.model.nominal for toy in batch.toys])
+    starts[:, model.poi_index] = [toy.true_value for toy in batch.toys]
+    found = batch.fits.at_truth(recipe.spec, starts)._asdict()
+
+    def by_name(values: Floats) -> Floats:
+        """Toys may differ in their parameters. Those of the first are stored."""
+        columns = dict(zip(model.parameter_names, values.T, strict=True))
+        absent = np.full(len(values), np.nan)
+        return np.column_stack([columns.get(name, absent) for name in setting.parameter_names])
+
+    return found | {name: by_name(found[name]) for name in ("parameters", "conditional")}
+
+
+def _intervals(batch: Batch, recipe: Recipe, setting: Setting) -> Columns:
+    method, cl = recipe.method, recipe.cl
+    assert method
+    assert cl
+    found = replace(method, ensemble=None).intervals(batch.fits, cl)
+    found = Intervals(*map(np.array, found))
+    for row in np.flatnonzero(_needs_belt(method, batch.fits, found)).tolist():
+        key = stream_key(batch.toys[row].number, "check", "toys")
+        belt = belt_interval(method, cl, batch.toys[row].fits, key, setting.ensemble_toys)
+        found.lower[row], found.upper[row], found.critical[row] = belt.lower, belt.upper, np.nan
+        found.status[row] = Status.ENSEMBLE_FAILED if np.isnan(belt.half_width) else Status.OK
+    for row, (_, analysis, fits, _) in enumerate(batch.toys):
+        is_unexplained = fits.toys.data[0, analysis.model.empty_bins].any()
+        if is_unexplained and not method.spec.likelihood.is_pairs:
+            found.lower[row], found.upper[row], found.status[row] = np.nan, np.nan, Status.MISFIT
+    return found._asdict()
+
+
+def _needs_belt(method: Method, fits: FitCache, asymptotic: Intervals) -> Flags:
+    if method.ensemble is None:
+        return np.zeros(len(fits.toys), dtype=bool)
+    wanted = succeeded(fits[method.spec].status)
+    if method.ensemble.only_few_events:
+        wanted &= asymptotic.status != Status.MISFIT
+        wanted &= pair_measures(fits, method.spec).has_few_events
+    return wanted
+
+
+_COMPUTE: dict[str, Callable[[Batch, Recipe, Setting], Columns]] = {
+    "diagnostics": _diagnosed,
+    "fits": _fits,
+    "intervals": _intervals,
+}
