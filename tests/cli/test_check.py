@@ -43,6 +43,28 @@ def test_a_blind_check_does_not_depend_on_the_data(tmp_path, flags):
     assert first.stdout == second.stdout
 
 
+def test_every_command_refuses_a_repeated_value():
+    result = CliRunner().invoke(main, ["run", "absent.yaml", "--cores", "1", "--cores", "2"])
+    assert result.exit_code == 2
+    assert "takes one value" in result.stderr
+
+
+def test_several_cards_are_combined(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    free = "k rateParam * b 1"
+    Path("m=1.txt").write_text(
+        f"observation 30\nbin x x\nprocess s b\nprocess 0 1\nrate 10 10\n{free}"
+    )
+    Path("cr.txt").write_text(f"observation 200\nbin x\nprocess b\nprocess 1\nrate 100\n{free}")
+    for region in ("m=1.txt", "cr.txt"):
+        assert "mccover check SR=sr.txt CR=cr.txt" in check(region).stderr
+    for words in (["SR=m=1.txt", "CR=cr.txt"], ["m=1.txt", "cr.txt"]):
+        printed = json.loads(check(*words, "--json", "--report", "page.html").stdout)
+        assert printed["intervals"]["native.plr"]["estimate"] == pytest.approx(1, abs=1e-4)
+    assert "Choose from: ch1, CR" in check("m=1.txt", "CR=cr.txt", "--mask", "x").stderr
+    assert "Two cards are named 'A'" in check("A=cr.txt", "A=m=1.txt").stderr
+
+
 def test_names_stay_text(tmp_path):
     name = "[bold]<b>&_%$x:smile:"
     (tmp_path / "odd.csv").write_text(TOY.read_text().replace("signal", name))
@@ -57,6 +79,10 @@ def test_names_stay_text(tmp_path):
         (["--method", "gauss_bb.bootstrap"], "Did you mean"),
         (["--method", "gauss_bb.profiled_fc", "--cl", "0.9999"], "ensemble toys"),
         (["--poi", "sgnal"], "signal"),
+        (["--cl", "0.9", "--cl=0.95"], "--cl takes one value, but is given 2 times"),
+        (["--poi", "signal", "--poi", "background"], "--poi takes one value"),
+        (["--keyword", "ERA=2018"], "only a datacard takes a keyword"),
+        ([TOY], "this is no datacard"),
         (["--plot", "figure.bmp"], ".png"),
         (["--report", "page.pdf"], ".html"),
         (["--report", "absent/page.html"], "no folder"),

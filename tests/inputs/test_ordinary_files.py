@@ -4,12 +4,18 @@ import json
 
 import hist
 import numpy as np
+import pyhf
 import pytest
 import uproot
 from campaigns import REPOSITORY
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize_scalar
+from toys import derivatives
 
 from mccover import check, from_arrays, from_histograms, read_analysis
+from mccover.model.batch import ToyBatch
+from mccover.model.serialised import deserialised, serialised
+from mccover.objectives.table import LIKELIHOODS
 from mccover.wording import rounded
 
 FAULTS = REPOSITORY / "tests" / "faults"
@@ -220,3 +226,131 @@ def test_units_do_not_matter(of_poi, of_norm, effects):
 )
 def test_numbers_of_any_size_are_short(value, scale, text):
     assert rounded(value, scale) == text
+
+
+@pytest.mark.parametrize(
+    ("file", "method", "expected"),
+    [
+        ("transfer_factor.txt", "native.plr", (1.100, 0.654, 1.620)),
+        ("data_error_nan.txt", "native.plr", (1.171, 0.753, 1.587)),
+        ("shape2.txt", "native.plr", (1.173, 0.893, 1.462)),
+        ("bin_by_bin_shapes.txt", "pairs.score", (1.05, 0.52, 1.54)),
+    ],
+)
+def test_the_right_interval_of_a_card(file, method, expected):
+    found = check(FAULTS / file).intervals[method]
+    digits = 3 if method == "native.plr" else 2
+    assert_allclose([found.estimate, found.lower, found.upper], expected, atol=10**-digits)
+
+
+@pytest.mark.parametrize(
+    ("file", "message"),
+    [
+        ("hs3.json", "RooFit's HS3 format"),
+        ("blind_no_data_obs.txt", "If the analysis is blind, use --asimov."),
+        ("plain_arrays.hdf5", "the MC variances of sig, bkg are missing"),
+    ],
+)
+def test_a_refusal_names_the_way_out(refusal, file, message):
+    assert message in refusal(read_analysis, FAULTS / file)
+
+
+def test_an_mc_ratio_stands_in_for_the_variances_that_rabbit_was_not_given():
+    given = check(read_analysis(FAULTS / "plain_arrays.hdf5", mc_ratio=100))
+    stored = check(FAULTS / "with_variances.hdf5")
+    assert given.verdict == stored.verdict == "safe"
+    sigmas = [one.intervals[one.quote].sigma for one in (given, stored)]
+    assert sigmas[0] == pytest.approx(sigmas[1], rel=1e-3)
+
+
+def test_a_data_covariance_gets_its_warning_in_a_blind_check_too():
+    seen, blind = (
+        read_analysis(FAULTS / "lumi_in_covariance.hdf5", asimov=x) for x in (False, True)
+    )
+    assert seen.warnings == blind.warnings != ()
+
+
+@pytest.mark.parametrize(
+    "scaling",
+    [
+        "nq rateParam * q 1",  # Only the data say how large it is.
+        "nq rateParam * q 20000*@0 x\nx extArg 1",
+        "nq rateParam * q 1\nnq param 20000 1e5",
+    ],
+)
+def test_a_small_yield_that_a_factor_scales_up_is_no_padding(write, scaling):
+    text = (FAULTS / "transfer_factor.txt").read_text().replace("nq rateParam * q 20000", scaling)
+    found = check(write("c.txt", text)).intervals["native.plr"]
+    assert_allclose([found.estimate, found.lower, found.upper], (1.1, 0.654, 1.62), atol=1e-3)
+
+
+@pytest.mark.parametrize("effects", ["add", "multiply"])
+def test_nor_is_one_that_the_poi_scales_up(effects):
+    signal = np.array([1e-3, 5e-4, 0.02, 0.004])
+    top = {"nominal": (TOP, TOP), "norm": "fixed"}
+    analysis = from_arrays({"s": (signal, 0 * signal), "b": top}, DATA, effects=effects)
+    assert (analysis.model.templates[0] == signal).all()
+
+
+def padded_workspace(write, signal, top, data, errors):
+    spec = json.loads((FAULTS / "deficit.json").read_text())
+    channel = spec["channels"][0]
+    first, second = channel["samples"]
+    first |= {"data": signal, "modifiers": [m for m in first["modifiers"] if m["data"] is None]}
+    second |= {"data": top, "modifiers": [{"name": "mc", "type": "staterror", "data": errors}]}
+    spec["observations"] = [{"name": channel["name"], "data": data}]
+    return read_analysis(write("w.json", json.dumps(spec)))
+
+
+@pytest.mark.parametrize(
+    ("signal", "top", "data", "errors"),
+    [
+        ([5, 1e-3], [9, 0.02], [13, 1], [1, 0.002]),  # beside little else, under an event
+        ([9] + [1e-3] * 50, [4] + [1e-3] * 50, [12] + [0] * 50, [1] + [1e-4] * 50),  # adding up
+        ([9] + [1e-3] * 50, [4] + [1e-3] * 50, [12] + [0] * 50, [1] + [1e-3**0.5] * 50),
+    ],
+)
+def test_native_keeps_the_padding_that_others_leave_out(write, signal, top, data, errors):
+    padded = padded_workspace(write, signal, top, data, errors)
+    channels = json.loads(padded.sources[0].read_text())["channels"]
+    model = pyhf.Model({"channels": channels}, poi_name=padded.model.poi, validate=False)
+    observed = [*data, *model.config.auxdata]
+
+    def profiled(mu):
+        """The factors of the bins are independent, so each is fitted by itself."""
+        point = np.array(model.config.suggested_init())
+        point[model.config.poi_index] = mu
+
+        def cost(factor, k):
+            point[k] = factor
+            return -2 * model.logpdf(point, observed)[0]
+
+        for k in range(len(point))[model.config.par_slice("mc")]:
+            found = minimize_scalar(cost, bounds=(1e-10, 10), args=(k,), options={"xatol": 1e-8})
+            point[k] = found.x
+        return found.fun
+
+    stored = deserialised(serialised(padded.model))
+    batch = ToyBatch.observed(stored, padded.data, padded.aux)
+    ours = [derivatives(LIKELIHOODS["native"], batch, np.array([[mu]])).value[0] for mu in (0.5, 2)]
+    assert ours[1] - ours[0] == pytest.approx(profiled(2) - profiled(0.5), abs=1e-4)
+
+    signal, top, errors = (
+        np.where(np.equal(k, 1e-3), 0, x).tolist()
+        for x, k in ((signal, signal), (top, top), (errors, top))
+    )
+    found, plain = check(padded), check(padded_workspace(write, signal, top, data, errors))
+    assert found.verdict == plain.verdict
+    assert "predicts no events" not in " ".join(found.warnings)
+    assert found.intervals["poisson_bb.plr"].upper == pytest.approx(
+        plain.intervals["poisson_bb.plr"].upper, abs=1e-4
+    )
+
+
+def test_a_workspaces_nan_error_is_0_only_in_an_empty_bin(write, numbers, refusal):
+    def read(*errors):
+        return padded_workspace(write, [5, 3], [9, 0], [13, 4], list(errors))
+
+    assert numbers(read(1, np.nan)) == numbers(read(1, 0))
+    assert "not numbers, in empty bins" in read(1, np.nan).notices[0]
+    assert "is nan in bin 0" in refusal(read, np.nan, 0)

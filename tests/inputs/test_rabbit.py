@@ -145,6 +145,47 @@ def test_padding_goes_unless_a_variation_fills_its_bin(contents, read):
     assert model.unstacked(model.templates)[top, [7, 8]].tolist() == [0, 1e-5]
 
 
+@pytest.mark.parametrize("sparse", [False, True])
+def test_a_nan_in_a_masked_bin_is_never_read(contents, read, numbers, sparse):
+    whole = numbers(read({"sparse": sparse}))
+    for name in ("yields", "variances", "variations"):
+        contents[name][BINS + 1] = np.nan
+    assert numbers(read({"sparse": sparse})) == whole
+
+
+def test_variances_that_repeat_the_yields_are_missing_but_native_keeps_them(
+    contents, read, refusal
+):
+    yields, at = contents["yields"], np.array([1.2, 0.3, -0.4, 0.5])
+    made_up = {"variances": yields * [1, 2, 0]}
+    assert "the MC variances of sig are missing" in refusal(read, made_up)
+    given = read(made_up, mc_ratio=10)
+    assert_allclose(given.model.unstacked(given.model.variances)[0], yields[:BINS, 0] / 10)
+    almost = read({"variances": yields * [1 + 1e-5, 2, 0]})
+    assert native(given, at) == pytest.approx(native(almost, at), rel=1e-5)
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+@pytest.mark.parametrize("kind", ["log_normal", "normal"])
+def test_systematics_that_repeat_the_mc_error_count_once(contents, read, kind, sparse):
+    yields, errors = contents["yields"], np.sqrt(contents["variances"])
+    tensor = np.zeros((*yields.shape, 4))
+    for k, i in enumerate(range(30, 34)):
+        in_logs = np.arctanh(errors[i, 1] / yields[i, 1])  # the mean of up and down
+        tensor[i, 1, k] = in_logs if kind == "log_normal" else errors[i, 1]
+    common = {"systematic_type": kind, "sparse": sparse, "n_free": 0, "systematics": list("abcd")}
+    both = check(read(common | {"variations": tensor}))
+    once = check(read(common | {"variations": 0 * tensor}))
+    assert "a, b, c and 1 more each move one bin by its MC error" in " ".join(both.notices)
+    for name in ("noise_share", "noise_share_upper"):
+        assert both.diagnostics[name] == pytest.approx(once.diagnostics[name], rel=1e-5)
+    sigmas = [
+        [one.intervals[m].sigma for m in ("pairs.score", "native.plr")] for one in (both, once)
+    ]
+    assert sigmas[0][0] == pytest.approx(sigmas[1][0], rel=1e-5)
+    assert sigmas[0][1] > 1.005 * sigmas[1][1]
+
+
 def test_the_type_is_read_without_unpickling(read, refusal, tmp_path):
     class Loud:
         def __reduce__(self):

@@ -25,7 +25,7 @@ def boundary_warnings(fits: FitCache) -> Iterator[str]:
     if not empty.any():
         return
     fit = fits[METHODS["poisson.hessian"].spec]
-    on_limit = empty & (model.prediction(fit.parameters[0]) < _NO_EVENTS)
+    on_limit = empty & ~model.empty_bins & (model.prediction(fit.parameters[0]) < _NO_EVENTS)
     if on_limit.any():
         bins = listing([model.bin_labels[i] for i in np.flatnonzero(on_limit)])
         yield (

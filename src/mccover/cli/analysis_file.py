@@ -1,10 +1,13 @@
 """The options that say how to read a command's analysis file."""
 
-from collections.abc import Callable
+import os.path
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
+from mccover.errors import InputError
 from mccover.inputs.options import EFFECTS, RELATIONS
 
 Command = TypeVar("Command", bound=Callable[..., None])
@@ -17,6 +20,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "measurement": {"metavar": "NAME", "help": "Of a workspace, in place of its first."},
     "mass": {"type": float, "help": "The value of $MASS in a datacard."},
     "mask": {"metavar": "CHANNEL", "multiple": True, "help": "Leave out a datacard's channel."},
+    "keyword": {"metavar": "NAME=TEXT", "multiple": True, "help": "A datacard's own $NAME."},
     "set": {"metavar": "NAME=X", "multiple": True, "help": "A parameter's nominal value."},
     "fix": {"metavar": "NAME", "multiple": True, "help": "Fix a parameter or group; NAME=X, at X."},
     "range": {"metavar": "NAME=LO,HI", "multiple": True, "help": "A parameter's bounds."},
@@ -26,6 +30,21 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "effects": {"type": click.Choice(EFFECTS), "help": "How an analysis YAML's effects combine."},
 }
+
+
+def named_files(words: Sequence[str]) -> Path | dict[str, Path]:
+    """One file, or datacards as NAME=FILE. As in combineCards.py, the others are ch1, ch2, …"""
+    cards: dict[str, Path] = {}
+    for number, word in enumerate(words, 1):
+        name, equals, file = word.partition("=")
+        if not equals or "/" in name or os.path.lexists(word):
+            if len(words) == 1:
+                return Path(word)
+            name, file = f"ch{number}", word
+        if name in cards:
+            raise InputError(f"Two cards are named {name!r}. Rename one.")
+        cards[name] = Path(file)
+    return cards
 
 
 def reading_options(command: Command) -> Command:

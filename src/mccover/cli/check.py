@@ -8,15 +8,17 @@ import click
 
 from mccover.allocator import reuse_freed_memory
 from mccover.cache_folder import cache_folder, chosen_cache
-from mccover.cli.analysis_file import reading_options
-from mccover.errors import InputError
+from mccover.cli.analysis_file import named_files, reading_options
+from mccover.errors import InputError, listing
 from mccover.progress import stage
 
 _PLOT_FORMATS, _REPORT_FORMATS = (".png", ".pdf", ".svg"), (".html", ".htm")
 
 
 @click.command()
-@click.argument("file", type=click.Path(path_type=Path))
+@click.argument(
+    "files", metavar="FILE...", nargs=-1, required=True, type=click.Path(readable=False)
+)
 @reading_options
 @click.option("--cl", type=float, default=0.6827, show_default=True, help="The confidence level.")
 @click.option(
@@ -42,7 +44,7 @@ _PLOT_FORMATS, _REPORT_FORMATS = (".png", ".pdf", ".svg"), (".html", ".htm")
 )
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
 def check(
-    file: Path,
+    files: tuple[str, ...],
     cl: float,
     methods: tuple[str, ...],
     ensemble_toys: int,
@@ -55,8 +57,11 @@ def check(
     """Tell whether an analysis's error bar is right, and what to quote.
 
     FILE is a table (.csv), an analysis description (.yaml), a pyhf workspace (.json), a Combine
-    datacard (.txt) or a rabbit file (.hdf5). --mask, --set, --fix and --range may be repeated.
+    datacard (.txt) or a rabbit file (.hdf5). Several datacards, each as FILE or NAME=FILE, are
+    combined as by combineCards.py. --mask, --keyword, --set, --fix and --range may be repeated.
     """
+    source = named_files(files)
+    title = source.name if isinstance(source, Path) else " + ".join(source)
     _require_writable("--plot", plot, _PLOT_FORMATS)
     _require_writable("--report", report, _REPORT_FORMATS)
     if chosen_cache():
@@ -68,8 +73,8 @@ def check(
 
     reuse_freed_memory()
     with showing_progress():
-        with stage(f"reading {file}"):
-            analysis = read_analysis(file, **options)
+        with stage(f"reading {listing(files, 3)}"):
+            analysis = read_analysis(source, **options)
         found = assess.check(
             analysis, cl=cl, methods=methods, ensemble_toys=ensemble_toys, seed=seed
         )
@@ -84,7 +89,7 @@ def check(
             from mccover.report.check.page import html_page
 
             with stage("the report"):
-                report.write_text(html_page(found, file.name), encoding="utf-8")
+                report.write_text(html_page(found, title), encoding="utf-8")
     if as_json:
         click.echo(json.dumps(summary, indent=2, allow_nan=False))
     else:

@@ -1,11 +1,13 @@
 """The `mccover` command."""
 
+from collections import Counter
 from importlib import import_module
 from typing import Any
 
 import click
 
 from mccover.campaign.execution.exits import plain_errors
+from mccover.errors import InputError
 
 # Each is a module of this package that defines a command of the same name.
 _COMMANDS = ("check", "extrapolate", "init", "run", "status")
@@ -23,9 +25,32 @@ class _Commands(click.Group):
         command: click.Command = getattr(import_module(f"mccover.cli.{cmd_name}"), cmd_name)
         return command
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None and not ctx.resilient_parsing:
+            _refuse_repeats(command, rest)
+        return name, command, rest
+
     def invoke(self, ctx: click.Context) -> Any:
         with plain_errors():
             return super().invoke(ctx)
+
+
+def _refuse_repeats(command: click.Command, words: list[str]) -> None:
+    """click would let the last value of an option win in silence."""
+    context = click.Context(command, resilient_parsing=True, **command.context_settings)
+    *_, given = command.make_parser(context).parse_args(list(words))
+    for option, count in Counter(given).items():
+        if (
+            isinstance(option, click.Option)
+            and count > 1
+            and not (option.multiple or option.is_flag)
+        ):
+            raise InputError(
+                f"{option.opts[0]} takes one value, but is given {count} times. Keep one."
+            )
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

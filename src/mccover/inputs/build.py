@@ -8,9 +8,10 @@ from mccover.arrays import Flags
 from mccover.errors import InputError, listing
 from mccover.inputs import checks, remarks
 from mccover.inputs.assemble import assemble
+from mccover.inputs.bin_by_bin import count_mc_errors_once
 from mccover.inputs.draft import Draft
 from mccover.inputs.options import Options
-from mccover.inputs.padding import remove_padding
+from mccover.inputs.padding import REAL_YIELD, remove_padding
 from mccover.inputs.parameters import adjust, find_poi
 from mccover.model.analysis import Analysis
 from mccover.model.base import Model
@@ -23,17 +24,20 @@ def build(draft: Draft, poi: str | None, options: Options) -> Analysis:
     """Check a draft and assemble its model. Without `poi`, the first parameter is the POI."""
     poi = find_poi(draft.origin, poi, list(draft.parameters))
     adjust(draft, options.adjustments, poi)
-    remove_padding(draft)
+    padding = remove_padding(draft)
+    count_mc_errors_once(draft, poi)
     sizes = draft.channel_sizes or [len(draft.bin_labels)]
     places = np.array([(channel, k) for channel, size in enumerate(sizes) for k in range(size)])
     kept = _filled_bins(draft)
+    if draft.native and padding[~kept].sum() >= REAL_YIELD:
+        kept |= padding > 0  # In the tool's likelihood, these bins add up to something.
     draft = _within(draft, kept)
     floating = [poi, *_floating_nuisances(draft, poi)]
     model, noisiest = assemble(draft, floating)
     checks.require_valid_prediction(model, draft.origin, draft.data is not None)
     if _steady_flat_parameters(draft, model):
         model, noisiest = assemble(draft, floating)
-    checks.require_identifiable(model, draft.origin)
+    checks.require_identifiable(draft, model)
     checks.require_unblinded(draft, model)
     parameters = [draft.parameters[name] for name in floating]
     aux = [p.nominal if p.constraint.is_free else p.constraint.measured for p in parameters]
@@ -120,7 +124,7 @@ def _floating_nuisances(draft: Draft, poi: str) -> list[str]:
     if poi not in acting:
         raise InputError(
             f"{draft.origin}: the POI {poi!r} changes the yield of no bin. "
-            "Check its templates, or choose another POI."
+            f"Check its templates, or choose another POI. {draft.combination_hint}".strip()
         )
     names = [name for name, one in draft.parameters.items() if name != poi and not one.fixed]
     idle = [n for n in names if n not in acting and draft.parameters[n].constraint.is_free]

@@ -76,7 +76,7 @@ def degenerate_parameters(model: Model) -> list[str]:
     return [model.parameter_names[k] for k in free[involvement > 1e-6]]
 
 
-def require_identifiable(model: Model, origin: str) -> None:
+def require_identifiable(draft: Draft, model: Model) -> None:
     if not (names := degenerate_parameters(model)):
         return
     free = np.flatnonzero(np.isinf(model.prior_width))
@@ -86,6 +86,6 @@ def require_identifiable(model: Model, origin: str) -> None:
         else "a change of one can be undone by the others, as with identical templates"
     )
     raise InputError(
-        f"{origin}: the parameters {listing(names)} are degenerate: {cause}. "
-        "Fix or constrain one of them, or merge their processes."
+        f"{draft.origin}: the parameters {listing(names)} are degenerate: {cause}. "
+        f"Fix or constrain one of them, or merge their processes. {draft.combination_hint}".strip()
     )

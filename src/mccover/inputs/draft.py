@@ -42,6 +42,7 @@ class Draft:
     # Samples of yield 0 that carry noise which the input leaves in doubt. No fit includes them.
     doubtful: list[Sample] = field(default_factory=list)
     channel_sizes: list[int] = field(default_factory=list)  # none: all bins are one channel
+    combination_hint: str = ""  # for an input that may be one part of a larger model
     unused_mc_ratio: bool = False
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -1,6 +1,7 @@
 """What a user may say about a file: on the command line, in Python or in a campaign."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -57,6 +58,7 @@ class Options:
     measurement: str | None = None
     mass: float | None = None
     mask: tuple[str, ...] = ()
+    keyword: dict[str, str] = field(default_factory=dict)
     variations: str | None = None
     effects: str | None = None
     adjustments: Adjustments = field(default_factory=Adjustments)
@@ -71,6 +73,19 @@ class Options:
                 raise InputError(f"Unknown {key} {word!r}. {suggestion(str(word), choices)}")
 
 
+def parsed_keywords(given: ByName) -> dict[str, str]:
+    """The values of a datacard's own ``$KEYWORD``s."""
+    keywords = {}
+    for word, value in _entries("keyword", given):
+        name = word.removeprefix("$")
+        if value is None or not re.fullmatch(r"\w+", name):
+            raise InputError(f"keyword {word}: expected NAME=VALUE, as in ERA=2018.")
+        if name in ("PROCESS", "CHANNEL", "SYSTEMATIC", "MASS"):
+            raise InputError(f"keyword {name}: this is one of Combine's own. --mass sets $MASS.")
+        keywords[name] = str(value)
+    return keywords
+
+
 def _entries(option: str, given: ByName) -> Iterator[tuple[str, Any]]:
     if isinstance(given, Mapping):
         yield from ((str(name), value) for name, value in given.items())
@@ -79,7 +94,10 @@ def _entries(option: str, given: ByName) -> Iterator[tuple[str, Any]]:
     for word in given or () if isinstance(given, list | tuple | set | None) else [given]:
         if not isinstance(word, str):
             raise InputError(f"{option}: expected NAME=VALUE, or a mapping by name; got {word!r}.")
-        name, value = word.rsplit("=", 1) if "=" in word else (word, None)
+        # A pattern may hold an equals sign too, and so may the text of a keyword.
+        has_value = "=" in word and (option == "keyword" or not word.endswith("}"))
+        split = word.split if option == "keyword" else word.rsplit
+        name, value = split("=", 1) if has_value else (word, None)
         if (name := name.strip()) in seen:
             raise InputError(f"{option}: {name!r} is given twice. Keep one.")
         seen.add(name)

@@ -7,23 +7,38 @@ import numpy as np
 from mccover.arrays import Flags, Floats
 from mccover.errors import listing
 from mccover.inputs.draft import Draft
+from mccover.inputs.growth import largest_scales
+from mccover.model.native import Padding
 from mccover.model.samples import Sample
 
 LARGEST = 1e-3  # events
-_REAL_VARIATION = 1e-2  # events
+REAL_YIELD = 1e-2  # events
 _SINGLE_PRECISION = 1 + 1e-6
 _SAME_WEIGHT = 3.0  # the factor within which one event is like the others of its histogram
 
 
-def remove_padding(draft: Draft) -> None:
-    """Set it to 0, in the nominal templates and the data, and say so."""
+def remove_padding(draft: Draft) -> Floats:
+    """Set it to 0, in the nominal templates and the data, and say so.
+
+    A yield that a factor can scale up to a real one stays. This gives the most that the padding of
+    each bin could have become.
+    """
     found, weights = [], _event_weights(draft.samples)
-    for index, sample in enumerate(draft.samples):
+    cells = {
+        index: padded
+        for index, sample in enumerate(draft.samples)
         # A process that is tiny throughout is in other units, and its factor may be huge.
-        if sample.process in weights and not sample.templates[0].signed:
-            draft.samples[index] = _unpadded(sample, weights[sample.process])
-            if draft.samples[index] is not sample:
-                found.append(sample.templates[0].name)
+        if sample.process in weights and not sample.templates[0].signed
+        if (padded := _looks_padded(sample, weights[sample.process])).any()
+    }
+    scales, in_bins = largest_scales(draft) if cells else {}, np.zeros(len(draft.bin_labels))
+    for index, suspects in cells.items():
+        nominal, bins = draft.samples[index].templates[0], draft.samples[index].bins
+        grown = scales[nominal.name] * nominal.yields
+        if (padded := suspects & (grown < REAL_YIELD)).any():
+            _remove(draft, index, padded)
+            in_bins[bins] += grown * padded
+            found.append(nominal.name)
     if draft.data is not None and (padded := is_tiny(draft.data)).any():
         draft.data = np.where(padded, 0.0, draft.data)
         found.append("the data")
@@ -31,7 +46,10 @@ def remove_padding(draft: Draft) -> None:
         draft.notices.append(
             f"Tiny contents without an error of their own are taken as padding, and so as 0, in "
             f"{listing(list(dict.fromkeys(found)), 4)}."
+            + " Only native keeps that of the templates."
+            * bool(draft.native and draft.native.padding)
         )
+    return in_bins
 
 
 def _event_weights(samples: list[Sample]) -> dict[str, float]:
@@ -45,11 +63,10 @@ def _event_weights(samples: list[Sample]) -> dict[str, float]:
     return {process: float(variance / total) for process, (variance, total) in sums.items()}
 
 
-def _unpadded(sample: Sample, weight: float) -> Sample:
-    nominal, *others = sample.templates
-    yields, variances = nominal.yields, nominal.variances
+def _looks_padded(sample: Sample, weight: float) -> Flags:
+    yields, variances = sample.templates[0].yields, sample.templates[0].variances
     if not (tiny := is_tiny(yields)).any():
-        return sample
+        return tiny
     one_event = np.isclose(variances, yields**2, rtol=1e-5, atol=0)
     one_event &= (yields < _SAME_WEIGHT * weight) & (weight < _SAME_WEIGHT * yields)
     several_events = (variances > 0) & (variances * _SINGLE_PRECISION**2 < yields**2)
@@ -58,14 +75,23 @@ def _unpadded(sample: Sample, weight: float) -> Sample:
     if sample.exponents:  # These are ratios to the padding, so a real variation would go with it.
         for i in np.flatnonzero(padded):
             largest = abs(sample.exponents.sizes[[i]]).max() if sample.exponents.sizes.size else 0
-            padded[i] = largest < np.log(_REAL_VARIATION / yields[i])
-    if not padded.any():
-        return sample
+            padded[i] = largest < np.log(REAL_YIELD / yields[i])
+    return padded
+
+
+def _remove(draft: Draft, index: int, padded: Flags) -> None:
+    sample = draft.samples[index]
+    nominal, *others = sample.templates
+    yields, variances = nominal.yields, nominal.variances
     # An error beyond that of the padding itself says what the empty bin might have held.
-    own_error = variances > _SINGLE_PRECISION * yields
-    variances = np.where(padded & ~own_error, 0.0, variances)
-    cleaned = replace(nominal, yields=np.where(padded, 0.0, yields), variances=variances)
-    return replace(sample, templates=[cleaned, *others])
+    removed = np.where(padded & (variances <= _SINGLE_PRECISION * yields), variances, 0.0)
+    cleaned = replace(nominal, yields=np.where(padded, 0.0, yields), variances=variances - removed)
+    draft.samples[index] = replace(sample, templates=[cleaned, *others])
+    if draft.native:
+        draft.native.padding.extend(
+            Padding(index, sample.bins[i], float(yields[i]), float(removed[i]))
+            for i in np.flatnonzero(padded)
+        )
 
 
 def is_tiny(values: Floats) -> Flags:

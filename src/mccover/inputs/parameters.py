@@ -1,5 +1,7 @@
 """Choosing the POI of a draft, and applying the user's changes to its parameters."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 from mccover.errors import InputError, listing, suggestion
@@ -33,13 +35,13 @@ def adjust(draft: Draft, adjustments: Adjustments, poi: str) -> None:
     for word, value in values.items():
         if adjustments.values.get(word, value) != value:
             raise InputError(f"{draft.origin}: set and fix give {word!r} two values. Keep one.")
-        for name in _named(draft, "set" if word in adjustments.values else "fix", word):
+        for name in _named(draft, "set" if word in adjustments.values else "fix", word, poi):
             parameters[name] = replace(parameters[name], nominal=value)
     for word, bounds in adjustments.ranges.items():
-        for name in _named(draft, "range", word):
+        for name in _named(draft, "range", word, poi):
             parameters[name] = replace(parameters[name], bounds=bounds)
     for word in adjustments.fixed:
-        for name in _named(draft, "fix", word, whole=False):
+        for name in _named(draft, "fix", word, poi, whole=False):
             if name == poi:
                 raise InputError(
                     f"{draft.origin}: fix {word} would fix the POI {poi!r}. Choose another POI, "
@@ -51,12 +53,43 @@ def adjust(draft: Draft, adjustments: Adjustments, poi: str) -> None:
     _free_poi(draft, poi)
 
 
-def _named(draft: Draft, option: str, word: str, *, whole: bool = True) -> list[str]:
+def matching(word: str, names: Iterable[str]) -> list[str] | None:
+    """The names that match ``rgx{PATTERN}`` or ``var{PATTERN}`` whole; None for other words."""
+    if not (found := re.fullmatch(r"(?:rgx|var)\{(.*)\}", word)):
+        return None
+    try:
+        return list(filter(re.compile(found[1]).fullmatch, names))
+    except (re.error, OverflowError) as error:
+        raise InputError(f"{word} does not hold a regular expression: {error}.") from None
+
+
+def _of_pattern(draft: Draft, option: str, word: str, names: list[str]) -> list[str]:
+    """As in Combine, rgx fixes only the constrained ones, and var any."""
+    if option == "fix" and word.startswith("rgx"):
+        free = [name for name in names if draft.parameters[name].constraint.is_free]
+        if free := [name for name in free if not draft.parameters[name].flat]:
+            draft.warnings.append(
+                f"fix {word} leaves {listing(free, 4)} floating: as in Combine, it fixes only "
+                f"constrained parameters. var{word[3:]} fixes free ones too."
+            )
+            return [name for name in names if name not in free]
+    bin_errors = [group for group, members in draft.groups.items() if not members]
+    if not names and not (option == "fix" and matching(word, bin_errors)):
+        raise InputError(
+            f"{draft.origin}, {option}: {word} matches no nuisance parameter. It must match a "
+            f"whole name: {listing(list(draft.parameters), 30)}."
+        )
+    return names
+
+
+def _named(draft: Draft, option: str, word: str, poi: str, *, whole: bool = True) -> list[str]:
     """The parameters that a word stands for. Unless they must be `whole`, there may be none."""
     if word in draft.parameters:
         if draft.groups.get(word, [word]) != [word]:
             draft.warnings.append(f"{option} {word} acts on that parameter, and not on its group.")
         return [word]
+    if (names := matching(word, (name for name in draft.parameters if name != poi))) is not None:
+        return _of_pattern(draft, option, word, names)
     if word not in draft.groups:
         hint = suggestion(word, [*draft.parameters, *draft.groups], _SUGGESTIONS)
         raise InputError(f"{draft.origin}, {option}: there is no parameter {word!r}. {hint}")

@@ -1,20 +1,24 @@
 """Reading an analysis from a file of any supported kind."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from os import PathLike, fspath
 from pathlib import Path
 
 from mccover.errors import InputError
 from mccover.inputs.datacard import lines
-from mccover.inputs.options import Adjustments, ByName, Options
+from mccover.inputs.options import Adjustments, ByName, Options, parsed_keywords
 from mccover.inputs.table import columns
 from mccover.inputs.validation.text_file import read_text, require_file
 from mccover.model.analysis import Analysis
 
 _CARD, _WORKSPACE, _TENSORS, _DESCRIBED = "datacard", "workspace", "rabbit file", "table or YAML"
 # The options that only one kind of file takes.
-_OWN_OPTIONS = {"patch": _WORKSPACE, "measurement": _WORKSPACE, "mass": _CARD, "mask": _CARD}
+_OWN_OPTIONS = {
+    **dict.fromkeys(("patch", "measurement"), _WORKSPACE),
+    **dict.fromkeys(("mass", "mask", "keyword"), _CARD),
+}
+_CARD_SUFFIXES = (".txt", ".gz", ".dat", ".card", "")
 _REMEDIES = {
     ".root": "Name its histograms in an analysis YAML or a datacard, and give that.",
     ".xml": "Convert it with `pyhf xml2json`.",
@@ -22,7 +26,7 @@ _REMEDIES = {
 
 
 def read_analysis(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | Mapping[str, str | PathLike[str]],
     *,
     poi: str | None = None,
     asimov: bool = False,
@@ -36,11 +40,13 @@ def read_analysis(
     effects: str | None = None,
     mass: float | None = None,
     mask: Iterable[str] | str | None = None,
+    keyword: ByName = None,
 ) -> Analysis:
     """Read a table, an analysis YAML, a pyhf workspace, a Combine datacard or a rabbit file.
 
     Args:
-        path: The file. docs/inputs.md describes the formats.
+        path: The file; docs/inputs.md describes the formats. Or datacards by name, such as
+            ``{"SR": "sr.txt", "CR": "cr.txt"}``, to combine as combineCards.py does.
         poi: The parameter of interest, in place of the file's own.
         asimov: Leave the observed counts unread, so that nothing depends on them.
         mc_ratio: MC events for each expected event, for yields that have no variance.
@@ -54,6 +60,7 @@ def read_analysis(
         effects: ``add`` or ``multiply``, in place of what an analysis YAML says.
         mass: The value of ``$MASS`` in a datacard.
         mask: The channels of a datacard to leave out.
+        keyword: The values of a datacard's own keywords, such as ``{"ERA": 2018}`` for ``$ERA``.
 
     Raises:
         InputError: The input is unusable. The message names the place, the cause and the remedy.
@@ -63,8 +70,6 @@ def read_analysis(
         >>> analysis.tool, analysis.model.poi
         ('Combine', 'r')
     """
-    path = Path(path)
-    require_file(path)
     options = Options(
         poi=poi,
         asimov=asimov,
@@ -75,19 +80,44 @@ def read_analysis(
         effects=effects,
         mass=mass,
         mask=(mask,) if isinstance(mask, str) else tuple(map(str, mask or ())),
+        keyword=parsed_keywords(keyword),
         adjustments=Adjustments.parsed(set, fix, range),
     )
-    kind, reader = _reader(path)
+    kind, reader = _combiner(path) if isinstance(path, Mapping) else _reader(Path(path))
+    origin = "The cards" if isinstance(path, Mapping) else Path(path)
     for option, owner in _OWN_OPTIONS.items():
-        if kind != owner and getattr(options, option) not in (None, ()):
-            raise InputError(f"{path}: only a {owner} takes a {option}. Leave the {option} out.")
+        if kind != owner and getattr(options, option) not in (None, (), {}):
+            raise InputError(f"{origin}: only a {owner} takes a {option}. Leave the {option} out.")
     if kind != _DESCRIBED and effects == "add":
-        raise InputError(f"{path}: the effects in a {kind} always multiply. Leave effects out.")
+        raise InputError(f"{origin}: the effects in a {kind} always multiply. Leave effects out.")
     return reader(options)
+
+
+def _combiner(
+    cards: Mapping[str, str | PathLike[str]],
+) -> tuple[str, Callable[[Options], Analysis]]:
+    from mccover.inputs.datacard.reader import read_datacards
+
+    if not cards:
+        raise InputError("There is no card to combine. Give at least one.")
+    notices: list[str] = []
+    texts, seen = {}, dict[Path, str]()
+    for name, file in cards.items():
+        require_file(path := Path(file))
+        if not isinstance(name, str) or name.split() != [name]:
+            raise InputError(f"{path}: its name is {name!r}. Give one word, as in SR={path.name}.")
+        if (first := seen.setdefault(path.resolve(), name)) != name:
+            notices.append(f"{first} and {name} are the same card, so its data count twice.")
+        is_text = path.suffix.lower() in _CARD_SUFFIXES
+        if not (is_text and lines.is_card(text := read_text(path, lines.MAX_MEGABYTES, notices))):
+            raise InputError(f"{path}: this is no datacard, and only those can be combined.")
+        texts[name] = path, text
+    return _CARD, partial(read_datacards, texts, notices)
 
 
 def _reader(path: Path) -> tuple[str, Callable[[Options], Analysis]]:
     """Each is imported only when it is used: pydantic, scipy and h5py are slow to load."""
+    require_file(path)
     suffix = path.suffix.lower()
     if suffix == ".json":
         from mccover.inputs.workspace.reader import read_workspace
@@ -101,7 +131,7 @@ def _reader(path: Path) -> tuple[str, Callable[[Options], Analysis]]:
         from mccover.inputs.rabbit.reader import read_rabbit
 
         return _TENSORS, partial(read_rabbit, path)
-    if suffix in (".txt", ".gz", ".dat", ".card", ""):
+    if suffix in _CARD_SUFFIXES:
         notices: list[str] = []
         text = read_text(path, lines.MAX_MEGABYTES, notices)
         if lines.is_card(text):

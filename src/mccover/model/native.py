@@ -36,6 +36,15 @@ class Shift(NamedTuple):
     decides: bool  # whether it counts among the MC events of the bin
 
 
+class Padding(NamedTuple):
+    """What the file has in one bin of a sample, and the model leaves out."""
+
+    sample: int
+    bin: int
+    content: float
+    variance: float
+
+
 @dataclass(frozen=True, eq=False)
 class NativeModel:
     """The per-bin parameters of one tool. Samples are named by their place in the model."""
@@ -43,9 +52,14 @@ class NativeModel:
     tool: str
     factors: list[BinFactor] = field(default_factory=list)
     shifts: list[Shift] = field(default_factory=list)
+    # The tool's priors of those parameters of the model that stand for the MC error of one bin.
+    # The model's own priors hold them in place, since its templates carry that noise.
+    prior_widths: dict[str, float] = field(default_factory=dict)
+    padding: list[Padding] = field(default_factory=list)
 
     def within(self, kept: Flags) -> "NativeModel":
         """The same, once only the `kept` bins are left."""
         places = np.cumsum(kept) - 1
         factors = [replace(one, bin=int(places[one.bin])) for one in self.factors if kept[one.bin]]
-        return replace(self, factors=factors)
+        padding = [one._replace(bin=int(places[one.bin])) for one in self.padding if kept[one.bin]]
+        return replace(self, factors=factors, padding=padding)

@@ -16,7 +16,7 @@ from mccover.model.constraints import Constraints
 from mccover.model.formulas import Node, Operation, in_order
 from mccover.model.interpolation import Interpolation, InterpolationKind
 from mccover.model.linear import LinearModel
-from mccover.model.native import BinFactor, NativeModel, Shift
+from mccover.model.native import BinFactor, NativeModel, Padding, Shift
 from mccover.model.product.model import ProductModel
 from mccover.model.product.structure import PlacedSample, PlacedTemplate, Structure
 from mccover.model.samples import Exponents
@@ -156,7 +156,10 @@ def _described_native(native: NativeModel) -> dict[str, Any]:
         [one.bin, list(one.shares.items()), one.counted, [b for b in one.bounds if b < math.inf]]
         for one in native.factors
     ]
-    return {"tool": native.tool, "factors": factors, "shifts": [list(one) for one in native.shifts]}
+    shifts = [list(one) for one in native.shifts]
+    rare = {"prior_widths": native.prior_widths, "padding": [list(one) for one in native.padding]}
+    given = {key: value for key, value in rare.items() if value}
+    return {"tool": native.tool, "factors": factors, "shifts": shifts, **given}
 
 
 def _native(described: Mapping[str, Any]) -> NativeModel:
@@ -164,4 +167,8 @@ def _native(described: Mapping[str, Any]) -> NativeModel:
         BinFactor(place, dict(shares), counted, (bounds[0], min(bounds[1:], default=math.inf)))
         for place, shares, counted, bounds in described["factors"]
     ]
-    return NativeModel(described["tool"], factors, [Shift(*one) for one in described["shifts"]])
+    shifts = [Shift(*one) for one in described["shifts"]]
+    widths, padding = described.get("prior_widths", {}), described.get("padding", ())
+    return NativeModel(
+        described["tool"], factors, shifts, dict(widths), [Padding(*one) for one in padding]
+    )

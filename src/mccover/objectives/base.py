@@ -36,6 +36,7 @@ class Objective(Function):
 
     def __init__(self, batch: ToyBatch) -> None:
         self.batch, self.model = batch, batch.model
+        self.constraints = self.model.constraints
         self.left_out: Ints = np.zeros(len(batch), dtype=np.int64)
         self.is_defined: Flags = np.ones(len(batch), dtype=bool)
 
@@ -49,7 +50,7 @@ class Objective(Function):
             return Evaluation(np.zeros(0), parameters, np.zeros((0, *parameters.shape[1:] * 2)))
         parts = [self.of_bins(toys[own], parameters[own], information) for own in self.chunks(toys)]
         value, gradient, curvature = joined(parts)
-        terms = self.model.constraints.terms(parameters, self.batch.aux[toys])
+        terms = self.constraints.terms(parameters, self.batch.aux[toys])
         diagonal(curvature)[:] += terms.information if information else terms.second_derivative
         value = value + terms.value.sum(axis=1)
         # NaN is what an overflow leaves.

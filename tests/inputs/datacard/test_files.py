@@ -71,8 +71,8 @@ def test_the_most_specific_shapes_line_holds(cards):
 @pytest.mark.parametrize(
     ("above", "below", "warning"),
     [
-        ("* autoMCStats 0\n", "", "Line 1 (* autoMCStats) stands above `rate`"),
-        ("", "k rateParam a u 1\nk rateParam b u 1", "Line 8 scales nothing"),
+        ("* autoMCStats 0\n", "", "Line 1 of card.txt (* autoMCStats) stands above `rate`"),
+        ("", "k rateParam a u 1\nk rateParam b u 1", "Line 8 of card.txt scales nothing"),
         ("", "k rateParam * t 1\nk rateParam b t 1", "as in Combine: k on b/t."),
     ],
 )
@@ -150,7 +150,7 @@ def test_a_template_without_sumw2_gets_a_warning(cards):
         ("15 90 3.8", "15 95 3.8", "line 9: the rate of SR/top is 95, but its template sums to 90"),
         ("15 90 3.8", "15 nan 3.8", "line 9: the rate of 'top' is 'nan'"),
         ("rate 15", "date 15", "the card ends before its `rate` line"),
-        ("0 1 2", "3 1 2", "line 8: there is no signal"),
+        ("0 1 2", "3 1 2", "line 9: there is no signal"),
         ("112", "100", "line 5: 'SR' observes 100, but data_obs sums to 112"),
         ("1.02 - 1.02", "1.02 -", "line 10: lumi has 2 entries, but there are 3 columns"),
         ("1.02 - 1.02", "1.02 - - 1.02", "line 10: lumi has 4 entries"),
@@ -172,7 +172,7 @@ def test_a_template_without_sumw2_gets_a_warning(cards):
         ),
         ("lumi lnN", "lumi gmM", "line 10: gmM is not supported"),
         ("lumi lnN", "lumi trG", "line 10: trG is not supported"),
-        ("jes shape", "jes shape2", "line 11: shape2 is not supported"),
+        ("jes shape", "jes shapeL", "line 11: shapeL is not supported"),
         ("* autoMCStats 10", "index discrete", "line 14: discrete is not supported"),
         ("* autoMCStats 10", "k rateParam SR top w.root:w", "line 14: .* RooWorkspace"),
         ("* autoMCStats 10", "k extArg w.root:w", "line 14: .* RooWorkspace"),
@@ -184,7 +184,7 @@ def test_a_template_without_sumw2_gets_a_warning(cards):
         ("* autoMCStats 10", f"k rateParam SR top {'(' * 999}1 r", "line 14: .*nested more than"),
         ("* autoMCStats 10", "k rateParam SR top log(-@0) r", "overflow, or undefined"),
         ("* autoMCStats 10", "tune shapeN - 1 -", "line 14: SR/top mixes shape and shapeN"),
-        ("* autoMCStats 10", "nuisance edit drop * * lumy", "line 14: this edit matches nothing"),
+        ("* autoMCStats 10", "nuisance edit drop * SR lumy", "line 14: this edit matches nothing"),
         ("* autoMCStats 10", "nuisance edit add sig * lumi lnN 2", "line 14: .*addq or overwrite"),
         ("* autoMCStats 10", "nuisance edit freeze (", "line 14: .*not a regular expression"),
     ],
@@ -256,3 +256,60 @@ def test_random_cards_end_in_a_result_or_an_input_error(cards):
             read_analysis(cards.write("\n".join(map(" ".join, changed)).replace("@0*2", formula)))
             outcomes += 1
     assert 50 < outcomes < 1000
+
+
+@pytest.mark.parametrize(("given", "plain"), [("shape2", "shape"), ("shapeN2?", "shapeN?")])
+def test_shape2_is_shape(cards, numbers, given, plain):
+    one, other = (numbers(cards.templates(f"jes {kind} 1 1 -")) for kind in (given, plain))
+    assert one == other
+
+
+def test_keywords_of_ones_own(cards, numbers, refusal):
+    plain = numbers(cards.templates(LINES))
+    cards.header = cards.header.replace("$CHANNEL/", "$A$AB/")
+    given = cards.templates(LINES, keyword=["A=S", "$AB=R", "ERA=2018"])
+    assert numbers(given) == plain
+    assert "keyword ERA is not used" in given.notices[0]
+    assert "Give --keyword A=VALUE" in refusal(cards.templates)
+    assert "one of Combine's own" in refusal(cards.templates, keyword={"MASS": 125})
+    assert "expected NAME=VALUE" in refusal(cards.templates, keyword="A")
+
+
+def test_patterns_fix_what_they_fix_in_combine(cards, refusal):
+    lines = "n_x lnN 1.1 - - -\nn_y lnN - 1.1 - -\nmy_n_z lnN - - 1.1 -\nn_k rateParam * t 1"
+    constrained = cards.counts(lines, fix="rgx{n_.*}")
+    assert constrained.model.parameter_names == ("r", "my_n_z", "n_k")
+    assert "leaves n_k floating" in constrained.warnings[0]
+    assert cards.counts(lines, fix="var{(?=.).*}").model.parameter_names == ("r",)
+    assert cards.counts(lines, set="rgx{n_[xy]}=2").model.nominal.tolist() == [1, 2, 2, 0, 1]
+    assert "matches no nuisance" in refusal(cards.counts, lines, fix="rgx{n_}")
+    assert "regular expression" in refusal(cards.counts, lines, fix="rgx{(}")
+    assert "autoMCStats" in refusal(cards.templates, LINES, fix="rgx{prop_bin.*}")
+
+
+@pytest.mark.parametrize("name", ["top", "top_jesUp"])
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -1])
+def test_an_error_that_combine_never_reads(cards, numbers, refusal, name, bad):
+    whole = numbers(cards.templates("jes shape 1 1 -"))
+    cards.histograms[name][1][1] = bad
+    mended = cards.templates("jes shape 1 1 -")
+    assert numbers(mended) == whole  # All events weigh the same.
+    assert f"Some MC variances of SR/{name.replace('_', ' ')} are" in mended.warnings[0]
+    if name == "top":
+        assert "autoMCStats needs it" in refusal(cards.templates, LINES)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("7/2", 3),
+        ("5+(-7)/2", 2),
+        ("(1+2*3)/2*@0", 3),
+        ("@0*7/2", 3.5),
+        ("7./2", 3.5),
+        ("3^2/2", 4.5),
+    ],
+)
+def test_a_formula_divides_integers_as_cpp_does(cards, text, value):
+    model = cards.counts(f"p param 1 1\nk rateParam b u {text} p").model
+    assert model.prediction(model.nominal)[1] == pytest.approx(30 + 5 * value)

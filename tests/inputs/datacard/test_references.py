@@ -119,3 +119,11 @@ def test_toys_of_a_real_card_are_fitted(public_data, tmp_path):
     study = Study(tmp_path, toys=20, shifts=[0], methods=methods, models=[model])
     study.run_here()
     assert study.table()["failed"].tolist() == [0, 0]
+
+
+def test_a_campaign_takes_the_keywords_of_a_card(cards):
+    cards.write(cards.header.replace("$CHANNEL/", "$REGION/"))
+    model = {"file": "card.txt", "keyword": {"REGION": "SR"}}
+    study = Study(cards.path.parent, toys=5, shifts=[0], methods=["native.plr"], models=[model])
+    study.run_here()
+    assert study.table()[["keyword", "failed"]].to_numpy().tolist() == [["REGION=SR", 0]]

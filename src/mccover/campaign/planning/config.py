@@ -22,7 +22,7 @@ from mccover.cluster.settings import ClusterSettings
 from mccover.errors import InputError
 from mccover.inference.methods import method_named
 from mccover.inputs.limits import MAX_BINS
-from mccover.inputs.options import Adjustments
+from mccover.inputs.options import Adjustments, parsed_keywords
 from mccover.inputs.validation.messages import validated
 from mccover.inputs.validation.yaml_file import load_yaml
 
@@ -31,7 +31,17 @@ WEIGHT_KEYS = ("weight_spread", "negative_fraction")
 TOY_KEYS = ("n_events", "epsilon", "n_bins", "mc_ratio", "poi", *WEIGHT_KEYS)
 # The keys that are keywords of `read_analysis`, in the order of a grid's axes.
 READ_KEYS = ("poi", "mc_ratio", "patch", "asimov")
-MODEL_KEYS = ("measurement", "set", "fix", "range", "variations", "effects", "mass", "mask")
+MODEL_KEYS = (
+    "measurement",
+    "set",
+    "fix",
+    "range",
+    "variations",
+    "effects",
+    "mass",
+    "mask",
+    "keyword",
+)
 FILE_KEYS = ("file", *READ_KEYS, *MODEL_KEYS, "mc_scale", "truth", *WEIGHT_KEYS)
 
 Item = TypeVar("Item")
@@ -74,6 +84,8 @@ def _by_name(option: str) -> BeforeValidator:
     def as_words(given: Any) -> object:
         is_grid = isinstance(given, list | tuple) and not all(isinstance(x, str) for x in given)
         grid = given if is_grid else [given]
+        if option == "keyword":
+            return [tuple(map("=".join, parsed_keywords(value).items())) for value in grid]
         return [Adjustments.parsed(**{option: value}).words() for value in grid]
 
     return BeforeValidator(as_words)
@@ -150,6 +162,7 @@ class ModelEntry(_Section):
     effects: Some[Literal["add", "multiply"]] | None = None
     mass: Some[Number] | None = None
     mask: Annotated[Some[Several[Text]], BeforeValidator(_one_list)] | None = None
+    keyword: Annotated[Some[Words], _by_name("keyword")] | None = None
     mc_scale: Some[Positive] = (1.0,)
     truth: Some[Literal["denoised", "observed"]] = ("denoised",)
 

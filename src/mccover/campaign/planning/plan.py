@@ -30,6 +30,7 @@ _LABELS = (
     *("n_events", "epsilon", "n_bins", "mc_ratio", "mc_ratio_signal", "mc_ratio_background"),
     *("poi", "file", "patch", "asimov", "mc_scale", "truth"),
     *("measurement", "set", "fix", "range", "variations", "effects", "mass", "mask"),
+    "keyword",
     *WeightLaw._fields,
 )
 

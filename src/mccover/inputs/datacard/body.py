@@ -7,18 +7,18 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from mccover.errors import listing, suggestion
-from mccover.inputs.datacard.card import Card, Formula, McStats
+from mccover.inputs.datacard.card import Card, Formula, McStats, RateParam
 from mccover.inputs.datacard.edits import Editor
 from mccover.inputs.datacard.header import read_header
 from mccover.inputs.datacard.lines import Line, is_number, split_lines
-from mccover.inputs.datacard.nuisances import TYPES, parameter_name, read_nuisance
+from mccover.inputs.datacard.nuisances import TYPES, parameter_name, plain_type, read_nuisance
 from mccover.inputs.draft import UNBOUNDED, Parameter
 from mccover.inputs.limits import MAX_PARAMETERS, require_size
 from mccover.model.constraints import Constraint
 
 _PARAM_RANGE = 4  # in σ, where a `param` line gives none
 _RARE_NORMS = ("trG", "unif", "dFD", "dFD2", "constr")
-_RARE_SHAPES = ("shape2", "shape2N", "shapeN2", "shape2U", "shapeL")
+_RARE_SHAPES = ("shape2U", "shapeL")
 _REFUSED = {
     "gmM": "Use gmN or lnN",
     "discrete": "It selects among RooFit shapes, which mccover cannot read",
@@ -32,7 +32,7 @@ def read_card(text: str, path: Path) -> Card:
     for line in lines:
         if len(line.words) < 2 or line.words[0].startswith("--"):
             continue
-        kind = line.words[1]
+        kind = plain_type(line.words[1])
         if line.words[:2] == ["nuisance", "edit"]:
             edited = True
             Editor(card, line).apply()
@@ -55,12 +55,12 @@ def read_card(text: str, path: Path) -> Card:
 def _warnings(card: Card) -> Iterator[str]:
     """What Combine accepts, though its author can hardly have meant it."""
     for line in card.header.skipped:
-        if len(line.words) > 2 and line.words[1] in (*TYPES, *_READERS, "edit"):
-            yield (
-                f"Line {line.number} ({' '.join(line.words[:2])}) stands above `rate`, and so has "
-                "no effect, in Combine or here. Move it below."
+        if len(line.words) > 2 and plain_type(line.words[1]) in (*TYPES, *_READERS, "edit"):
+            yield line.remark(
+                f"({' '.join(line.words[:2])}) stands above `rate`, and so has no effect, in "
+                "Combine or here. Move it below."
             )
-    uses = Counter((name, column) for name, columns in card.rate_params for column in columns)
+    uses = Counter((one.name, column) for one in card.rate_params for column in one.columns)
     columns = card.header.columns
     if twice := [f"{name} on {columns[k].name}" for (name, k), count in uses.items() if count > 1]:
         yield (
@@ -88,19 +88,17 @@ def _rate_param(card: Card, line: Line) -> None:
         is_process = any(column.process == process for column in card.header.columns)
         if not (is_process and channel in card.header.channels):
             raise line.error(f"{cause}.")
-        card.warnings.append(f"Line {line.number} scales nothing: {cause}.")
+        card.warnings.append(line.remark(f"scales nothing: {cause}."))
     _refuse_workspace(line, start)
-    name = parameter_name(name)
-    card.rate_params.append((name, columns))
-    if name in card.free or name in card.formulas:
-        return  # The first definition holds.
+    definition: Parameter | Formula
     if is_number(start) and (not rest or rest[0].startswith("[")):
-        card.free[name] = Parameter(line.value(start, "the start"), bounds=_range(line, rest))
+        definition = Parameter(line.value(start, "the start"), bounds=_range(line, rest))
     elif len(rest) == 1:
         arguments = [parameter_name(word) for word in rest[0].split(",") if word]
-        card.formulas[name] = Formula(line, start, arguments)
+        definition = Formula(line, start, arguments)
     else:
         raise line.error("expected a number, or a formula without spaces and its arguments a,b,c.")
+    card.rate_params.append(RateParam(line, parameter_name(name), columns, definition))
 
 
 def _ext_arg(card: Card, line: Line) -> None:
@@ -110,7 +108,7 @@ def _ext_arg(card: Card, line: Line) -> None:
     fixed = rest == ["[const]"]
     bounds = UNBOUNDED if fixed else _range(line, rest)
     parameter = Parameter(line.value(value, "the value"), bounds=bounds, fixed=fixed)
-    card.free.setdefault(parameter_name(name), parameter)
+    card.ext_args.setdefault(parameter_name(name), parameter)
 
 
 def _param(card: Card, line: Line) -> None:

@@ -15,6 +15,15 @@ class Formula(NamedTuple):
     arguments: list[str]
 
 
+class RateParam(NamedTuple):
+    """A `rateParam` line."""
+
+    line: Line
+    name: str
+    columns: list[int]
+    definition: Parameter | Formula
+
+
 class McStats(NamedTuple):
     """An `autoMCStats` line."""
 
@@ -27,11 +36,12 @@ class McStats(NamedTuple):
 class Card:
     header: Header
     nuisances: list[Nuisance] = field(default_factory=list)
-    rate_params: list[tuple[str, list[int]]] = field(default_factory=list)  # with their columns
-    free: dict[str, Parameter] = field(default_factory=dict)  # from rateParam and extArg
+    rate_params: list[RateParam] = field(default_factory=list)
+    ext_args: dict[str, Parameter] = field(default_factory=dict)
     params: dict[str, Parameter] = field(default_factory=dict)
-    formulas: dict[str, Formula] = field(default_factory=dict)
     groups: dict[str, list[tuple[Line, str]]] = field(default_factory=dict)
     mc_stats: dict[str, McStats] = field(default_factory=dict)  # by channel
     frozen: set[str] = field(default_factory=set)
+    joined: set[str] = field(default_factory=set)  # names that a lnN and a shape may share
+    global_edits: list[Line] = field(default_factory=list)  # those that name no channel
     warnings: list[str] = field(default_factory=list)

@@ -1,11 +1,11 @@
-"""`nuisance edit` lines. Each acts at once on the lines above it."""
+"""`nuisance edit` lines. Each acts at once on the lines above it, with Combine's quirks."""
 
 import math
 import re
 from collections.abc import Callable, Iterator
 
-from mccover.errors import suggestion
-from mccover.inputs.datacard.card import Card
+from mccover.errors import listing, suggestion
+from mccover.inputs.datacard.card import Card, Formula, RateParam
 from mccover.inputs.datacard.lines import Line
 from mccover.inputs.datacard.nuisances import (
     NORM_TYPES,
@@ -13,8 +13,11 @@ from mccover.inputs.datacard.nuisances import (
     Entry,
     Nuisance,
     parameter_name,
+    plain_type,
     read_entry,
 )
+
+_NO_EFFECT = (None, Entry(1.0))  # to an edit, even for a shape
 
 
 class Editor:
@@ -24,6 +27,14 @@ class Editor:
         self._card, self._line = card, line
 
     def apply(self) -> None:
+        if self.attempt() or self._line.words[-1] == "ifexists":
+            return
+        action, *words = self._line.words[2:]
+        if action not in ("drop", "merge", "split") or words[1] != "*":
+            raise self._line.error("this edit matches nothing. Correct it, or end it in ifexists.")
+        self._warn("matches nothing, which Combine lets pass where the channel is *.")
+
+    def attempt(self) -> bool:
         action, *words = self._line.words[2:] or [""]
         forgiving = words[-1:] == ["ifexists"]
         words = words[: len(words) - forgiving]
@@ -43,17 +54,25 @@ class Editor:
         if not fitting:
             expected = " or ".join(f"`{action} {form}`" for form in forms[action])
             raise self._line.error(f"expected {expected}, with P a process and C a channel.")
-        if not fitting[0](*words) and not forgiving:
-            raise self._line.error("this edit matches nothing. Correct it, or end it in ifexists.")
+        if len(words) <= 2:
+            self._card.global_edits.append(self._line)
+        return fitting[0](*words)
+
+    def _warn(self, text: str) -> None:
+        self._card.warnings.append(self._line.remark(text))
 
     def _add(
         self, process: str, channel: str, name: str, kind: str, value: str, option: str = ""
     ) -> bool:
+        kind = plain_type(kind)
         if kind not in (*NORM_TYPES, *SHAPE_TYPES) or option not in ("", "addq", "overwrite"):
             raise self._line.error("add takes a lnN, lnU or shape type, and addq or overwrite.")
         entry, columns = read_entry(self._line, value, kind, name), self._columns(process, channel)
+        target = self._target(name, kind, parameter_name(name))
+        if entry in _NO_EFFECT and (option == "overwrite" or kind in SHAPE_TYPES):
+            self._warn(f"does nothing: Combine skips an edit whose value is {value}.")
         for column in columns:
-            self._put(self._target(name, kind, parameter_name(name)), column, entry, option)
+            self._put(target, column, entry, option)
         return bool(columns)
 
     def _drop(self, process: str, channel: str, names: str) -> bool:
@@ -62,13 +81,23 @@ class Editor:
 
     def _freeze(self, names: str) -> bool:
         card = self._card
-        known = [*(nuisance.name for nuisance in card.nuisances), *card.free, *card.params]
-        chosen = {name for name in known if self._matches(names, name)}
-        card.frozen |= chosen
-        return bool(chosen)
+        free, constrained = (
+            {name for name in known if self._matches(names, name)}
+            for known in (
+                [*(one.name for one in card.rate_params), *card.ext_args],
+                [*(one.name for one in card.nuisances), *card.params],
+            )
+        )
+        if free and (spared := sorted(constrained - free)):
+            self._warn(
+                f"leaves {listing(spared, 4)} floating: in Combine, a pattern that matches a "
+                "rateParam or an extArg freezes nothing else. Add a line for the others."
+            )
+        card.frozen |= free or constrained
+        return bool(free or constrained)
 
     def _change_type(self, names: str, kind: str) -> bool:
-        chosen = list(self._nuisances(names))
+        chosen, kind = list(self._nuisances(names)), plain_type(kind)
         for nuisance in chosen:
             if not any({nuisance.type, kind} <= set(one) for one in (NORM_TYPES, SHAPE_TYPES)):
                 raise self._line.error(f"{nuisance.name} cannot go from {nuisance.type} to {kind}.")
@@ -81,28 +110,47 @@ class Editor:
         def renamed(name: str) -> str:
             return new if name == old else name
 
-        found = old in (*card.free, *card.params, *card.formulas, *(n.name for n in card.nuisances))
+        def of_rate(one: RateParam) -> RateParam:
+            if isinstance(formula := one.definition, Formula):
+                arguments = list(map(renamed, formula.arguments))
+                one = one._replace(definition=formula._replace(arguments=arguments))
+            return one._replace(name=renamed(one.name))
+
+        named = [*(one.name for one in card.nuisances), *(one.name for one in card.rate_params)]
+        found = old in (*named, *card.ext_args, *card.params)
         for nuisance in card.nuisances:
             nuisance.name = renamed(nuisance.name)
-        for table in (card.free, card.params):
+        for table in (card.ext_args, card.params):
             if old in table:
                 table.setdefault(new, table.pop(old))
-        card.formulas = {
-            renamed(name): formula._replace(arguments=list(map(renamed, formula.arguments)))
-            for name, formula in card.formulas.items()
-        }
-        card.rate_params = [(renamed(name), columns) for name, columns in card.rate_params]
+        card.rate_params = list(map(of_rate, card.rate_params))
+        card.joined.add(new)
         card.frozen = set(map(renamed, card.frozen))
         for members in card.groups.values():
             members[:] = [(line, renamed(name)) for line, name in members]
         return found
 
     def _move(self, process: str, channel: str, old: str, new: str) -> bool:
-        taken = self._take(process, channel, old)
+        card, new, columns = self._card, parameter_name(new), self._columns(process, channel)
+        sources = list(self._nuisances(old))
+        taken, types = self._take(process, channel, old), {source.type for source in sources}
+        lost = [
+            card.header.columns[column].name
+            for one in card.nuisances
+            if one.name == new and one.type in types
+            for column in columns
+            if one.entries.pop(column, None)
+        ]
+        if lost:
+            self._warn(
+                f"erases what {new} did to {listing(lost, 4)}: Combine's rename overwrites every "
+                "matching column. `merge` would keep both."
+            )
         for source, column, entry in taken:
             target = self._target(new, source.type, source.template_name, source.count)
-            self._put(target, column, entry, "addq")
-        return bool(taken)
+            target.entries[column] = entry
+        card.joined.add(new)
+        return bool(sources and columns)
 
     def _merge(self, process: str, channel: str, name: str, names: str) -> bool:
         taken = self._take(process, channel, names)
@@ -117,7 +165,7 @@ class Editor:
             self._require_norm(source)
             for name, value in zip(new[:2], new[2:], strict=True):
                 entry = read_entry(self._line, value, source.type, name)
-                self._put(self._target(name, source.type, name), column, entry, "")
+                self._put(self._target(name, source.type, name), column, entry, "overwrite")
         return bool(taken)
 
     def _flip(self, process: str, channel: str, names: str, way: str) -> bool:
@@ -143,20 +191,20 @@ class Editor:
         ]
 
     def _put(self, target: Nuisance, column: int, entry: Entry | None, option: str) -> None:
-        old = target.entries.pop(column, None)
+        if entry is None or entry in _NO_EFFECT:
+            return
         if (
-            old in (None, Entry(1.0) if target.type in NORM_TYPES else None)
+            (old := target.entries.get(column)) is None
+            or old in _NO_EFFECT
             or option == "overwrite"
         ):
-            new = entry
-        elif option == "addq" and old is not None:
+            target.entries[column] = entry
+        elif option == "addq":
             self._require_norm(target)
-            new = old if entry is None else self._in_quadrature(old, entry)
+            target.entries[column] = self._in_quadrature(old, entry)
         else:
             name = self._card.header.columns[column].name
             raise self._line.error(f"{target.name} has an entry for {name}. Add addq or overwrite.")
-        if new is not None:
-            target.entries[column] = new
 
     def _in_quadrature(self, one: Entry, other: Entry) -> Entry:
         sums = []
@@ -185,6 +233,7 @@ class Editor:
         return (one for one in self._card.nuisances if self._matches(names, one.name))
 
     def _columns(self, process: str, channel: str) -> list[int]:
+        channel = re.sub(r"(?<!\\)\+", r"\\+", channel)  # Channels have names such as mu+.
         return [
             index
             for index, column in enumerate(self._card.header.columns)

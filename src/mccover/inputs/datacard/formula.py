@@ -48,11 +48,16 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Node]]] = {
 }
 
 
-def parse_formula(line: Line, text: str, arguments: Sequence[tuple[str, Node]]) -> Node:
+def parse_formula(
+    line: Line, text: str, arguments: Sequence[tuple[str, Node]], warnings: list[str]
+) -> Node:
     """`@0`, `@1` and so on stand for the arguments, and so do their names."""
     if len(text) > MAX_LENGTH:
         raise line.error(f"the formula is longer than the limit of {MAX_LENGTH:,} characters.")
-    return _Parser(line, text, arguments).whole()
+    parser = _Parser(line, text, arguments)
+    node = parser.whole()
+    warnings += parser.warnings
+    return node
 
 
 class _Parser:
@@ -63,6 +68,8 @@ class _Parser:
         self._tokens = ["", *reversed(_TOKEN.findall(text))]
         self._names = dict(arguments) | {f"@{k}": node for k, (_, node) in enumerate(arguments)}
         self._depth = 0
+        self._integers: dict[Node, int] = {}  # what C++, and so Combine, takes for an integer
+        self.warnings: list[str] = []
 
     def whole(self) -> Node:
         node = self._chain("+-")
@@ -75,7 +82,29 @@ class _Parser:
 
         node = operand()
         while self._tokens[-1] in tuple(symbols):
-            node = Node(_INFIX[self._tokens.pop()], (node, operand()))
+            node = self._infix(self._tokens.pop(), node, operand())
+        return node
+
+    def _infix(self, symbol: str, left: Node, right: Node) -> Node:
+        if left not in self._integers or right not in self._integers:
+            return Node(_INFIX[symbol], (left, right))
+        a, b = self._integers[left], self._integers[right]
+        if symbol != "/":
+            return self._integer({"+": a + b, "-": a - b, "*": a * b}[symbol])
+        if b == 0:
+            raise self._line.error(f"the formula {self._text} divides by 0.")
+        if a % b:
+            self.warnings.append(
+                self._line.remark(
+                    f"divides integers, so {a}/{b} is {math.trunc(a / b)}, as in Combine. For "
+                    f"{a / b:.3g}, write {a}./{b}."
+                )
+            )
+        return self._integer(math.trunc(a / b))
+
+    def _integer(self, value: int) -> Node:
+        node = _number(self._line.value(str(value), "a number of the formula"))
+        self._integers[node] = value
         return node
 
     def _signed(self) -> Node:
@@ -83,7 +112,7 @@ class _Parser:
         if self._depth > MAX_DEPTH:
             raise self._line.error(f"the formula is nested more than {MAX_DEPTH} deep.")
         if self._tokens[-1] in ("+", "-"):
-            node = Node(_INFIX[self._tokens.pop()], (_number(0.0), self._signed()))
+            node = self._infix(self._tokens.pop(), self._integer(0), self._signed())
         else:
             node = self._atom()
             if self._tokens[-1] in ("^", "**"):
@@ -104,7 +133,8 @@ class _Parser:
         if token in self._names:
             return self._names[token]
         if token[0] in ".0123456789":
-            return _number(self._line.value(token, "a number of the formula"))
+            value = self._line.value(token, "a number of the formula")
+            return self._integer(int(value)) if token.isdigit() else _number(value)
         return self._call(token)
 
     def _call(self, token: str) -> Node:

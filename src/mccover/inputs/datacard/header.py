@@ -19,6 +19,7 @@ class Column(NamedTuple):
     process: str
     is_signal: bool
     rate: float
+    line: Line  # that of its rate
 
     @property
     def name(self) -> str:
@@ -27,11 +28,9 @@ class Column(NamedTuple):
 
 @dataclass
 class Header:
-    rate_line: Line
     columns: list[Column]
     channels: list[str]
-    observation_line: Line | None
-    observed: dict[str, str]  # still as words, which a blind check never reads
+    observed: dict[str, tuple[Line, str]]  # still as words, which a blind check never reads
     shapes: dict[tuple[str, str], Line]  # by process and channel
     counts: dict[str, Line] = field(default_factory=dict)  # imax, jmax and kmax
     skipped: list[Line] = field(default_factory=list)  # titles, rules and the like
@@ -42,11 +41,16 @@ class Header:
             if line := self.shapes.get(pair):
                 return None if line.words[3] == "FAKE" else line
         if self.shapes:
-            raise self.rate_line.error(
+            raise self.error(
+                channel,
                 f"no shapes line applies to {process!r} in {channel!r}. Add one, with FAKE for a "
-                "counting channel."
+                "counting channel.",
             )
         return None
+
+    def error(self, channel: str, cause: str) -> InputError:
+        """At the `rate` line of a channel."""
+        return next(one for one in self.columns if one.channel == channel).line.error(cause)
 
     def require_count(self, key: str, found: int, what: str) -> None:
         line = self.counts.get(key)
@@ -93,11 +97,11 @@ def _header(found: dict[str, list[Line]], rates: Line) -> Header:
     for name in sorted(set(used) ^ set(channels)):
         cause = f"has no observation. {suggestion(name, channels)}" if name in used else None
         raise bins[-1].error(f"the channel {name!r} {cause or 'has no process. Add one.'}")
-    observation, observed = observations[0] if observations else None, {}
-    if observation:
+    observed = {}
+    for observation in observations:
         _require_length(observation, len(channels), "channels")
-        observed = dict(zip(channels, observation.words[1:], strict=True))
-    return Header(rates, columns, channels, observation, observed, _shapes(found["shapes"]))
+        observed = {name: (observation, observation.words[k]) for k, name in enumerate(channels, 1)}
+    return Header(columns, channels, observed, _shapes(found["shapes"]))
 
 
 def _columns(bins: Line, names: Line, numbers: Line, rates: Line) -> list[Column]:
@@ -111,15 +115,14 @@ def _columns(bins: Line, names: Line, numbers: Line, rates: Line) -> list[Column
     words = (line.words[1:] for line in (bins, names, numbers, rates))
     for channel, process, number, word in zip(*words, strict=True):
         is_signal = numbers.value(number, f"the number of {process!r}") <= 0
-        column = Column(channel, process, is_signal, rates.value(word, f"the rate of {process!r}"))
+        rate = rates.value(word, f"the rate of {process!r}")
+        column = Column(channel, process, is_signal, rate, rates)
         if column.rate < 0 and column.rate != FROM_TEMPLATE:
             raise rates.error(f"the rate of {column.name} is {word}, but cannot be negative.")
         if signals.setdefault(process, is_signal) != is_signal:
             raise numbers.error(f"{process!r} is both signal and background. Renumber it.")
         if columns.setdefault((channel, process), column) is not column:
             raise names.error(f"there are two columns for {column.name}. Keep one.")
-    if not any(signals.values()):
-        raise numbers.error("there is no signal. Give a process a number of 0 or below.")
     return list(columns.values())
 
 

@@ -20,6 +20,9 @@ class Line(NamedTuple):
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.path}, line {self.number}: {cause}")
 
+    def remark(self, text: str) -> str:
+        return f"Line {self.number} of {self.path.name} {text}"
+
     def value(self, word: str, what: str) -> float:
         number = float(word) if _NUMBER.fullmatch(word) else math.nan
         if not abs(number) <= MAX_MAGNITUDE:

@@ -35,13 +35,18 @@ class Nuisance:
     count: float = 0.0  # of a gmN
 
 
+def plain_type(word: str) -> str:
+    """On histograms, Combine builds the same model for shape2 as for shape."""
+    return re.sub(r"^shape(?:2(N?)|(N)2)(\??)$", r"shape\1\2\3", word)
+
+
 def parameter_name(word: str) -> str:
     name = word.removesuffix("[nofloat]")
     return f"theta{name}" if name[:1].isdigit() else name
 
 
 def read_nuisance(line: Line, columns: list[Column]) -> Nuisance:
-    name, kind, *words = line.words
+    name, kind, words = line.words[0], plain_type(line.words[1]), line.words[2:]
     nuisance = Nuisance(line, parameter_name(name), kind, {}, parameter_name(name))
     if kind == "gmN":
         nuisance.count = line.value(words.pop(0) if words else "", f"the count of {name}")

@@ -16,9 +16,8 @@ def observed_counts(
     header: Header, shapes: Shapes, channel: str, n_bins: int, warnings: list[str]
 ) -> Floats | None:
     """None where the card gives no data."""
-    place, stated = header.observation_line, FROM_TEMPLATE
-    if place is not None:
-        stated = place.value(header.observed[channel], f"the observation of {channel!r}")
+    place, word = header.observed.get(channel, (None, ""))
+    stated = place.value(word, f"the observation of {channel!r}") if place else FROM_TEMPLATE
     source = header.shapes_line(DATA, channel)
     if source is None:
         if place is None:
@@ -26,8 +25,13 @@ def observed_counts(
         if stated < 0 or n_bins != 1:
             raise place.error(f"{channel!r} needs its observed count. {BLIND_HINT}")
         return np.array([stated])
-    if place is None and not shapes.has(source, channel, DATA, ""):
-        return None
+    if not shapes.has(source, channel, DATA, ""):
+        if place is None:
+            return None
+        name = shapes.name(source, channel, DATA)
+        raise source.error(
+            f"the data of {channel!r} are missing: there is no {name!r}. {BLIND_HINT}"
+        )
     counts, variances = shapes.get(source, channel, DATA)
     if variances is not None and variances.sum() > _WEIGHTED * counts.sum() > 0:
         warnings.append(

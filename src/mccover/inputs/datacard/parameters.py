@@ -1,32 +1,39 @@
-"""The parameters of a card, and the factors that its rateParams stand for."""
+"""The parameters of a card."""
 
 from dataclasses import replace
 from math import inf
 
 from mccover.errors import suggestion
-from mccover.inputs.datacard.card import Card
-from mccover.inputs.datacard.formula import parse_formula
+from mccover.inputs.datacard.card import Card, Formula
 from mccover.inputs.datacard.nuisances import NORM_TYPES, Nuisance
+from mccover.inputs.datacard.rate_params import rate_definitions
 from mccover.inputs.draft import Draft, Parameter
 from mccover.model.constraints import Constraint
-from mccover.model.formulas import Node, Operation
-from mccover.model.interpolation import Interpolation, formula, line
 
-POI = "r"
+POI, MASS = "r", "MH"
 _STRENGTH = Parameter(1.0, bounds=(0.0, 20.0))
-_MOST_NESTED = 50
 
 
-def add_parameters(draft: Draft, card: Card, kept: set[int]) -> None:
-    """`kept` holds the columns in use. A line that acts on none, nor in a formula, makes none."""
+def add_parameters(
+    draft: Draft, card: Card, kept: set[int], mass: float | None
+) -> dict[str, Formula]:
+    """Add them, and give the rateParams that are formulas of them.
+
+    `kept` holds the columns in use. A line that acts on none, nor in a formula, makes none.
+    """
+    rates = rate_definitions(card)
+    formulas = {name: one for name, one in rates.items() if isinstance(one, Formula)}
+    free = {name: one for name, one in rates.items() if isinstance(one, Parameter)}
     parameters, first = draft.parameters, dict[str, Nuisance]()
     parameters[POI] = card.params.get(POI, _STRENGTH)
-    arguments = {name for one in card.formulas.values() for name in one.arguments}
+    arguments = {name for one in formulas.values() for name in one.arguments}
     for nuisance in card.nuisances:
         if kept.isdisjoint(nuisance.entries) and nuisance.name not in arguments:
             continue
         earlier = first.setdefault(nuisance.name, nuisance)
-        if nuisance.name == POI or _family(earlier) != _family(nuisance):
+        families = {_family(earlier), _family(nuisance)}
+        is_joined = nuisance.name in card.joined and "gmN" not in families
+        if nuisance.name == POI or (len(families) > 1 and not is_joined):
             other = "the signal strength" if nuisance.name == POI else f"a {earlier.type}"
             raise nuisance.line.error(f"{nuisance.name!r} names {other} already. Rename one.")
         parameter = parameters.setdefault(nuisance.name, _of_nuisance(nuisance))
@@ -34,46 +41,22 @@ def add_parameters(draft: Draft, card: Card, kept: set[int]) -> None:
             raise nuisance.line.error(
                 f"a param line gives {nuisance.name} another prior. Keep one."
             )
-    for name, parameter in (card.free | card.params).items():
+    for name, parameter in (free | card.ext_args | card.params).items():
         parameters.setdefault(name, parameter)
+    if MASS in arguments and MASS not in formulas and mass is not None:
+        parameters.setdefault(MASS, Parameter(mass, fixed=True))
     for name, parameter in parameters.items():
         if name in card.frozen or parameter.bounds[0] == parameter.bounds[1]:
             parameters[name] = replace(parameter, fixed=True)
 
-    known = {*parameters, *card.formulas, *(nuisance.name for nuisance in card.nuisances)}
+    known = {*parameters, *formulas, *(nuisance.name for nuisance in card.nuisances)}
     for group, members in card.groups.items():
         for place, name in (member for member in members if member[1] not in known):
             hint = suggestion(name, sorted(known), most=3)
             raise place.error(f"the group {group!r} has an unknown member {name!r}. {hint}")
         if names := [name for _, name in members if name in parameters]:
             draft.groups[group] = names
-
-
-def rate_factors(card: Card, parameters: dict[str, Parameter]) -> dict[int, list[Interpolation]]:
-    """For each column."""
-    nodes: dict[str, Node] = {}
-    known = dict.fromkeys([*parameters, *card.formulas])
-
-    def node_of(name: str, users: tuple[str, ...]) -> Node:
-        if name not in nodes and name in card.formulas:
-            place, text, arguments = card.formulas[name]
-            if name in users or len(users) > _MOST_NESTED:
-                raise place.error(f"the formula {name!r} depends on itself, or is nested too deep.")
-            for word in (one for one in arguments if one not in known):
-                hint = suggestion(word, known, most=3)
-                raise place.error(f"the formula's argument {word!r} is not declared. {hint}")
-            given = [(word, node_of(word, (*users, name))) for word in arguments]
-            nodes[name] = parse_formula(place, text, given)
-        return nodes.setdefault(name, Node(Operation.PARAMETER, parameter=name))
-
-    for name in card.formulas.keys() & parameters.keys():
-        raise card.formulas[name].line.error(f"{name!r} is both a formula and a parameter.")
-    factors: dict[int, list[Interpolation]] = {}
-    for name, columns in card.rate_params:
-        curve = formula(node_of(name, ())) if name in card.formulas else line(name)
-        for column in columns:
-            factors.setdefault(column, []).append(curve)
-    return factors
+    return formulas
 
 
 def _family(nuisance: Nuisance) -> str:

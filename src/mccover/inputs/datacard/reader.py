@@ -1,6 +1,6 @@
 """From a datacard to an analysis."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -9,34 +9,60 @@ from mccover.errors import InputError, listing, suggestion
 from mccover.inputs.build import build
 from mccover.inputs.datacard.body import read_card
 from mccover.inputs.datacard.card import Card
+from mccover.inputs.datacard.combination import combined
 from mccover.inputs.datacard.header import Column
-from mccover.inputs.datacard.observed import observed_counts
-from mccover.inputs.datacard.parameters import POI, add_parameters, rate_factors
+from mccover.inputs.datacard.observed import DATA, observed_counts
+from mccover.inputs.datacard.parameters import MASS, POI, add_parameters
+from mccover.inputs.datacard.rate_params import rate_factors
 from mccover.inputs.datacard.samples import Acting, SampleMaker
 from mccover.inputs.datacard.shapes import Shapes
 from mccover.inputs.draft import Draft
 from mccover.inputs.limits import MAX_BINS, MAX_PARAMETERS, require_size
 from mccover.inputs.options import Options
+from mccover.inputs.parameters import matching
 from mccover.inputs.remarks import note_mc_ratio
 from mccover.model.analysis import Analysis
 from mccover.model.interpolation import line
 from mccover.model.native import BinFactor, NativeModel, Shift
 from mccover.model.samples import Sample, Template
 
+_COMBINATION_HINT = (
+    "If this is one region of a combination, check all its cards at once: "
+    "mccover check SR=sr.txt CR=cr.txt"
+)
+
 
 def read_datacard(path: Path, text: str, notices: list[str], options: Options) -> Analysis:
-    card = read_card(text, path)
-    draft = Draft(str(path), [], native=NativeModel("Combine"), notices=notices, sources=[path])
+    draft = Draft(str(path), [], notices=notices, sources=[path])
+    return _analysis(read_card(text, path), draft, options, is_combined=False)
+
+
+def read_datacards(
+    texts: Mapping[str, tuple[Path, str]], notices: list[str], options: Options
+) -> Analysis:
+    """Combine cards, each given by its name."""
+    paths = [path for path, _ in texts.values()]
+    draft = Draft(listing(list(map(str, paths)), 4), [], notices=notices, sources=paths)
+    cards = {name: read_card(text, path) for name, (path, text) in texts.items()}
+    return _analysis(combined(cards, draft.origin), draft, options, is_combined=True)
+
+
+def _analysis(card: Card, draft: Draft, options: Options, is_combined: bool) -> Analysis:
+    draft.native, draft.combination_hint = NativeModel("Combine"), _COMBINATION_HINT
+    if not any(column.is_signal for column in card.header.columns):
+        raise card.header.columns[0].line.error(
+            f"there is no signal. Give a process a number of 0 or below. {_COMBINATION_HINT}"
+        )
     channels = _unmasked(card, options, draft)
     acting = _acting(card, channels)
-    add_parameters(draft, card, set(acting))
-    require_size(path, "parameters", len(draft.parameters), MAX_PARAMETERS)
-    factors, data = rate_factors(card, draft.parameters), []
+    formulas = add_parameters(draft, card, set(acting), options.mass)
+    require_size(draft.origin, "parameters", len(draft.parameters), MAX_PARAMETERS)
+    factors, data = rate_factors(card, formulas, draft), []
     in_channel: dict[str, list[int]] = {channel: [] for channel in channels}
     for index in acting:
         in_channel[card.header.columns[index].channel].append(index)
 
-    with Shapes(path, options.mass) as shapes:
+    with Shapes(options, is_combined) as shapes:
         maker = SampleMaker(card, shapes, options)
         for channel, indices in in_channel.items():
             start, made = len(draft.bin_labels), []
@@ -47,20 +73,22 @@ def read_datacard(path: Path, text: str, notices: list[str], options: Options) -
             n_bins = _common_size(card, channel, [sample for _, sample in made])
             draft.bin_labels += [f"{channel} {index}" for index in range(n_bins)]
             draft.channel_sizes.append(n_bins)
-            require_size(path, "bins", len(draft.bin_labels), MAX_BINS)
+            require_size(draft.origin, "bins", len(draft.bin_labels), MAX_BINS)
             _add_channel(draft, card, made)
             if not options.asimov:
                 data.append(observed_counts(card.header, shapes, channel, n_bins, draft.warnings))
     if data and all(counts is not None for counts in data):
         draft.data = np.concatenate([counts for counts in data if counts is not None])
     elif any(counts is not None for counts in data):
-        raise card.header.rate_line.error("only some channels have data. Add them, or --asimov.")
+        lacking = next(name for name, counts in zip(channels, data, strict=True) if counts is None)
+        raise card.header.error(lacking, "only some channels have data. Add them, or --asimov.")
     draft.sources += shapes.sources
     if options.mc_ratio is not None:
         note_mc_ratio(draft, options.mc_ratio, maker.without_variances)
-    if options.mass is not None and not shapes.uses_mass:
-        draft.notices.append("mass is not used: no template's name holds $MASS.")
+    draft.notices += _unused(options, shapes.used_keywords, MASS in draft.parameters)
+    _note_bad_errors(draft, shapes.bad_errors)
     draft.warnings += (*card.warnings, *shapes.warnings, *_warnings(maker))
+    _refuse_to_fix_mc_stats(card, options, draft.origin)
     return build(draft, options.poi or POI, options)
 
 
@@ -95,9 +123,7 @@ def _common_size(card: Card, channel: str, samples: list[Sample]) -> int:
     sizes = {len(sample.bins) for sample in samples}
     if len(sizes) != 1:
         cause = "mixes templates with counts" if sizes else "has no process with a rate"
-        raise card.header.rate_line.error(
-            f"the channel {channel!r} {cause}. Mend it, or --mask it."
-        )
+        raise card.header.error(channel, f"the channel {channel!r} {cause}. Mend it, or --mask it.")
     return sizes.pop()
 
 
@@ -122,6 +148,35 @@ def _add_channel(draft: Draft, card: Card, made: list[tuple[Column, Sample]]) ->
         if rule.threshold >= 1:
             draft.native.factors.extend(
                 BinFactor(i, {number: 1.0}, counted=True) for i in sample.bins
+            )
+
+
+def _unused(options: Options, keywords: set[str], has_mass_parameter: bool) -> Iterator[str]:
+    if options.mass is not None and "MASS" not in keywords and not has_mass_parameter:
+        yield "mass is not used: no template's name holds $MASS."
+    for name in (name for name in options.keyword if name not in keywords):
+        yield f"keyword {name} is not used: no template's name holds ${name}."
+
+
+def _note_bad_errors(draft: Draft, histograms: list[str]) -> None:
+    """Combine reads none of these errors. Those of the data matter to no likelihood here either."""
+    if data := [name for name in histograms if name.endswith(f"/{DATA}")]:
+        draft.notices.append(f"Ignored errors that are not numbers in {listing(data, 4)}.")
+    if templates := [name for name in histograms if name not in data]:
+        draft.warnings.append(
+            f"Some MC variances of {listing(templates, 4)} are negative or not numbers. Combine "
+            "does not read them. Here those bins take the mean event weight of the others."
+        )
+
+
+def _refuse_to_fix_mc_stats(card: Card, options: Options, origin: str) -> None:
+    """A pattern that fixes them in Combine must not leave them floating in silence."""
+    names = [f"prop_bin{name}_bin0" for name, rule in card.mc_stats.items() if rule.threshold >= 0]
+    for word in options.adjustments.fixed:
+        if matching(word, names):
+            raise InputError(
+                f"{origin}, fix: {word} matches the parameters of autoMCStats, which cannot be "
+                "fixed. Leave them out, as in rgx{(?!prop_bin).*}: poisson.plr is without them."
             )
 
 

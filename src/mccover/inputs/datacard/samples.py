@@ -66,6 +66,11 @@ class SampleMaker:
         histogram = partial(self.shapes.get, source, column.channel, column.process)
         nominal, mc_stats = histogram(), self.card.mc_stats.get(column.channel)
         total = self._total(column, nominal, source)
+        if mc_stats is not None and column.name in self.shapes.bad_errors:
+            raise source.error(
+                f"an MC variance of {column.name} is negative or not a finite number, and "
+                "autoMCStats needs it. Correct it."
+            )
         if mc_stats is None:
             gain = 1.0 if rate == FROM_TEMPLATE else rate / total
         elif gamma is not None and gamma[0].count == 0:
@@ -100,9 +105,7 @@ class SampleMaker:
 
     def _count(self, column: Column, rate: float) -> Template:
         if rate == FROM_TEMPLATE:
-            raise self.card.header.rate_line.error(
-                f"{column.name} has no template to give its rate."
-            )
+            raise column.line.error(f"{column.name} has no template to give its rate.")
         self.without_variances.append(column.name)
         yields = np.array([rate])
         return Template(column.name, yields, yields / (self.options.mc_ratio or np.inf))
@@ -114,7 +117,7 @@ class SampleMaker:
                 f"the template of {column.name} sums to {total:g}. Give it the rate 0, or mend it."
             )
         if column.rate > 0 and abs(column.rate - total) > _tolerance(column.rate):
-            raise self.card.header.rate_line.error(
+            raise column.line.error(
                 f"the rate of {column.name} is {column.rate:g}, but its template sums to "
                 f"{total:g}. Correct it, or give -1."
             )

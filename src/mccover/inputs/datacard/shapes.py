@@ -8,14 +8,13 @@ from typing import Protocol
 
 import numpy as np
 
-from mccover.arrays import Floats
+from mccover.arrays import Flags, Floats
 from mccover.errors import InputError
 from mccover.inputs.datacard.lines import Line
 from mccover.inputs.histograms.histogram import repeats_contents
 from mccover.inputs.limits import MAX_BINS, MAX_ENTRIES, MAX_MAGNITUDE, require_size
+from mccover.inputs.options import Options
 from mccover.inputs.variations import Varied
-
-_KEYWORD = re.compile(r"\$(PROCESS|CHANNEL|SYSTEMATIC|MASS)")
 
 
 class _Source(Protocol):
@@ -27,13 +26,19 @@ class _Source(Protocol):
 class Shapes(ExitStack):
     """Opens each file once, and keeps it open until the end of a `with` block."""
 
-    def __init__(self, card: Path, mass: float | None) -> None:
+    def __init__(self, options: Options, combined: bool) -> None:
         super().__init__()
         self.sources: list[Path] = []
         self.warnings: list[str] = []
-        self.uses_mass = False
-        self._card, self._mass = card, mass
-        self._files: dict[str, _Source] = {}
+        self.used_keywords: set[str] = set()
+        self.bad_errors: list[str] = []  # histograms with a variance that is NaN or negative
+        self._mass, self._combined = options.mass, combined
+        mass = repr(float(options.mass or 0)).removesuffix(".0")
+        self._keywords = {**options.keyword, "MASS": mass}
+        # As in Combine, a keyword may run on into other letters: $MASS_$SYSTEMATIC.
+        names = sorted([*self._keywords, "PROCESS", "CHANNEL", "SYSTEMATIC"], key=len, reverse=True)
+        self._keyword = re.compile(rf"\$({'|'.join(names)})")
+        self._files: dict[tuple[Path, str], _Source] = {}
         self._sizes: dict[str, int] = {}  # the bins of each channel
         self._entries = 0
 
@@ -42,6 +47,9 @@ class Shapes(ExitStack):
             return False
         source, name = self._locate(line, channel, process, systematic)
         return name in source
+
+    def name(self, line: Line, channel: str, process: str) -> str:
+        return self._locate(line, channel, process, "")[1]
 
     def get(self, line: Line, channel: str, process: str, systematic: str = "") -> Varied:
         """The nominal histogram, or that of a nuisance's name followed by Up or Down."""
@@ -58,14 +66,17 @@ class Shapes(ExitStack):
             raise line.error(
                 f"{name!r} has {len(values)} bins, and others in {channel} {expected}."
             )
-        good = np.abs(values) <= MAX_MAGNITUDE
-        if variances is not None:
-            good &= (variances >= 0) & (variances <= MAX_MAGNITUDE)
-        if not good.all():
+        if not (good := np.abs(values) <= MAX_MAGNITUDE).all():
             raise line.error(
-                f"bin {np.argmin(good)} of {name!r} has a content that is not a finite number, or "
-                "such a variance, or a negative one. Correct it."
+                f"bin {np.argmin(good)} of {name!r} has a content that is not a finite number. "
+                "Correct it."
             )
+        if (
+            variances is not None
+            and not (good := (variances >= 0) & (variances <= MAX_MAGNITUDE)).all()
+        ):
+            self.bad_errors.append(f"{channel}/{process} {systematic}".strip())
+            variances = _filled_in(values, variances, good)
         # Combine never reads the errors of a variation, so its author may leave them at 0.
         if variances is None or (systematic and not variances.any()):
             return Varied(values)
@@ -79,15 +90,15 @@ class Shapes(ExitStack):
     ) -> tuple[_Source, str]:
         if systematic and len(line.words) < 6:
             raise line.error(f"{process} needs a pattern for its variations, with $SYSTEMATIC.")
-        words = {"PROCESS": process, "CHANNEL": channel, "SYSTEMATIC": systematic}
-        words["MASS"] = repr(float(self._mass or 0)).removesuffix(".0")
+        words = self._keywords | {"PROCESS": process, "CHANNEL": channel, "SYSTEMATIC": systematic}
 
         def filled(pattern: str) -> str:
-            self.uses_mass |= "$MASS" in pattern
-            rest = _KEYWORD.sub("", pattern)
-            if unknown := re.search(r"\$\w+", rest):
-                raise line.error(f"the keyword {unknown[0]} is not known. Write its value instead.")
-            return _KEYWORD.sub(lambda match: words[match[1]], pattern)
+            self.used_keywords.update(self._keyword.findall(pattern))
+            if unknown := re.search(r"\$(\w*[^\W_])", self._keyword.sub("/", pattern)):
+                raise line.error(
+                    f"the keyword {unknown[0]} is not known. Give --keyword {unknown[1]}=VALUE."
+                )
+            return self._keyword.sub(lambda match: words[match[1]], pattern)
 
         file, name = filled(line.words[3]), filled(line.words[5 if systematic else 4])
         if ":" in name and not file.endswith(".csv"):
@@ -95,17 +106,22 @@ class Shapes(ExitStack):
                 f"{name!r} names an object of a RooWorkspace or a TTree, which is not supported. "
                 "Give TH1 histograms."
             )
-        if file not in self._files:
-            self._files[file] = self._open(line, file)
-        return self._files[file], name
+        if (key := (line.path, file)) not in self._files:
+            self._files[key] = self._open(line, file)
+        return self._files[key], name
 
     def _open(self, line: Line, file: str) -> _Source:
-        """Combine looks in the working folder first, and then beside the card."""
+        """Combine looks in the working folder first, and then beside the card.
+
+        combineCards.py puts the folder of each card before the names of its files.
+        """
         if file.endswith((".pkl", ".pickle", ".h5", ".hdf5", ".xlsx", ".json", ".html")):
             raise line.error(f"{file} is a table that is not supported. Save it as CSV.")
-        if not (places := list(filter(os.path.isfile, (Path(file), self._card.parent / file)))):
+        tried = [Path(file)] * (not self._combined) + [line.path.parent / file]
+        if not (places := list(filter(os.path.isfile, tried))):
             hint = " Its name holds $MASS: give --mass." if self._lacks_mass(line) else ""
-            raise line.error(f"there is no file {file!r}, here or beside the card.{hint}")
+            where = "beside the card" if self._combined else "here or beside the card"
+            raise line.error(f"there is no file {file!r} {where}.{hint}")
         self.sources.append(path := places[0])
         if not path.samefile(places[-1]):
             self.warnings.append(
@@ -122,3 +138,10 @@ class Shapes(ExitStack):
             return self.enter_context(open_root(path))
         except InputError as error:
             raise line.error(str(error)) from None
+
+
+def _filled_in(values: Floats, variances: Floats, good: Flags) -> Floats | None:
+    """Bins without a usable variance get that of the mean event weight in the others."""
+    if not (total := np.abs(values[good]).sum()):
+        return None
+    return np.where(good, variances, np.abs(values) * variances[good].sum() / total)

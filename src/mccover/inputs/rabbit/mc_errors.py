@@ -1,8 +1,12 @@
 """The MC variances of a file's yields, and rabbit's factor for them in each bin."""
 
+from itertools import compress
+
 import numpy as np
 
-from mccover.arrays import Floats
+from mccover.arrays import Flags, Floats
+from mccover.errors import listing
+from mccover.inputs.histograms.histogram import repeats_contents
 from mccover.inputs.rabbit.hdf5_file import TensorFile
 
 
@@ -32,3 +36,23 @@ def read_mc_errors(file: TensorFile, yields: Floats, notices: list[str]) -> tupl
     sizes = np.abs(yields)
     shares = np.divide(sizes, sizes.sum(axis=1, keepdims=True), out=0 * sizes, where=sizes > 0)
     return shares * squares[:, None], sums
+
+
+def without_variances(
+    file: TensorFile, processes: list[str], n_bins: int, variances: Floats, mc_ratio: float | None
+) -> Flags:
+    """For each process. Given no variances, rabbit's writer stores the yields in their place."""
+    exact, made_up = ~variances.any(axis=0), np.zeros(len(processes), dtype=bool)
+    if "hsumw2" in file:
+        sums, squares = (
+            file.array(name, n_bins).reshape(n_bins, -1) for name in ("hsumw", "hsumw2")
+        )
+        made_up = np.array(list(map(repeats_contents, sums.T, squares.T))) & ~exact
+    if made_up.any() and mc_ratio is None:
+        raise file.error(
+            "hsumw2",
+            f"the MC variances of {listing(list(compress(processes, made_up)), 4)} are missing: "
+            "they repeat the weighted yields. Write the file from histograms with variances, or "
+            "give the number of MC events for each expected event as mc_ratio (--mc-ratio).",
+        )
+    return exact | made_up

@@ -1,5 +1,7 @@
 """From a rabbit file to an analysis."""
 
+from collections.abc import Iterator
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +14,7 @@ from mccover.inputs.histograms.histogram import numbered
 from mccover.inputs.limits import MAX_BINS, MAX_ENTRIES, MAX_PARAMETERS, require_size
 from mccover.inputs.options import Options
 from mccover.inputs.rabbit.hdf5_file import TensorFile, open_tensors
-from mccover.inputs.rabbit.mc_errors import read_mc_errors
+from mccover.inputs.rabbit.mc_errors import read_mc_errors, without_variances
 from mccover.inputs.rabbit.metadata import is_log_normal
 from mccover.inputs.rabbit.samples import Contents, add_samples
 from mccover.inputs.rabbit.tensors import read_tensors
@@ -35,16 +37,19 @@ def read_rabbit(path: Path, options: Options) -> Analysis:
         require_size(path, "processes × bins", len(processes) * n_bins, MAX_ENTRIES)
         _add_parameters(draft, file, processes, signals, systematics)
         draft.bin_labels = numbered(n_bins)
-        draft.data = None if options.asimov else _data(file, n_bins, draft.warnings)
+        draft.data = None if options.asimov else _data(file, n_bins)
+        draft.warnings += _data_warnings(file)
         log_normal = is_log_normal(file)
         tensors = read_tensors(file, n_bins, len(processes), len(systematics))
         variances, sums = read_mc_errors(file, tensors.yields, draft.notices)
         poi = options.poi or _own_poi(file, signals, systematics, draft.notices)
-    contents = Contents(processes, signals, systematics, tensors, variances, sums, log_normal)
+        unknown = without_variances(file, processes, n_bins, variances, options.mc_ratio)
+    contents = Contents(
+        processes, signals, systematics, tensors, variances, unknown, sums, log_normal
+    )
     add_samples(draft, contents, options)
     if options.mc_ratio is not None:
-        exact = [name for name, own in zip(processes, variances.T, strict=True) if not own.any()]
-        note_mc_ratio(draft, options.mc_ratio, exact)
+        note_mc_ratio(draft, options.mc_ratio, list(compress(processes, unknown)))
     return build(draft, poi, options)
 
 
@@ -69,16 +74,20 @@ def _add_parameters(
         draft.groups = {group: [systematics[k] for k in found] for group, found in groups if found}
 
 
-def _data(file: TensorFile, n_bins: int, warnings: list[str]) -> Floats:
+def _data(file: TensorFile, n_bins: int) -> Floats:
     file.require_shape("hdata_obs", (n_bins,))
     if ((data := file.array("hdata_obs")) < 0).any():
         raise file.error("hdata_obs", f"a count is negative. {BLIND_HINT}")
+    return data
+
+
+def _data_warnings(file: TensorFile) -> Iterator[str]:
+    """These hold for Asimov data too: a systematic may live in the covariance alone."""
     if unused := [name for name in ("hdata_var", "hdata_cov_inv") if name in file]:
-        warnings.append(
+        yield (
             f"The file has {listing(unused)}, but the data are fitted as Poisson counts, as rabbit "
             "does by default. If they are weighted or correlated, every interval is wrong."
         )
-    return data
 
 
 def _own_poi(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccover.arrays import Floats
+from mccover.arrays import Flags, Floats
 from mccover.errors import listing
 from mccover.inputs.draft import Draft
 from mccover.inputs.options import Options
@@ -23,6 +23,7 @@ class Contents(NamedTuple):
     systematics: list[str]
     tensors: Tensors
     variances: Floats  # (bin, process)
+    unknown: Flags  # (process,): whether the file lacks its true variances
     sums: Floats  # of the weights of the processes that have a variance, in each bin
     log_normal: bool
 
@@ -76,8 +77,9 @@ def _processes(contents: Contents, terms: list[Term], mc_ratio: float | None) ->
     interpolations = tuple(term.interpolation for term in terms)
     for process, name in enumerate(contents.processes):
         yields, variances = tensors.yields[:, process], contents.variances[:, process]
-        if not variances.any():
-            variances = np.abs(yields) / (mc_ratio or np.inf)
+        if contents.unknown[process]:
+            # Where the file has variances all the same, they are the sums of weights.
+            variances = (variances if variances.any() else np.abs(yields)) / (mc_ratio or np.inf)
         filled = np.flatnonzero((yields != 0) | (variances > 0))
         bins = range(filled[0], filled[-1] + 1) if len(filled) else range(0)
         yield Sample(
@@ -105,4 +107,9 @@ def _bin_factors(contents: Contents, samples: list[Sample]) -> Iterator[BinFacto
             # The sum of weights is not that of the yields, where negative ones were set to 0.
             share = float(contents.tensors.yields[i, members].sum() / total) ** 2
             shifts = (k for k in range(n_processes, len(samples)) if i in samples[k].bins)
-            yield BinFactor(i, dict.fromkeys([*members, *shifts], share), counted=True)
+            shares = dict.fromkeys([*members, *shifts], share)
+            # rabbit takes the variances of the file, whatever `mc_ratio` says.
+            for k in (k for k in members if contents.unknown[k]):
+                own = samples[k].templates[0].variances[i - samples[k].bins.start]
+                shares[k] *= float(contents.variances[i, k] / own)
+            yield BinFactor(i, shares, counted=True)

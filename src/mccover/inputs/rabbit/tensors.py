@@ -51,24 +51,26 @@ def _dense(file: TensorFile, n_all: int, n_bins: int, n_processes: int, count: i
 
 
 def _sparse(file: TensorFile, n_all: int, n_bins: int, n_processes: int, count: int) -> Tensors:
-    cells, values = _entries(file, "hnorm_sparse")
-    _, width = file.require_shape("hlogk_sparse", (len(values), count), (len(values), 2 * count))
-    places, sizes = _entries(file, "hlogk_sparse")
+    cells, values = _entries(file, "hnorm_sparse", n_bins)
+    n_cells = file.shape("hnorm_sparse/values")[0]
+    _, width = file.require_shape("hlogk_sparse", (n_cells, count), (n_cells, 2 * count))
+    places, sizes = _entries(file, "hlogk_sparse", len(values))
     sizes[places[:, 1] >= count] *= _EVEN_SCALE
     # One row for each cell, and an empty one for the bins that a process lacks.
     ends = np.searchsorted(places[:, 0], np.arange(len(values) + 2))
     by_cell = sparse.csr_array((sizes, places[:, 1], ends), shape=(len(values) + 1, width))
-    fitted = np.flatnonzero(cells[:, 0] < n_bins)
     yields, rows = np.zeros((n_bins, n_processes)), np.full((n_bins, n_processes), len(values))
-    yields[*cells[fitted].T], rows[*cells[fitted].T] = values[fitted], fitted
+    yields[*cells.T], rows[*cells.T] = values, np.arange(len(values))
     return Tensors(yields, width, [by_cell[own] for own in rows.T])
 
 
-def _entries(file: TensorFile, group: str) -> tuple[Ints, Floats]:
-    values, shape = file.array(f"{group}/values"), file.shape(group)
-    file.require_shape(f"{group}/indices", (len(values), 2))
+def _entries(file: TensorFile, group: str, rows: int) -> tuple[Ints, Floats]:
+    """Those in the first `rows`."""
+    shape = file.shape(group)
+    file.require_shape(f"{group}/indices", (*file.shape(f"{group}/values"), 2))
     indices = file.array(f"{group}/indices", dtype=np.int64)
     inside = ((indices >= 0) & (indices < shape)).all()
     if not inside or (np.diff(indices @ [shape[1], 1]) <= 0).any():
         raise file.error(f"{group}/indices", f"they must rise, and lie within {shape}.")
-    return indices, values
+    count = int(np.searchsorted(indices[:, 0], rows))
+    return indices[:count], file.array(f"{group}/values", count)

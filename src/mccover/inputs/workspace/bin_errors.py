@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mccover.arrays import Floats
+from mccover.inputs.parameters import matching
 from mccover.inputs.workspace.modifiers import ParameterSet, Use
 from mccover.inputs.workspace.schema import BinErrors
 
@@ -50,6 +51,8 @@ class _Element(NamedTuple):
 
 def sample_errors(sets: list[ParameterSet], fixed: Collection[str]) -> SampleErrors:
     """`fixed` names the modifiers, or single parameters of them, that the user has fixed."""
+    names = [name for found in sets if found.is_bin_error for name in (found.name, *found.names)]
+    fixed = {name for word in fixed for name in matching(word, names) or [word]}
     elements = [one for found in sets if found.is_bin_error for one in _elements(found, fixed)]
     errors = SampleErrors({}, {}, [])
     for element in elements:

@@ -46,6 +46,12 @@ def _load(path: Path, options: Options, draft: Draft) -> Workspace:
     content = load_json(path)
     if isinstance(content, list) or (isinstance(content, dict) and "patches" in content):
         raise InputError(f"{path}: this is a patch. Give the workspace, and this file as --patch.")
+    if isinstance(content, dict) and "distributions" in content and "channels" not in content:
+        raise InputError(
+            f"{path}: this is RooFit's HS3 format, and not a pyhf workspace. Convert the "
+            "HistFactory XML that the model was made from, with `pyhf xml2json`; or name its "
+            "histograms in an analysis YAML."
+        )
     if options.patch is not None:
         content, source, notice = apply_patch(content, options.patch, blind=options.asimov)
         draft.origin += f" with {source.name}"
@@ -53,7 +59,17 @@ def _load(path: Path, options: Options, draft: Draft) -> Workspace:
         draft.notices.append(notice)
     if options.asimov and isinstance(content, dict):
         content.pop("observations", None)
-    return validated(Workspace, content, draft.origin)
+    workspace = validated(Workspace, content, draft.origin)
+    if cleared := [
+        f"{channel.name}/{sample.name}"
+        for channel in workspace.channels
+        for sample in channel.samples
+        if sample.clear_unread_errors()
+    ]:
+        draft.notices.append(
+            f"Errors that are not numbers, in empty bins, are taken as 0 in {listing(cleared, 4)}."
+        )
+    return workspace
 
 
 def _measurement(workspace: Workspace, name: str | None, draft: Draft) -> Measurement:

@@ -3,6 +3,7 @@
 pyhf accepts NaN and negative errors, and lets the later of two equal names win in silence.
 """
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from typing import Annotated, Literal, Self
@@ -20,6 +21,7 @@ def _moderate(number: float) -> float:
 
 
 Number = Annotated[float, AfterValidator(_moderate)]
+NumberOrNan = Annotated[float, AfterValidator(lambda x: x if math.isnan(x) else _moderate(x))]
 NotNegative = Annotated[float, Field(ge=0), AfterValidator(_moderate)]
 Positive = Annotated[float, Field(gt=0), AfterValidator(_moderate)]
 
@@ -53,14 +55,14 @@ class Factor(_Named):
 
 class BinErrors(_Named):
     type: Literal["staterror", "shapesys"]
-    data: list[Number]  # `pyhf xml2json` gives a negative yield a negative shapesys
+    data: list[NumberOrNan]  # `pyhf xml2json` gives a negative yield a negative shapesys
 
     @model_validator(mode="after")
     def _staterror_is_not_negative(self) -> Self:
-        if self.type == "staterror" and min(self.data, default=0) < 0:
+        if self.type == "staterror" and (negative := [x for x in self.data if x < 0]):
             raise ValueError(
-                f"the staterror {self.name!r} is {min(self.data):g} in bin "
-                f"{self.data.index(min(self.data))}, but an error cannot be negative. Correct it."
+                f"the staterror {self.name!r} is {min(negative):g} in bin "
+                f"{self.data.index(min(negative))}, but an error cannot be negative. Correct it."
             )
         return self
 
@@ -117,10 +119,21 @@ class Sample(_Named):
             what = f"the {modifier.type} {modifier.name!r} of {self.name!r}"
             if isinstance(modifier, BinErrors):
                 _require_bins(what, modifier.data, len(self.data))
+                for index, error in enumerate(modifier.data):
+                    if math.isnan(error) and self.data[index] != 0:
+                        raise ValueError(f"{what} is nan in bin {index}. Give a finite number.")
             elif isinstance(modifier, Histosys):
                 for _, histogram in modifier.data:
                     _require_bins(what, histogram, len(self.data))
         return self
+
+    def clear_unread_errors(self) -> bool:
+        """A relative error of 0/0 leaves a NaN in an empty bin. Were there any?"""
+        errors = [one for one in self.modifiers if isinstance(one, BinErrors)]
+        unread = [one for one in errors if any(map(math.isnan, one.data))]
+        for one in unread:
+            one.data = [0.0 if math.isnan(error) else error for error in one.data]
+        return bool(unread)
 
 
 class Channel(_Named):

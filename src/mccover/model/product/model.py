@@ -1,7 +1,8 @@
 """The model whose coefficients are products, as in HistFactory, Combine and rabbit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -44,6 +45,23 @@ class ProductModel(Model):
     @cached_property
     def constraints(self) -> Constraints:
         return self.priors
+
+    @cached_property
+    def native_constraints(self) -> Constraints:
+        """As the file's tool has them; see `NativeModel.prior_widths`."""
+        below, above = self.priors.below.copy(), self.priors.above.copy()
+        widths = self.native.prior_widths if self.native else {}
+        for k, name in enumerate(self.parameter_names):
+            if name in widths:
+                below[k] = above[k] = widths[name]
+        return self.priors._replace(below=below, above=above)
+
+    def with_more_mc(self, factor: float) -> Self:
+        native = self.native
+        if native and native.prior_widths:
+            widths = {name: width / factor**0.5 for name, width in native.prior_widths.items()}
+            native = replace(native, prior_widths=widths)
+        return replace(self, variances=self.variances / factor, native=native)
 
     @cached_property
     def is_costly(self) -> bool:

@@ -15,6 +15,7 @@ from mccover.objectives.base import Objective
 from mccover.objectives.binned import has_mc
 from mccover.objectives.native.bin_fit import Bins, BinState, fit_bins
 from mccover.objectives.native.layout import Block, layout_of
+from mccover.objectives.native.padding import with_padding
 
 _TOY_MARGIN = 4.0  # the root of a Poisson count has an error of ½, so this is 8σ
 
@@ -26,6 +27,8 @@ class NativeLikelihood(Objective):
 
     def __init__(self, batch: ToyBatch) -> None:
         super().__init__(batch)
+        self.constraints = self.model.native_constraints
+        batch = with_padding(batch)
         kept = has_mc(batch, batch.templates)
         self._templates = batch.templates if kept.all() else batch.templates * kept[:, None]
         self._data, self.left_out = batch.data * kept, np.sum(~kept, axis=1)

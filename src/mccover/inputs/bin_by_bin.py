@@ -1,0 +1,138 @@
+"""Nuisance parameters that stand for the MC error of one bin, as CombineHarvester writes them.
+
+The file's tool fits them. Every other likelihood takes that error from the templates' variances,
+and so holds them at the centre of their prior.
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from mccover.errors import listing
+from mccover.inputs.draft import Draft
+from mccover.inputs.one_bin_effects import OneBinEffect, one_bin_effects
+from mccover.model.constraints import Constraint
+from mccover.model.samples import Sample
+
+_SAME_SIZE = 0.01
+_TELLING_NAME = re.compile(r"stat|bin_?\d|bbb", re.IGNORECASE)
+# All likelihoods share one list of parameters. This share of a prior's width holds one in place,
+# and leaves 1e-8 of its variance.
+_HELD = 1e-4
+
+
+def count_mc_errors_once(draft: Draft, poi: str) -> None:
+    names = [
+        name
+        for name, one in draft.parameters.items()
+        if name != poi and not one.fixed and one.constraint.is_symmetric_gaussian
+        if 0 < one.constraint.above < np.inf
+    ]
+    repeating, supplying, doubtful = [], [], []
+    taken: set[tuple[int, int]] = set()  # A cell has one MC error, and so one such parameter.
+    for name, effects in one_bin_effects(draft, names):
+        is_named = bool(_TELLING_NAME.search(name))
+        for effect in (one for one in effects if taken.isdisjoint(_cells(draft, one))):
+            if (is_named or effect.is_plain) and _repeats_variance(draft, effect):
+                repeating.append(name)
+            elif is_named and effect.is_plain and _supply_variance(draft, effect):
+                supplying.append(name)
+            else:
+                doubtful += [name] * (is_named and effect.is_plain)
+                continue
+            taken.update(_cells(draft, effect))
+            break
+    _hold(draft, [*repeating, *supplying])
+    native = " Only native fits them." if draft.native else ""
+    if repeating:
+        draft.notices.append(
+            f"The nuisances {listing(repeating, 3)} each move one bin by its MC error. That error "
+            f"is counted once, as the variance of the template.{native}"
+        )
+    if supplying:
+        draft.notices.append(
+            f"The nuisances {listing(supplying, 3)} each move one bin that has no MC error, and "
+            f"are taken as that error, by their names.{native}"
+        )
+    if doubtful:
+        draft.warnings.append(
+            f"The nuisances {listing(doubtful, 3)} each move one bin, but not by its MC error, so "
+            "both are counted. If they stand for that error, leave them out with --fix."
+        )
+
+
+def _cells(draft: Draft, effect: OneBinEffect) -> list[tuple[int, int]]:
+    return [(index, effect.bin) for index in effect.samples if draft.samples[index].process]
+
+
+def _variance(sample: Sample, bin: int) -> float:
+    nominal = sample.templates[0]
+    if nominal.signed or bin not in sample.bins:
+        return 0.0
+    return float(nominal.variances[bin - sample.bins.start])
+
+
+def _repeats_variance(draft: Draft, effect: OneBinEffect) -> bool:
+    """Whether its size is the error of its own samples, or of the whole bin."""
+    in_bin = [_variance(sample, effect.bin) for sample in draft.samples]
+    # A shift that is stored as a sum over the processes may be that of any one.
+    own = [sum(in_bin[k] for k in effect.samples)] if _cells(draft, effect) else in_bin
+    up, down = effect.shifts
+    sizes = [abs(up), abs(down)]
+    if (both := 2 * effect.nominal + up + down) > 0:  # symmetrised in the logarithm
+        sizes.append(abs(up - down) * effect.nominal / both)
+    errors = np.sqrt([*own, sum(in_bin)])
+    return bool((np.abs(np.subtract.outer(sizes, errors)) < _SAME_SIZE * errors).any())
+
+
+def _supply_variance(draft: Draft, effect: OneBinEffect) -> bool:
+    """Make its size the variance of an exact yield, so that the verdict sees that noise."""
+    (index, *others), shifts = effect.samples, draft.native.shifts if draft.native else []
+    sample = draft.samples[index]
+    nominal = sample.templates[0]
+    in_native = any(one.sample == index for one in shifts)  # which would then count it twice
+    if others or in_native or nominal.signed or _variance(sample, effect.bin):
+        return False
+    variances = nominal.variances.copy()
+    variances[effect.bin - sample.bins.start] = np.abs(effect.shifts).max() ** 2
+    templates = [replace(nominal, variances=variances), *sample.templates[1:]]
+    draft.samples[index] = replace(sample, templates=templates)
+    return True
+
+
+def _hold(draft: Draft, names: list[str]) -> None:
+    if not (held := set(names)):
+        return
+    for name in names:
+        parameter = draft.parameters[name]
+        centre, width = parameter.constraint.measured, parameter.constraint.above
+        if draft.native is None:
+            draft.parameters[name] = replace(parameter, nominal=centre, fixed=True)
+        else:
+            draft.native.prior_widths[name] = width
+            narrow = Constraint.gaussian(centre, _HELD * width)
+            draft.parameters[name] = replace(parameter, constraint=narrow)
+    for samples in (draft.samples, draft.doubtful):
+        samples[:] = [_without_noise(sample, held) for sample in samples]
+
+
+def _without_noise(sample: Sample, held: set[str]) -> Sample:
+    """Their variations are worked out from the nominal histogram, and come from no events."""
+    nominal, templates = sample.templates[0], list(sample.templates)
+    # A variation from other events takes the place of the nominal histogram as it grows.
+    leaving = (
+        {} if nominal.signed else {c: x for c, x in nominal.terms.items() if c.parameter in held}
+    )
+    for index, template in enumerate(templates):
+        if template.signed and any(curve.parameter in held for curve in template.terms):
+            yields = template.yields
+            for curve in template.terms.keys() & leaving.keys():
+                yields = yields + nominal.yields * leaving.pop(curve) / template.terms[curve]
+                terms = {c: x for c, x in templates[0].terms.items() if c != curve}
+                templates[0] = replace(templates[0], terms=terms)
+            exact = np.zeros(len(yields))
+            templates[index] = replace(
+                template, yields=yields, variances=exact, variances_upper=None
+            )
+    return replace(sample, templates=templates)
