@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from one_count import counting, exact_belt
 from scipy import stats
 from toys import ONE_SIGMA, Study, binomial_error, draw, product_model
 
@@ -10,11 +11,6 @@ from mccover.inference.pair_test import pair_estimates, pair_hulls, pair_profile
 from mccover.model.toy import toy_model
 from mccover.objectives.pairs.objective import PairObjective
 from mccover.toys.draws import draw_toys
-
-
-def counting(count, signal=1.0, background=0.5):
-    fixed = {"nominal": ([background], [0.0]), "norm": "fixed"}
-    return mccover.from_arrays({"s": ([signal], [0.0]), "b": fixed}, [count])
 
 
 def test_at_high_counts_it_is_the_score_interval():
@@ -56,14 +52,6 @@ def test_it_covers_a_model_that_is_not_linear():
     assert abs(coverage - ONE_SIGMA) < 3.5 * binomial_error(ONE_SIGMA, count)
 
 
-def exact_belt(count, cl, background=0.5):
-    """The hull of the Neyman construction for one Poisson count, ordered by Pearson's χ²."""
-    means, counts = np.arange(0.005, 25, 0.005)[:, None], np.arange(80)
-    as_far = (counts - means) ** 2 >= (count - means) ** 2
-    accepted = means[np.sum(stats.poisson.pmf(counts, means) * as_far, axis=1) > 1 - cl]
-    return accepted.min() - background, accepted.max() - background
-
-
 @pytest.mark.parametrize(("count", "cl"), [(0, 0.95), (3, ONE_SIGMA), (8, 0.9)])
 def test_toys_give_the_neyman_construction_of_one_count(count, cl):
     result = mccover.check(counting(count), cl=cl, ensemble_toys=10000)
@@ -71,7 +59,7 @@ def test_toys_give_the_neyman_construction_of_one_count(count, cl):
     assert any("too few for χ²" in notice for notice in result.notices)
     # The edges jump with the level, which the toys know only to its binomial error.
     found, error = result.intervals[result.quote], 3 * binomial_error(cl, 10000)
-    inner, outer = exact_belt(count, cl - error), exact_belt(count, cl + error)
+    inner, outer = (exact_belt("pairs", count, cl + x) - 0.5 for x in (-error, error))
     assert outer[0] - 0.05 < found.lower < inner[0] + 0.05
     assert inner[1] - 0.05 < found.upper < outer[1] + 0.05
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mccover.arrays import Floats, Ints, rows_of
-from mccover.inference.calibration import TIES, inner_statistics, ordered, summarised
+from mccover.inference.calibration import inner_statistics, ordered, summarised
 from mccover.inference.edges import crossings, find_edges, profile_of
 from mccover.inference.fit_cache import FitCache
 from mccover.inference.methods import Method
@@ -133,7 +133,7 @@ class _Belt:
             raise _EnsembleFailedError
         if math.isnan(critical := self._critical(self._ensemble(found.parameters[0]))):
             raise _EnsembleFailedError
-        return bool(found.level[0] ** 2 <= TIES * critical), critical
+        return bool(found.level[0] ** 2 <= critical), critical
 
     def _critical(self, statistics: Floats) -> float:
         return float(self._method.critical(self._cl, summarised(statistics))[0])

@@ -24,7 +24,7 @@ MOST_FAILED = 0.01  # the share of inner toys that may fail before their ensembl
 # toys. That adds at most 1/_SHARED_PER to the variance of a coverage, and nothing to its mean.
 _SHARED_PER = 62
 _NUMBERS_AT_ONCE = 500_000  # bounds the memory of the work arrays
-TIES = 1.001  # a toy that repeats the observed counts must not lose to them by rounding
+_TIES = 1.001  # a toy that repeats the observed counts must not lose to them by rounding
 _ROUGH = 1e-3  # the tolerance of an inner toy's fits, which leaves an error of its 3/2 power
 
 
@@ -115,7 +115,7 @@ def _statistics(spec: FitSpec, drawn: ToyBatch, centres: Floats) -> Floats:
     if isinstance(objective, PairObjective):
         found = fit(objective, toys, centres, is_poi, tolerance=CONDITIONAL_TOLERANCE)
         statistic = objective.measures(toys, found.parameters).statistic
-        return np.where(found.ok, TIES * statistic, np.nan)
+        return np.where(found.ok, statistic, np.nan)
     ratios = np.full(len(toys), np.nan)
     if not spec.minuit:
         conditional = fit(objective, toys, centres, is_poi, tolerance=_ROUGH)
@@ -142,5 +142,5 @@ def summarised(statistics: Floats) -> EnsembleSummary:
     broken, ranked = failed > MOST_FAILED * statistics.shape[1], ordered(statistics)
     ranked[broken] = np.nan
     status = np.where(broken, Status.ENSEMBLE_FAILED, Status.OK).astype(np.uint8)
-    quantiles = ranked_quantiles(ranked, KNOTS).astype(np.float32)
+    quantiles = (_TIES * ranked_quantiles(ranked, KNOTS)).astype(np.float32)
     return EnsembleSummary(quantiles, ranked.mean(axis=1), failed, status)

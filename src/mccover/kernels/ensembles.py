@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mccover.arrays import Floats, Ints, quotient
+from mccover.arrays import Flags, Floats, Ints, quotient
 from mccover.kernels.ensemble_f32 import N_NUMBERS, Singles, quick_ratios
 from mccover.kernels.ensemble_f64 import (
     CENTRE,
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _QUICK_TOLERANCES = ((ROUGH_BEST_FIT, math.inf), (0.01, 0.01))  # of the best and conditional fits
 _FEWEST_QUICK = 4 * TRIALS  # a smaller ensemble would not repay its trial
+_SAME_RATIO = 1e-7  # the precision of a careful fit
 
 
 def single_lanes() -> int:
@@ -44,17 +45,30 @@ def fill_ratios(
     normals = aligned_zeros(
         padded(likelihood.shape.n_templates * ensembles.means.shape[2], 4 * WIDTH)
     )
-    arguments = likelihood.shape.as_constants(), ensembles, normals, np.zeros((len(ratios), 2))
+    shortcut_errors = np.zeros((len(ratios), 2))
+    arguments = likelihood.shape.as_constants(), ensembles, normals, shortcut_errors
     careful = compiled(careful_ratios, *likelihood.shape)
     careful(*arguments, min(size, TRIALS), ratios)
-    if size >= _FEWEST_QUICK and not ensemble.redraws_mc:
-        _fill_quickly(likelihood, ensembles, centres, ratios)
+    # Where t takes discrete values, a shortcut's error would decide the ties with the observed one.
+    is_discrete = _has_repeats(ratios[:, :TRIALS])
+    shortcut_errors[is_discrete] = math.inf
+    if size >= _FEWEST_QUICK and not ensemble.redraws_mc and not is_discrete.all():
+        _fill_quickly(likelihood, ensembles, centres, np.flatnonzero(~is_discrete), ratios)
     if size > TRIALS:
         careful(*arguments, size, ratios)
 
 
+def _has_repeats(ratios: Floats) -> Flags:
+    ranked = np.sort(ratios)
+    return np.any(ranked[:, 1:] < ranked[:, :-1] + _SAME_RATIO, axis=1)
+
+
 def _fill_quickly(
-    likelihood: FusedLikelihood, ensembles: Ensembles, centres: "Centres", ratios: Floats
+    likelihood: FusedLikelihood,
+    ensembles: Ensembles,
+    centres: "Centres",
+    rows: Ints,
+    ratios: Floats,
 ) -> None:
     """Each ensemble takes the loosest tolerances that reproduce its first, careful inner toys."""
     width, shape = single_lanes(), likelihood.shape
@@ -68,7 +82,6 @@ def _fill_quickly(
         kernel(shape.as_constants(), constant(width), ensembles, singles, rows, tolerances, found)
         return found
 
-    rows = np.arange(len(ratios))
     for tolerances in _QUICK_TOLERANCES:
         tried = quickly(rows, TRIALS, tolerances)
         answered = ~np.isnan(tried)

@@ -20,7 +20,7 @@ ALGORITHM_VERSIONS = {
     "data": 1,
     "diagnostics": 1,
     "fits": 2,
-    "ensembles": 3,
+    "ensembles": 4,
     "intervals": 2,
     "aggregate": 1,
 }
