@@ -12,7 +12,7 @@ from mccover.inference.fit_cache import FitCache, ToyFits
 from mccover.inference.intervals import pair_measures
 from mccover.inference.pair_test import CONDITIONAL_TOLERANCE
 from mccover.inference.pseudo_experiments import Centre, Ensemble, centres_of, pseudo_experiments
-from mccover.inference.quantiles import KNOTS, gaussian_quantile, ranked_quantiles
+from mccover.inference.quantiles import KNOTS, critical_values, gaussian_quantile
 from mccover.model.batch import ToyBatch
 from mccover.objectives.binned import BinnedLikelihood
 from mccover.objectives.pairs.objective import PairObjective
@@ -24,7 +24,6 @@ MOST_FAILED = 0.01  # the share of inner toys that may fail before their ensembl
 # toys. That adds at most 1/_SHARED_PER to the variance of a coverage, and nothing to its mean.
 _SHARED_PER = 62
 _NUMBERS_AT_ONCE = 500_000  # bounds the memory of the work arrays
-_TIES = 1.001  # a toy that repeats the observed counts must not lose to them by rounding
 _ROUGH = 1e-3  # the tolerance of an inner toy's fits, which leaves an error of its 3/2 power
 
 
@@ -142,5 +141,5 @@ def summarised(statistics: Floats) -> EnsembleSummary:
     broken, ranked = failed > MOST_FAILED * statistics.shape[1], ordered(statistics)
     ranked[broken] = np.nan
     status = np.where(broken, Status.ENSEMBLE_FAILED, Status.OK).astype(np.uint8)
-    quantiles = (_TIES * ranked_quantiles(ranked, KNOTS)).astype(np.float32)
+    quantiles = critical_values(ranked, KNOTS).astype(np.float32)
     return EnsembleSummary(quantiles, ranked.mean(axis=1), failed, status)

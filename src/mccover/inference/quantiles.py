@@ -12,6 +12,8 @@ from mccover.errors import InputError
 # An ensemble is stored as its quantiles at every eighth of a σ, and at the customary levels.
 # The knots are part of the store format.
 KNOTS = np.sort([*special.erf(np.arange(1, 41) / (8 * math.sqrt(2))), 0.68, 0.9, 0.95, 0.99])
+_SAME = 1e-6  # the relative difference of two toys that tie
+_TIE_MARGIN = 1.001
 
 
 def gaussian_quantile(cl: float) -> float:
@@ -44,6 +46,20 @@ def ranked_quantiles(ordered: Floats, levels: Floats) -> Floats:
     position = np.clip((size + 1) * levels - 1, 0, size - 1)
     below, above = np.floor(position).astype(int), np.ceil(position).astype(int)
     return ordered[..., below] + (position - below) * (ordered[..., above] - ordered[..., below])
+
+
+def critical_values(ordered: Floats, levels: Floats) -> Floats:
+    """The quantiles of each sorted row, raised a little where toys tie on them.
+
+    The observed statistic may be that same value, and must not be rejected by rounding.
+    """
+    quantiles = ranked_quantiles(ordered, levels)
+    repeats = np.diff(ordered, prepend=np.nan) <= _SAME * ordered
+    is_tied = repeats | np.roll(repeats, -1, axis=-1)
+    return (
+        np.where(ranked_quantiles(is_tied.astype(np.float64), levels) > 0, _TIE_MARGIN, 1.0)
+        * quantiles
+    )
 
 
 def relative_quantile_error(ordered: Floats, cl: float) -> float:

@@ -20,7 +20,7 @@ ALGORITHM_VERSIONS = {
     "data": 1,
     "diagnostics": 1,
     "fits": 2,
-    "ensembles": 4,
+    "ensembles": 5,
     "intervals": 2,
     "aggregate": 1,
 }
