@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mccover.assessment.assess import check
     from mccover.assessment.diagnostics.subsample import extrapolate
+    from mccover.assessment.limits.limit import limit
     from mccover.campaign.results.opening import open_results
     from mccover.errors import InputError
     from mccover.inputs.in_memory import from_arrays, from_histograms
@@ -17,6 +18,7 @@ __all__ = [
     "extrapolate",
     "from_arrays",
     "from_histograms",
+    "limit",
     "open_results",
     "read_analysis",
 ]
@@ -28,6 +30,7 @@ _MODULES = {
     "extrapolate": "assessment.diagnostics.subsample",
     "from_arrays": "inputs.in_memory",
     "from_histograms": "inputs.in_memory",
+    "limit": "assessment.limits.limit",
     "open_results": "campaign.results.opening",
     "read_analysis": "inputs.read",
 }

@@ -25,3 +25,8 @@ def number_text(value: float, scale: float, error: float = math.nan) -> str:
     if not math.isfinite(value):
         return "failed" if math.isnan(value) else "unbounded"
     return rounded(value, scale) + (f" ± {rounded(error, scale)}" if math.isfinite(error) else "")
+
+
+def spreadsheet_text(text: str) -> str:
+    """A user's words as a cell of a CSV file. A spreadsheet would run some of them as a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text

@@ -1,7 +1,7 @@
 """A test statistic along the POI, with the other parameters fitted at each value."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -26,6 +26,14 @@ class Points(NamedTuple):
     parameters: Floats
     tangent: Floats  # how they follow the POI
     evaluations: Ints  # what it took to find them
+
+
+class Scannable(Protocol):
+    """What the scanner walks along: a `Profile`, or a curve that needs no fit."""
+
+    def near(
+        self, toys: Ints, known: Points, poi: Floats, other: Floats | None = None
+    ) -> Points: ...
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mccover.arrays import Flags, Floats, Ints, Statuses, rows_of, set_rows
-from mccover.inference.profile import Chart, Points, Profile
+from mccover.inference.profile import Chart, Points, Scannable
 from mccover.status import Status
 
 MOST_EVALUATIONS = 3000  # of the objective, for one edge
@@ -39,7 +39,7 @@ class Edges(NamedTuple):
 
 
 def first_crossings(
-    profile: Profile,
+    profile: Scannable,
     toys: Ints,
     start: Points,
     chart: Chart,
@@ -54,7 +54,7 @@ def first_crossings(
 
 
 def hulls(
-    profile: Profile, toys: Ints, start: Points, chart: Chart, critical: Floats, weak: Flags
+    profile: Scannable, toys: Ints, start: Points, chart: Chart, critical: Floats, weak: Flags
 ) -> Edges:
     """The least interval that holds every value which the test accepts."""
     walks = _Walks(profile, toys, start, chart, critical, np.array([-np.inf, np.inf]))
@@ -77,7 +77,7 @@ class _Walks:
 
     def __init__(
         self,
-        profile: Profile,
+        profile: Scannable,
         toys: Ints,
         start: Points,
         chart: Chart,

@@ -2,7 +2,8 @@
 
 A bin's groups have the yields Y, and its prediction is ``F = Σ gain × Y``, where a group's *gain*
 is the product of its factors. Yields that float under a Gaussian constraint have a closed form:
-they add a variance q to the data's term. Every array leads with the bins of all toys.
+they add a variance q to the data's term, and an offset to F where that constraint has moved. Every
+array leads with the bins of all toys.
 """
 
 from functools import cached_property
@@ -25,11 +26,21 @@ class Bins(NamedTuple):
 
     data: Floats
     variance: Floats  # q
+    offset: Floats
     yields: Floats  # (bin, group)
     precisions: Floats  # (bin, factor); 0 where a factor stays at 1
+    centres: Floats  # (bin, factor): where each constraint peaks; above 0 where it is counted
     counted: Flags  # (bin, factor)
     bounds: Floats  # (bin, factor, 2)
     acts: Flags  # (bin, factor, group)
+
+    @property
+    def curvatures(self) -> Floats:
+        """Of each constraint, at its peak."""
+        return self.precisions / np.where(self.counted, self.centres, 1.0)
+
+    def within_bounds(self, factors: Floats) -> Floats:
+        return np.where(self.precisions > 0, np.clip(factors, *self.bounds.transpose(2, 0, 1)), 1.0)
 
 
 class BinState:
@@ -47,16 +58,17 @@ class BinState:
         self.bins, self.factors = bins, factors
         self.gains = np.where(bins.acts, factors[:, :, None], 1.0).prod(axis=1)
         self._scaled = self.gains * bins.yields
-        self.prediction = self._scaled.sum(axis=1)
+        self.prediction = self._scaled.sum(axis=1) + bins.offset
         self.slopes = (bins.acts * self._scaled[:, None]).sum(axis=2) / factors
         value, self.pull, self.weight = data_terms(bins.data, self.prediction, bins.variance)
 
-        moved, stiffness = factors - 1, np.ones(1)
+        moved, stiffness = factors - bins.centres, np.ones(1)
         penalty, slope = moved * moved, moved
         if (counted := bins.counted).any():
-            penalty = np.where(counted, 2 * (moved - np.log1p(moved)), penalty)
+            counts = np.where(counted, bins.centres, factors)  # in units of the nominal count
+            penalty = np.where(counted, 2 * (moved - counts * np.log1p(moved / counts)), penalty)
             slope = np.where(counted, moved / factors, slope)
-            stiffness = np.where(counted, factors**-2.0, 1.0)
+            stiffness = np.where(counted, counts * factors**-2.0, 1.0)
         self.value = value + (bins.precisions * penalty).sum(axis=1)
         self._stiffness, self._idle = bins.precisions * stiffness, bins.precisions == 0
         self.gradient = (bins.precisions * slope - self.pull[:, None] * self.slopes) * ~self._idle
@@ -70,7 +82,7 @@ class BinState:
     @property
     def factor_variance(self) -> Floats:
         """What the factors' widths amount to in F."""
-        return quotient(self.slopes**2, self.bins.precisions).sum(axis=1)
+        return quotient(self.slopes**2, self.bins.curvatures).sum(axis=1)
 
     @property
     def information_weight(self) -> Floats:
@@ -90,9 +102,9 @@ class BinState:
         return hessian
 
     def profiled_curvature(self, directions: Floats) -> Floats:
-        """The second derivatives in (Y, q), less what the factors absorb by moving.
+        """The second derivatives in the features, less what the factors absorb by moving.
 
-        `directions` are the gains, and u if q follows the parameters too: (bin, feature).
+        `directions` are the gains, then those of q and the offset, if any: (bin, feature).
         """
         weighted = self.weight[:, None] * directions
         mixed = self.slopes[:, :, None] * weighted[:, None]
@@ -108,7 +120,8 @@ class BinState:
 
 def fit_bins(bins: Bins) -> BinState:
     """The bins at their best factors."""
-    state = BinState(bins, np.ones(bins.precisions.shape))
+    centres = bins.within_bounds(bins.centres)
+    state = BinState(bins, centres)
     if not bins.precisions.any():
         return state
     # This start is exact where a bin has one factor, and near it where it has several.
@@ -118,8 +131,7 @@ def fit_bins(bins: Bins) -> BinState:
     pulls = np.where(
         bins.counted & (state.prediction > 0)[:, None], counted[:, None], gaussian[:, None]
     )
-    start = 1 + quotient(pulls * state.slopes, bins.precisions)
-    start = np.where(bins.precisions > 0, np.clip(start, *bins.bounds.transpose(2, 0, 1)), 1.0)
+    start = bins.within_bounds(centres + quotient(pulls * state.slopes, bins.curvatures))
     state = BinState(bins, start)
 
     gains = quotient((state.gradient * ~state.held) ** 2, bins.precisions).sum(axis=1)

@@ -16,6 +16,7 @@ _ONE_EVENT = 0.999  # Combine's least yield of a count, in errors
 class Widths(NamedTuple):
     precisions: Floats  # (toy, factor): its effective number of MC events; 0 where it stays at 1
     shift_variances: Floats  # (toy, shifted cell)
+    is_shared: Flags  # (toy, shifted cell): its bin has one Gaussian for all samples
 
 
 class WidthRules:
@@ -81,7 +82,8 @@ class WidthRules:
         is_count &= np.maximum(in_bin, events) <= self._thresholds
         is_count[self._stood_for[~usable[self._stand_ins]]] = False
         precisions[self._stand_ins] = (events * is_count)[self._stood_for]
-        return Widths(precisions.T.copy(), (variance * ~is_count).T.copy())
+        is_shared = in_bin > self._thresholds
+        return Widths(precisions.T.copy(), (variance * ~is_count).T.copy(), is_shared.T.copy())
 
     def usable_factors(self, margin: float) -> Flags:
         """All but the stand-ins whose root of MC events is `margin` above the threshold's."""

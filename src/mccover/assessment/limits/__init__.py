@@ -1,0 +1,1 @@
+"""`limit`: the limits and significances of one analysis, or of a scan over its signals."""

@@ -1,0 +1,106 @@
+"""The pair test as a search uses it: one-sided, at a POI of 0 or above, and without toys."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from mccover.arrays import Flags, Floats, Ints, rows_of
+from mccover.inference.fit_cache import FitCache
+from mccover.inference.intervals import pair_measures
+from mccover.inference.methods import PAIR_SCORE
+from mccover.inference.pair_test import pair_hulls, pair_profile
+from mccover.inference.profile import Points
+from mccover.model.base import Model
+from mccover.objectives.pairs.objective import PairObjective
+from mccover.objectives.pairs.statistic import Measures
+
+
+class PairLimits(NamedTuple):
+    limit: Floats  # inf where nothing is excluded
+    untested: Flags  # it is inf because fits have failed
+
+
+class PairFits:
+    """The pair test's estimate of each toy, and its fit without signal.
+
+    Attributes:
+        null: The fits without signal.
+        at_null: Their measures. The pull is NaN where the fit has failed.
+        misfit: Where the model misses the data, so that nothing is quoted.
+        has_few_events: Where toys must calibrate the test.
+    """
+
+    def __init__(self, fits: FitCache) -> None:
+        spec, model, toys = PAIR_SCORE.spec, fits.model, fits.toys.rows
+        objective = fits.objective(spec.likelihood)
+        assert isinstance(objective, PairObjective)
+        self.objective, self._profile = objective, pair_profile(objective)
+        self.estimate, at_best = fits.poi(spec), pair_measures(fits, spec)
+        self.misfit = at_best.misses_the_data
+        best = fits[spec].parameters
+        self._best = self._profile.at(toys, np.where(np.isnan(best), model.nominal, best))
+        self.null, self.at_null = self._near(toys, self._best, np.zeros(len(toys)))
+        # The signal's own MC events count only where there is a signal.
+        few = self.at_null.has_few_events | at_best.has_few_events & (self.estimate > 0)
+        self.has_few_events = few & np.isfinite(self.at_null.pull)
+        # A limit is sought from here. Below 0, a fit may meet negative yields.
+        self._start = Points(
+            *(
+                np.where((self.estimate > 0).reshape(-1, *[1] * (one.ndim - 1)), one, other)
+                for one, other in zip(self._best, self.null, strict=True)
+            )
+        )
+
+    def at(self, toys: Ints, poi: Floats) -> tuple[Points, Measures]:
+        """The conditional fits of some toys, each at its own value of the POI."""
+        return self._near(toys, rows_of(self._start, toys), poi)
+
+    def limits(self, toys: Ints, cl: float) -> PairLimits:
+        """Where ``Φ(Z(μ))/Φ(Z(0))`` falls to 1 − cl: the upper edge of a hull at that level."""
+        at_null, is_positive = rows_of(self.at_null, toys), self.estimate[toys] > 0
+        # A positive estimate is an excess, whatever has become of the score so far from it.
+        excess = np.where(is_positive, np.fmax(at_null.pull, 0.0), -deficit_of(at_null))
+        levels = -special.ndtri_exp(np.log1p(-cl) + special.log_ndtr(excess))
+        limits, untested = np.full(len(toys), np.inf), ~np.isfinite(levels)
+        if (rows := np.flatnonzero(~untested)).size:
+            starts = self._start.parameters[toys[rows]]
+            found = pair_hulls(self.objective, toys[rows], starts, levels[rows] ** 2)
+            limits[rows], untested[rows] = found.edges[:, 1], found.untested
+        return PairLimits(limits, untested & np.isinf(limits))
+
+    def _near(self, toys: Ints, known: Points, poi: Floats) -> tuple[Points, Measures]:
+        points = self._profile.near(toys, known, poi, self.objective.model.nominal)
+        measures = self.objective.measures(toys, points.parameters)
+        failed = ~np.isfinite(points.level)
+        measures.pull[failed] = measures.statistic[failed] = np.nan
+        return points, measures
+
+
+def signal_only_parameters(model: Model) -> list[str]:
+    """The free nuisances that change nothing without signal, such as a floating mass.
+
+    They follow the data's fluctuations, so that the pull at 0 is far wider than a Gaussian.
+    """
+    null = np.where(model.is_poi, 0.0, model.nominal)
+    slopes = model.linearised(null[None], model.templates[None]).jacobian()[0]
+    is_idle = np.isinf(model.prior_width) & ~model.is_poi & ~slopes.any(axis=1)
+    return [model.parameter_names[k] for k in np.flatnonzero(is_idle)]
+
+
+def deficit_of(measures: Measures) -> Floats:
+    """−Z: the root of the test's statistic where the estimate lies below the tested value."""
+    return np.where(measures.pull > 0, -measures.pull, np.sqrt(measures.statistic))
+
+
+def significance_of(measures: Measures) -> Floats:
+    """The pull at 0, less the most that its skewness can add to it.
+
+    Of all sums of events with its variance and fourth cumulant, a plain Poisson count is the most
+    skewed. So the pull is read as that of such a count, and turned into its likelihood ratio.
+    """
+    pull = np.maximum(measures.pull, 0.0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        x = pull / np.sqrt(measures.events)
+        shrinkage = np.where(x > 1e-4, 2 * ((1 + x) * np.log1p(x) - x) / x**2, 1.0)
+    return pull * np.sqrt(np.nan_to_num(shrinkage))

@@ -1,0 +1,1 @@
+"""What `mccover limit` prints, plots and tabulates."""
