@@ -2,7 +2,7 @@
 
 from mccover.campaign.execution.run import Run
 
-campaign = Run(workflow)
+campaign = Run.of(workflow, config)
 
 
 include: "workflow/rules/toys.smk"
@@ -10,22 +10,25 @@ include: "workflow/rules/aggregate.smk"
 include: "workflow/rules/report.smk"
 
 
-rule all:
-    default_target: True
-    input:
-        # A stage whose manifest is missing runs again, so each is a target.
-        campaign.manifests(),
-        rules.aggregate.output,
-        rules.report.output,
+# A Snakefile that includes this one has an `all` of its own.
+if campaign.is_alone or campaign.is_module:
+
+    rule all:
+        default_target: campaign.is_alone
+        input:
+            rules.aggregate.output,
+            rules.report.output,
 
 
-onstart:
-    campaign.start()
+if campaign.is_alone:
 
+    report: "workflow/report/workflow.rst"
 
-onsuccess:
-    campaign.finish()
+    onstart:
+        campaign.start()
 
+    onsuccess:
+        campaign.finish()
 
-onerror:
-    campaign.abort()
+    onerror:
+        campaign.abort()

@@ -83,7 +83,7 @@ class Campaign:
 
     def stage(self) -> str:
         """The first whose manifest is missing."""
-        done = {path.name.split("-")[0] for path in self.results.glob("kills/plan/*/*.json")}
+        done = {path.stem for path in self.results.glob("kills/p*/**/*.json")}
         stages = "templates", "data", "fits", "ensembles", "intervals", "aggregate", "report"
         return next((stage for stage in stages if stage not in done), "end")
 

@@ -26,5 +26,6 @@ methods:
   - gauss_bb.sandwich
   - gauss_bb.score
   - poisson_bb.score
+  - quoted
 models:
   - {n_events: 2e6, epsilon: 0.03, n_bins: 200, mc_ratio: 1, poi: [signal, difference]}

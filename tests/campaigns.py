@@ -17,7 +17,7 @@ from mccover.campaign.planning.datasets import STAGES, Setting, datasets
 from mccover.campaign.planning.from_config import make_plan
 from mccover.campaign.results.aggregate import aggregate
 from mccover.campaign.results.opening import open_results
-from mccover.campaign.results.truth import save_truth
+from mccover.campaign.results.truth import save_truths
 from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.store import FORMAT_VERSION
 
@@ -104,7 +104,7 @@ class Study:
         folders = self.folders
         self.results.mkdir(parents=True, exist_ok=True)
         for point in plan.points:
-            save_truth(Setting.of(plan, folders, point), truths[point.key])
+            save_truths(Setting.of(plan, folders, point), truths)
         work = set()
         for stage in STAGES:
             for task in prepare_tasks(datasets(plan, folders, stage)):

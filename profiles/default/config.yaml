@@ -6,5 +6,7 @@ nolock: true
 rerun-incomplete: true
 # A rule only hands its job to a process of mccover, and needs no second Snakemake for that.
 force-use-threads: true
+# The default scheduler calls a solver that is built for x86 alone. These jobs need none.
+scheduler: greedy
 # Leave the screen to the jobs' progress and to errors.
 quiet: [host, rules]

@@ -7,7 +7,9 @@ if TYPE_CHECKING:
     from mccover.assessment.assess import check
     from mccover.assessment.diagnostics.subsample import extrapolate
     from mccover.assessment.limits.limit import limit
+    from mccover.campaign.results.grid import open_toys
     from mccover.campaign.results.opening import open_results
+    from mccover.campaign.storage.folders import snakefile
     from mccover.errors import InputError
     from mccover.inputs.in_memory import from_arrays, from_histograms
     from mccover.inputs.read import read_analysis
@@ -20,7 +22,9 @@ __all__ = [
     "from_histograms",
     "limit",
     "open_results",
+    "open_toys",
     "read_analysis",
+    "snakefile",
 ]
 
 # Each name is imported on first use, since the Snakefile must not wait for numba or xarray.
@@ -32,7 +36,9 @@ _MODULES = {
     "from_histograms": "inputs.in_memory",
     "limit": "assessment.limits.limit",
     "open_results": "campaign.results.opening",
+    "open_toys": "campaign.results.grid",
     "read_analysis": "inputs.read",
+    "snakefile": "campaign.storage.folders",
 }
 
 

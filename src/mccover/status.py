@@ -17,6 +17,7 @@ class Status(IntEnum):
     ENSEMBLE_FAILED = 6
     MISFIT = 7  # the model does not describe the data, so nothing is quoted
     WORK_LIMIT = 8  # the search for an edge was stopped
+    RAISED = 9  # a user's method has raised an exception
 
 
 def succeeded(status: Statuses) -> Flags:

@@ -4,7 +4,7 @@ import pytest
 import yaml
 from campaigns import REPOSITORY, TABLE
 
-from mccover.campaign.planning.config import Config, ModelEntry, load_config
+from mccover.campaign.planning.config import SCALE_KEYS, Config, ModelEntry, load_config
 from mccover.campaign.planning.from_config import make_plan
 from mccover.errors import InputError
 
@@ -114,6 +114,6 @@ def test_the_manual_has_every_key_with_its_default(plan_of):
         if default and key in Config.model_fields:
             assert plan_of(f"{key}: {default}") == plan_of("{}")
         elif default:
-            base = "file: table.csv," if key in ("asimov", "mc_scale", "truth") else ""
+            base = "file: table.csv," if key in ("asimov", "truth", *SCALE_KEYS) else ""
             stated, implied = (f"models: [{{{base} {more}}}]" for more in (f"{key}: {default}", ""))
             assert plan_of(stated).points == plan_of(implied).points

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import special
 
 from mccover.campaign.results.counting import count
 from mccover.status import Status
@@ -10,7 +11,9 @@ OK, RECOVERED, FAILED = Status.OK, Status.RECOVERED, Status.NOT_CONVERGED
 def counted(rows):
     lower, upper, estimate, left_out, status = map(np.array, zip(*rows, strict=True))
     fits = {"estimate": estimate, "left_out": left_out, "status": status}
-    return count({"lower": lower, "upper": upper, "status": status}, fits, 1.0)
+    return count(
+        {"lower": lower, "upper": upper, "status": status}, fits, 1.0, special.erf(0.5**0.5)
+    )
 
 
 def test_failed_toys_count_against_coverage_and_unbounded_ones_enter_only_the_median():
@@ -34,6 +37,12 @@ def test_failed_toys_count_against_coverage_and_unbounded_ones_enter_only_the_me
             "sigma_median": 5.5,
             "bias": 1.0,
             "left_out": 2,
+            "true_value": 1.0,
+            "bias_error": np.std([0, 3, -1, 2], ddof=1) / 2,
+            "pull_mean": np.mean([0, 3 / 2, -1 / 9, 2 / 2.5]),
+            "pull_width": np.std([0, 3 / 2, -1 / 9, 2 / 2.5], ddof=1),
+            "missed_below": 0,
+            "missed_above": 1,
         }
     )
 

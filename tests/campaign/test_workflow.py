@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 from campaigns import NO_REPORT, REPOSITORY, TABLE, Study
 
-from mccover.campaign.execution.tasks import share
 from mccover.campaign.planning.budget import require_time
 from mccover.campaign.planning.config import load_config
 from mccover.campaign.planning.datasets import datasets
 from mccover.campaign.planning.from_config import make_plan
+from mccover.campaign.planning.units import share
 from mccover.campaign.storage.folders import Folders
 from mccover.errors import InputError
 

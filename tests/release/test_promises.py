@@ -69,8 +69,8 @@ def test_a_released_campaign_runs_again_beside_its_stores(folder):
     for table in ("coverage.csv", "diagnostics.csv"):
         old, new = (pd.read_csv(folder / "results" / run / table) for run in ("released", "again"))
         linear = old["patch"].isna()
-        assert list(new.columns) == list(old.columns)
-        pd.testing.assert_frame_equal(new[linear], old[linear], rtol=1e-5)
+        assert list(new.columns)[: len(old.columns)] == list(old.columns)
+        pd.testing.assert_frame_equal(new[linear][old.columns], old[linear], rtol=1e-5)
     assert not list(departures(recorded("format_1.json"), opened(folder / "results" / "released")))
 
 

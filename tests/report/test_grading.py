@@ -1,7 +1,11 @@
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
+from mccover.report.campaign.answer import answer
 from mccover.report.campaign.grading import Grade, band, grades, worst
 
 
@@ -29,3 +33,17 @@ def test_the_band_allows_the_same_error_in_sigma_at_every_level():
 def test_a_method_is_as_good_as_its_worst_shift():
     assert worst([Grade.COVERS, Grade.UNDECIDED]) == Grade.UNDECIDED
     assert worst([Grade.UNDECIDED, Grade.HIGH, Grade.LOW]) == Grade.LOW
+
+
+def test_an_undecided_method_is_not_said_to_cover_and_the_toys_that_it_names_decide():
+    def cells(toys):
+        coverage = np.array([0.67, 0.95])
+        found = grades(coverage, np.full(2, toys), np.full(2, 0.6827))
+        columns = {"method": "native.plr", "cl": 0.6827, "coverage": coverage, "toys": toys}
+        return pd.DataFrame(columns | {"grade": found})
+
+    (sentence,) = answer(cells(100), 0.6827)
+    assert "is undecided" in sentence
+    more = int(re.search(r"about ([\d,]+) more toys", sentence)[1].replace(",", ""))
+    assert Grade.UNDECIDED not in set(cells(100 + 1.1 * more)["grade"])
+    assert Grade.UNDECIDED in set(cells(100 + 0.8 * more)["grade"])

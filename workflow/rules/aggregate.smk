@@ -1,15 +1,20 @@
 rule aggregate:
-    """Count the coverage, and average the diagnostics. The manifest stands for coverage.zarr."""
+    """Count the coverage, and average the diagnostics."""
     input:
-        campaign.manifests(),
+        campaign.inputs("aggregate"),
     output:
-        manifest=campaign.manifest("aggregate", 0),
-        coverage=campaign.folders.coverage,
-        diagnostics=campaign.folders.diagnostics,
+        manifest=campaign.manifest("aggregate"),
+        coverage=report(
+            campaign.folders.coverage, caption="../report/coverage.rst", category="Tables"
+        ),
+        diagnostics=report(
+            campaign.folders.diagnostics, caption="../report/diagnostics.rst", category="Tables"
+        ),
+        summary=directory(campaign.folders.summary),
     log:
-        campaign.log("aggregate", 0),
+        campaign.log("aggregate"),
     resources:
         mem_mb=campaign.memory_mb,
-        runtime=campaign.minutes("intervals"),
+        runtime=campaign.minutes("aggregate"),
     run:
-        campaign.work("mccover.campaign.execution.job:count_coverage", rule, 0, threads, resources)
+        campaign.work("aggregate", wildcards, threads, resources)

@@ -1,20 +1,23 @@
 rule report:
-    """Draw the figures, and set the tables in HTML and LaTeX."""
+    """Draw the figures that have changed, and set the tables in HTML and LaTeX."""
     input:
+        campaign.inputs("report"),
         rules.aggregate.output,
     output:
-        manifest=campaign.manifest("report", 0),
-        page=report(campaign.folders.report, category="Report"),
-        tables=report(campaign.folders.tables, category="Report"),
+        manifest=campaign.manifest("report"),
+        page=report(campaign.folders.report, caption="../report/page.rst", category="Report"),
+        tables=report(campaign.folders.tables, caption="../report/tables.rst", category="Report"),
         figures=report(
             directory(campaign.folders.figures),
             patterns=["{figure}.png"],
+            caption="../report/figure.rst",
             category="Figures",
+            labels=campaign.figure_labels,
         ),
     log:
-        campaign.log("report", 0),
+        campaign.log("report"),
     resources:
         mem_mb=campaign.memory_mb,
-        runtime=campaign.minutes("intervals"),
+        runtime=campaign.minutes("report"),
     run:
-        campaign.work("mccover.report.campaign.job:draw_report", rule, 0, threads, resources)
+        campaign.work("report", wildcards, threads, resources)

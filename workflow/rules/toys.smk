@@ -10,30 +10,40 @@ TOY_STAGES = {
     "ensembles": "Draw and fit each toy's pseudo-experiments.",
     "intervals": "Find each toy's interval, for each method and level.",
 }
-# It checks its stores, sends the missing blocks to Dask, and writes its manifest last.
-COMPUTE_TOYS = "mccover.campaign.execution.job:compute_toys"
 
 
-wildcard_constraints:
-    part=r"\d+",
+if campaign.files:
+
+    checkpoint model_files:
+        """The plan waits for the files of its models, which other rules may make."""
+        input:
+            campaign.files,
+        output:
+            touch(campaign.folders.plans / "model_files"),
+        localrule: True
+
+    campaign.await_files = checkpoints.model_files.get
 
 
-for earlier, stage in zip([None, *TOY_STAGES], TOY_STAGES):
+# A job checks its point's stores, sends the missing blocks to Dask, and writes its manifest last.
+for stage in TOY_STAGES:
 
     rule:
         name:
             stage
         input:
-            campaign.manifests(earlier) if earlier else campaign.force_outdated_jobs,
+            campaign.inputs(stage),
         output:
             manifest=campaign.manifest(stage),
         log:
             campaign.log(stage),
+        wildcard_constraints:
+            point="[^/]+",
         threads: campaign.threads
         resources:
             mem_mb=campaign.memory_mb,
             runtime=campaign.minutes(stage),
         message:
-            TOY_STAGES[stage]
+            TOY_STAGES[stage] + " Point: {wildcards.point}"
         run:
-            campaign.work(COMPUTE_TOYS, rule, wildcards.part, threads, resources)
+            campaign.work(Path(output.manifest).stem, wildcards, threads, resources)

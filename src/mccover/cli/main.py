@@ -10,7 +10,7 @@ from mccover.campaign.execution.exits import plain_errors
 from mccover.errors import InputError
 
 # Each is a module of this package that defines a command of the same name.
-_COMMANDS = ("check", "extrapolate", "init", "limit", "run", "status")
+_COMMANDS = ("check", "clean", "extrapolate", "init", "limit", "run", "status")
 
 
 class _Commands(click.Group):

@@ -6,12 +6,20 @@ from pathlib import Path
 
 import click
 
+from mccover.cache_folder import cache_folder
 from mccover.campaign.storage.folders import CONFIG_VARIABLE, workflow_root
 from mccover.errors import InputError, listing
 
 # With one of these, Snakemake learns of the cores in another way.
 _RESOURCE_FLAGS = ("--profile", "--executor", "-e", "--jobs", "-j")
 _PROFILE_VARIABLE = "SNAKEMAKE_PROFILE"
+# `python -m snakemake`, but ready for Ctrl-C while it imports.
+_SNAKEMAKE = """
+from mccover.campaign.execution.exits import end_plainly_on_interrupt
+end_plainly_on_interrupt()
+from snakemake.cli import main
+main()
+"""
 
 
 @click.command(context_settings={"ignore_unknown_options": True})
@@ -29,7 +37,7 @@ def run(cores: str | None, profiles: tuple[str, ...], arguments: tuple[str, ...]
 
     Only what is not stored yet is computed. Further flags, such as --dry-run, go to Snakemake.
     """
-    environment = dict(os.environ)
+    environment = os.environ | {"PYTHONUTF8": "1"}  # Names mean the same in every locale.
     if arguments and not arguments[0].startswith("-"):
         environment[CONFIG_VARIABLE] = str(Path(arguments[0]).absolute())
         arguments = arguments[1:]
@@ -44,12 +52,23 @@ def run(cores: str | None, profiles: tuple[str, ...], arguments: tuple[str, ...]
         if cores != "all" and not (cores.isdecimal() and int(cores) > 0):
             raise InputError(f"--cores takes a number above 0, or 'all'; got {cores!r}.")
         arguments = (f"--cores={cores}", *arguments)
-    snakemake = [sys.executable, "-P", "-m", "snakemake"]
+    snakemake = [sys.executable, "-P", "-c", _SNAKEMAKE]
+    if not _has_cache_at_home():
+        environment["XDG_CACHE_HOME"] = str(cache_folder())  # Snakemake cannot start without one.
     snakefile = f"--snakefile={workflow_root() / 'Snakefile'}"
     # Left to search, Snakemake would take anything named `default` in the user's folder.
     profile = f"--workflow-profile={workflow_root() / 'profiles' / 'default'}"
     # Snakemake takes this process over, so that signals and the exit status are its own.
     os.execve(sys.executable, [*snakemake, snakefile, profile, *arguments], environment)
+
+
+def _has_cache_at_home() -> bool:
+    try:
+        folder = Path(os.getenv("XDG_CACHE_HOME") or Path.home() / ".cache") / "snakemake"
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return False
+    return os.access(folder, os.W_OK)
 
 
 def _find_profile(name: str) -> str:

@@ -21,7 +21,7 @@ def status(config: Path | None) -> None:
 
     A toy counts once for each fit, ensemble or interval that is made of it.
     """
-    plan, _ = make_plan(load_config([config] if config else []))
+    plan, _ = make_plan(load_config([config] if config else []), may_fit=False)
     folders = Folders(RESULTS / plan.name)
     stages = budgets(plan, folders)
     total = Budget(*map(sum, zip(*stages.values(), strict=True)))

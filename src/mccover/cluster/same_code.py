@@ -19,11 +19,11 @@ _PACKAGE = Path(__file__).parents[1]
 
 def with_same_code(call: Callable[[], Result]) -> Callable[[], Result]:
     """Wrap a call, so that it refuses to run where mccover's source differs from the one here."""
-    return partial(_call_if_same, _source_digest(), call)
+    return partial(_call_if_same, source_digest(), call)
 
 
 def _call_if_same(digest: str, call: Callable[[], Result]) -> Result:
-    if _source_digest() != digest:
+    if source_digest() != digest:
         raise ClusterError(
             f"cluster: a worker on {socket.gethostname()} runs another version of mccover, from "
             f"{_PACKAGE}. Install the same one everywhere, and restart the scheduler and workers."
@@ -32,7 +32,7 @@ def _call_if_same(digest: str, call: Callable[[], Result]) -> Result:
 
 
 @cache  # A worker keeps the modules that it first imported, whatever is installed later.
-def _source_digest() -> str:
+def source_digest() -> str:
     digest = hashlib.sha256()
     for source in sorted(_PACKAGE.rglob("*.py")):
         digest.update(source.read_bytes())

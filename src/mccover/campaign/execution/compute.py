@@ -10,8 +10,11 @@ from mccover.allocator import reuse_freed_memory
 from mccover.arrays import Floats
 from mccover.assessment.diagnostics.measures import diagnose
 from mccover.campaign.execution.tasks import Task
+from mccover.campaign.execution.user_method import analyses_of, users_intervals
 from mccover.campaign.planning.costs import block_size
 from mccover.campaign.planning.datasets import Recipe, Setting
+from mccover.campaign.planning.points import true_parameters
+from mccover.campaign.planning.user_code import UserMethod
 from mccover.campaign.results.templates import load_mc, stored_columns
 from mccover.campaign.results.truth import TRUE_PARAMETERS, load_true_parameters, load_truth
 from mccover.campaign.storage.store import STATUS, Columns, Layout
@@ -34,6 +37,7 @@ _DIMENSIONS = {
     "parameters": ("parameter",),
     "conditional": ("parameter",),
     "quantiles": ("knot",),
+    "traceback": ("byte",),
 }
 
 
@@ -73,7 +77,11 @@ class _Block:
     def true_parameters(self) -> Floats:
         if self.setting.store(Recipe("data")).is_readable():
             return load_true_parameters(self.setting)
-        return shifted_parameters(self.model, self.setting.shift)
+        return true_parameters(self.model, self.data_model, self.setting.shift)
+
+    @cached_property
+    def data_model(self) -> Model | None:
+        return load_truth(self.setting.of_data_model) if self.setting.has_data_model else None
 
     @cached_property
     def cache(self) -> FitCache:
@@ -98,6 +106,9 @@ def _templates(block: _Block, _: Recipe) -> Columns:
 
 def _data(block: _Block, _: Recipe) -> Columns:
     data, aux = draw_observations(block.model, block.true_parameters, block.key("data"), block.toys)
+    if other := block.data_model:
+        true = shifted_parameters(other, block.setting.shift)
+        data, _aux = draw_observations(other, true, block.key("data"), block.toys)
     return {"data": data, "aux": aux}
 
 
@@ -128,6 +139,8 @@ def _ensembles(block: _Block, recipe: Recipe) -> Columns:
 def _intervals(block: _Block, recipe: Recipe) -> Columns:
     assert recipe.method
     assert recipe.cl
+    if isinstance(recipe.method, UserMethod):
+        return users_intervals(recipe.method, analyses_of(block.cache.toys), recipe.cl)
     block.cache.update({spec: block.fits(spec).best for spec in recipe.method.specs})
     summary = None
     if recipe.ensemble:

@@ -1,11 +1,28 @@
 """How a command ends when the fault is not the program's: one message, and no traceback."""
 
 import errno
+import os
+import signal
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from mccover.errors import InputError
+
+
+def end_plainly_on_interrupt() -> None:
+    """Answer Ctrl-C with one line, in place of Snakemake's account of each job that it ends."""
+
+    def interrupted(_number: int, _frame: object) -> None:
+        print("\nInterrupted. The same command resumes from the finished work.", file=sys.stderr)
+        sys.stderr.flush()
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+        raise KeyboardInterrupt
+
+    is_main = threading.current_thread() is threading.main_thread()
+    if is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, interrupted)
 
 
 @contextmanager

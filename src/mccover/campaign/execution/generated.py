@@ -13,7 +13,9 @@ from mccover.arrays import Flags, Floats
 from mccover.assessment.assess import _diagnostics, _fitted
 from mccover.assessment.diagnostics.verdict import Verdict, verdict_of
 from mccover.assessment.observed import belt_interval
+from mccover.campaign.execution.user_method import users_intervals
 from mccover.campaign.planning.datasets import Recipe, Setting
+from mccover.campaign.planning.user_code import UserMethod
 from mccover.campaign.storage.store import Columns
 from mccover.inference.fit_cache import FitCache
 from mccover.inference.intervals import Intervals, pair_measures
@@ -88,6 +90,8 @@ def _intervals(batch: Batch, recipe: Recipe, setting: Setting) -> Columns:
     method, cl = recipe.method, recipe.cl
     assert method
     assert cl
+    if isinstance(method, UserMethod):
+        return users_intervals(method, (toy.analysis for toy in batch.toys), cl)
     found = replace(method, ensemble=None).intervals(batch.fits, cl)
     found = Intervals(*map(np.array, found))
     for row in np.flatnonzero(_needs_belt(method, batch.fits, found)).tolist():

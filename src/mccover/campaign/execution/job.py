@@ -7,15 +7,17 @@ import logging
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 from mccover.campaign.execution.exits import plain_errors
-from mccover.campaign.execution.tasks import Task, prepare_tasks, share
+from mccover.campaign.execution.tasks import Task, prepare_tasks
 from mccover.campaign.planning.budget import peak_memory
-from mccover.campaign.planning.datasets import Setting, datasets
+from mccover.campaign.planning.datasets import Setting
 from mccover.campaign.planning.plan import ALGORITHM_VERSIONS, Plan
-from mccover.campaign.results.truth import TRUTH
+from mccover.campaign.planning.units import Unit
+from mccover.campaign.results.truth import truth_stores
 from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.lock import locked
 from mccover.campaign.storage.manifest import write_manifest
@@ -31,7 +33,8 @@ class Job(NamedTuple):
 
     plan_file: Path
     stage: str
-    part: int
+    units: list[Unit]
+    forced: list[Unit]  # those to compute again, whatever is stored
     threads: int
     manifest: Path
     log: Path
@@ -39,18 +42,20 @@ class Job(NamedTuple):
 
 
 def compute_toys(job: Job) -> None:
-    """Compute what one part of a stage lacks, and write its manifest."""
+    """Compute what the stores of some units lack, in one stage."""
     with joined(job) as (plan, folders):
-        own = share(datasets(plan, folders, job.stage), job.part, plan.jobs_per_stage)
-        tasks = prepare_tasks(own)
+        found = {unit: unit.datasets(plan, folders, job.stage) for unit in job.units}
+        # Two units may share a store. The one that needs the most toys stands for both.
+        by_size = sorted(chain(*found.values()), key=lambda dataset: dataset.toys)
+        own = {dataset.store.path: dataset for dataset in by_size}
+        forced = {own[dataset.store.path] for unit in job.forced for dataset in found[unit]}
+        tasks = prepare_tasks(own.values(), forced)
         awaited = {dataset for task in tasks for dataset in task.datasets}
-        for dataset in own:
+        for dataset in own.values():
             if dataset not in awaited:  # A run may have been killed before it could merge.
                 dataset.store.merge(dataset.toys)
         if tasks:
             _compute(tasks, job, plan, folders)
-        stores = [dataset.store.path for dataset in own]
-        write_manifest(job.manifest, stores, folders.results, folders.scratch)
 
 
 def count_coverage(job: Job) -> None:
@@ -59,9 +64,9 @@ def count_coverage(job: Job) -> None:
         from mccover.campaign.results.aggregate import aggregate
 
         aggregate(plan, folders)
-        modelled = (point for point in plan.points if not point.generator)
-        truths = [Setting.of(plan, folders, point).store(TRUTH).path for point in modelled]
-        write_manifest(job.manifest, [folders.summary, *truths], folders.results, folders.scratch)
+        settings = (Setting.of(plan, folders, point) for point in plan.points)
+        stores = [folders.summary, *chain(*map(truth_stores, settings))]
+        write_manifest(job.manifest, plan.digest(), stores, folders)
 
 
 @contextmanager

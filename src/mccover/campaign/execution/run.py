@@ -1,144 +1,206 @@
-"""A campaign as the Snakefile sees it. This module loads no numba, Dask or xarray."""
+"""A campaign as the Snakefile sees it. This module loads no numba, Dask or xarray.
+
+The Snakefile runs alone, or within a user's, by `module` or `include`. There it has no `onstart`,
+so that its first job starts the run; and its plan waits for the files that the user's rules make.
+"""
 
 import atexit
+import json
 import math
 import os
-import shutil
 import sys
 import threading
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from mccover.cache_folder import cache_folder
-from mccover.campaign.execution.exits import plain_errors
+from mccover.campaign.execution.exits import end_plainly_on_interrupt, plain_errors
 from mccover.campaign.execution.job import Job
-from mccover.campaign.execution.runner import Runners
-from mccover.campaign.planning.budget import (
-    Budget,
-    budgets,
-    peak_memory,
-    require_room,
-    require_time,
-)
-from mccover.campaign.planning.config import load_config
-from mccover.campaign.planning.datasets import STAGES, Setting
-from mccover.campaign.planning.from_config import make_plan
+from mccover.campaign.execution.session import Session
+from mccover.campaign.planning.budget import peak_memory
+from mccover.campaign.planning.config import ConfigFile, load_config
+from mccover.campaign.planning.costs import seconds_of
+from mccover.campaign.planning.datasets import STAGES, Dataset
+from mccover.campaign.planning.embedded import embedded_config
+from mccover.campaign.planning.from_config import Planned, make_plan
 from mccover.campaign.planning.plan import Plan
+from mccover.campaign.planning.units import Unit, Units, needs
 from mccover.campaign.results.printout import print_results
-from mccover.campaign.results.truth import save_truth
-from mccover.campaign.storage.atomic import remove_folder, write_file
 from mccover.campaign.storage.folders import CONFIG_VARIABLE, RESULTS, Folders
-from mccover.campaign.storage.lock import claimed, locked
-from mccover.campaign.storage.manifest import is_current
+from mccover.campaign.storage.manifest import is_current, write_manifest
 from mccover.campaign.storage.retry import retried
 from mccover.cluster.executor import executor_jobs
 from mccover.cluster.rendezvous import NFS_SECONDS
 from mccover.cluster.settings import PROCESS_BYTES
-from mccover.cluster.supervised import shared_cluster
-from mccover.model.base import Model
 
-# A cluster job reads the Snakefile anew. It must follow its run's plan, even if the config has
-# changed since, and keep to the cores that were asked for, not those of its node.
+# A job in another process reads the Snakefile anew. It must follow its run's plan, even if the
+# config has changed since, and keep to the cores that were asked for, not those of its node.
 _PLAN_VARIABLE = "MCCOVER_PLAN"
 _THREADS_VARIABLE = "MCCOVER_THREADS"
+_FORCED_VARIABLE = "MCCOVER_FORCED"
+_COMPUTE_TOYS = "mccover.campaign.execution.job:compute_toys"
+_LAST_JOBS = {
+    "aggregate": "mccover.campaign.execution.job:count_coverage",
+    "report": "mccover.report.campaign.job:draw_report",
+}
 _TIME_MARGIN = 5
 _LEAST_MINUTES = 20
+_MOST_LISTED = 40
+
+
+def _forced() -> list[str]:
+    return json.loads(os.getenv(_FORCED_VARIABLE, "[]"))
 
 
 class Run:
     """The paths and resources of the rules, and what happens before and after them."""
 
-    def __init__(self, workflow: Any) -> None:
+    _known: ClassVar[dict[tuple[Any, str], "Run"]] = {}
+
+    @classmethod
+    def of(cls, workflow: Any, config: Mapping[str, Any]) -> "Run":
+        """Each `use rule` reads the Snakefile again, and gets the same run."""
+        with plain_errors():
+            run = cls(workflow, config)
+        return cls._known.setdefault((workflow, run.folders.campaign.name), run)
+
+    def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         self._workflow = workflow
-        self._held = ExitStack()
-        atexit.register(self._held.close)  # Snakemake calls no handler after some errors.
-        self._runners = Runners()
-        self._held.callback(self._runners.close)
-        self._truths: Mapping[str, Model] = {}
-        if not workflow.is_main_process and _PLAN_VARIABLE in os.environ:
+        self.is_module = not workflow.modifier.is_main_snakefile()
+        self.is_alone = len(workflow.included_stack) == 1
+        self.await_files: Callable[[], object] = lambda: None  # raises until they are made
+        self._source: ConfigFile | None = None
+        if self.is_alone and not workflow.is_main_process and _PLAN_VARIABLE in os.environ:
             text = retried(Path(os.environ[_PLAN_VARIABLE]).read_bytes, NFS_SECONDS)
-            self.plan = Plan.model_validate_json(text)
-        else:
+            self._planned = Planned(Plan.model_validate_json(text), {})
+        elif self.is_alone:
             files = [*filter(None, [os.getenv(CONFIG_VARIABLE)]), *workflow.overwrite_configfiles]
-            with plain_errors():
-                config = load_config(list(map(Path, files)), workflow.config_settings.config)
-                self.plan, self._truths = make_plan(config)
-        self.folders = Folders(RESULTS / self.plan.name)
-        self.plan_file = self.folders.plans / self.plan.digest() / "plan.json"
+            self._source = load_config(list(map(Path, files)), workflow.config_settings.config)
+        else:
+            config = config or workflow.modifier_stack[0].globals["config"]
+            self._source = embedded_config(config, list(map(Path, workflow.configfiles)))
+        settings = self._source.config if self._source else self.plan
+        self.folders, self._cluster = Folders(RESULTS / settings.name), settings.cluster
+        self._session, self._has_begun = Session(self.folders), False
+        self._turn = threading.Lock()
+        self._jobs: dict[str, tuple[str, Unit]] = {}  # the stage and the unit of each manifest
+        self._computed: dict[tuple[str, Unit], Path] = {}  # and the log that tells of it
+        self._wanted: dict[tuple[str, Unit], list[Dataset]] = {}
+        self._memory: dict[int, int] = {}  # by threads
+        self._checked: set[Path] = set()
+        if self.is_alone:
+            end_plainly_on_interrupt()
+            _ = self.plan  # A bad model stops the run at once.
 
-    def manifest(self, stage: str, part: int | str = "{part}") -> Path:
-        return self.plan_file.with_name(f"{stage}-{part}.json")
+    @property
+    def plan(self) -> Plan:
+        self.await_files()
+        return self._planned.plan
 
-    def manifests(self, *stages: str) -> list[Path]:
-        """Of all jobs of these stages, or of all that compute toys."""
-        parts = range(self.plan.jobs_per_stage)
-        return [self.manifest(stage, part) for stage in stages or STAGES for part in parts]
+    @property
+    def files(self) -> list[Path]:
+        """Those that the config names, where a user's rule may make them."""
+        return self._source.files() if self._source and not self.is_alone else []
 
-    def force_outdated_jobs(self, _wildcards: object) -> list[Path]:
-        """Have the jobs rerun whose files have changed. They recompute the chunks that are bad.
+    def manifest(self, stage: str, point: str = "{point}") -> Path:
+        if stage in STAGES:
+            return self.folders.points / point / f"{stage}.json"
+        return self.folders.plans / f"{stage}.json"
 
-        This is the first rule's input function, since the graph does not exist before then.
-        """
-        if self._workflow.is_main_process:
-            self._workflow.dag.forcefiles.update(self._outdated_manifests)
-        return []
+    def log(self, stage: str, point: str = "{point}") -> Path:
+        return self.folders.logs / (f"{stage}-{point}.log" if stage in STAGES else f"{stage}.log")
 
-    def log(self, stage: str, part: int | str = "{part}") -> Path:
-        return self.folders.logs / f"{stage}-{part}.log"
+    def inputs(self, stage: str) -> Callable[[Any], list[Path]]:
+        """A rule's input function. It also has Snakemake rerun a job that is out of date."""
+
+        def manifests(wildcards: Any) -> list[Path]:
+            plan, stages = self.plan, list(STAGES)
+            if stage not in STAGES:
+                self._force_unless_current(self.manifest(stage), lambda: plan.digest())
+                units = self._units.of_campaign if stage == "aggregate" else []
+                return [self.manifest(earlier, unit.name) for earlier in STAGES for unit in units]
+            unit = self._unit(wildcards)
+            own = self.manifest(stage, unit.name)
+            self._jobs[str(own)] = stage, unit
+            self._force_unless_current(own, lambda: needs(self._datasets(stage, unit)))
+            return [
+                self.manifest(one, u.name)
+                for one in stages[: stages.index(stage)][-1:]
+                for u in self._sharing(unit)
+            ]
+
+        return manifests
+
+    def figure_labels(self, wildcards: Any) -> dict[str, str]:
+        """What Snakemake's report lists a figure by."""
+        number, _, kind = wildcards.figure.removeprefix("point").partition("_")
+        if not (number.isdecimal() and int(number) < len(self.plan.points)):
+            return {"figure": wildcards.figure, "point": "", "parameters": ""}
+        return {"figure": kind, "point": number, "parameters": self.plan.points[int(number)].title}
 
     def threads(self, _wildcards: object = None) -> int:
-        """All of --cores for a job with a local cluster; one for a job that only sends tasks."""
+        """All of --cores, so that jobs take turns, and Dask shares the cores out."""
         if not self._workflow.is_main_process:
             return int(os.getenv(_THREADS_VARIABLE, "1"))
-        cores = self._workflow.resource_settings.cores or 1
-        return cores if self.plan.cluster.kind == "local" else 1
+        is_here = self._workflow.local_exec or self._cluster.kind == "local"
+        threads = (self._workflow.resource_settings.cores or 1) if is_here else 1
+        os.environ[_THREADS_VARIABLE] = str(threads)
+        return threads
 
     def memory_mb(self, _wildcards: object, threads: int) -> int:
-        workers = threads * PROCESS_BYTES if threads > 1 else 0
-        return math.ceil((peak_memory(self.plan, threads) + workers) / 1e6)
+        threads = threads if self._cluster.kind == "local" else 1
+        if threads not in self._memory:
+            workers = threads * PROCESS_BYTES if threads > 1 else 0
+            self._memory[threads] = math.ceil((peak_memory(self.plan, threads) + workers) / 1e6)
+        return self._memory[threads]
 
-    def minutes(self, stage: str) -> int:
-        """A generous limit for one job of a stage, on one core."""
-        seconds = self._budgets[stage].seconds_left / self.plan.jobs_per_stage
-        return _LEAST_MINUTES + math.ceil(_TIME_MARGIN * seconds / 60)
+    def minutes(self, stage: str) -> Callable[[Any], int]:
+        """A generous limit for a job of this stage, on one core."""
+
+        def limit(wildcards: Any) -> int:
+            own = self._datasets(stage, self._unit(wildcards)) if stage in STAGES else []
+            # The last jobs read every point once.
+            seconds = sum(map(seconds_of, own)) if own else len(self.plan.points) / 10
+            return _LEAST_MINUTES + math.ceil(_TIME_MARGIN * seconds / 60)
+
+        return limit
 
     def start(self) -> None:
         """Take the lock, store the plan and the true models, and start a batch cluster."""
-        folders = self.folders
+        workflow, folders = self._workflow, self.folders
+        if self._has_begun or self._source is None:
+            return
+        self._has_begun = True
         with plain_errors():
-            if self._workflow.local_exec:
+            if workflow.remote_exec:  # one of many jobs, in a run that had no start
+                self._session.store_plan(self._planned)
+                return
+            if workflow.local_exec:
                 cache_folder()
-            self._held.enter_context(claimed(folders.runs))
-            self._held.enter_context(executor_jobs(self._workflow, folders.runs / "slurm-jobs"))
-            self._held.enter_context(locked(folders.results))
-            shutil.rmtree(folders.scratch, ignore_errors=True)
-            require_room(self.plan, folders, self.threads() if self._workflow.local_exec else None)
-            require_time(self.plan, folders)
-            self._store_plan()
-            os.environ[_THREADS_VARIABLE] = str(self.threads())
-            self._held.enter_context(shared_cluster(self.plan.cluster, folders.campaign))
-        for note in dict.fromkeys(
-            f"{point.labels['file']}: {note}" for point in self.plan.points for note in point.notes
-        ):
-            print(note, file=sys.stderr)
+            self._session.claim(executor_jobs(workflow, folders.runs / "slurm-jobs"))
+            threads = self.threads() if self._cluster.kind == "local" else 1
+            self._session.begin(self._planned, threads if workflow.local_exec else None)
+        if self.is_alone:
+            os.environ[_PLAN_VARIABLE] = str(folders.plan_file(self.plan.digest()).absolute())
 
-    def work(
-        self, function: str, stage: str, part: int | str, threads: int, resources: Any
-    ) -> None:
-        """Carry out a job by `module:function`, in a process that this one's jobs share."""
-        least = 0 if self.plan.cluster.kind == "local" else NFS_SECONDS
-        retry_seconds = max(least, self._workflow.execution_settings.latency_wait)
-        files = self.manifest(stage, part), self.log(stage, part)
-        job = Job(self.plan_file, stage, int(part), threads, *files, retry_seconds)
-        self._runners.call(function, job, resources.tmpdir)
+    def work(self, stage: str, wildcards: Any, threads: int, resources: Any) -> None:
+        """Carry out a job, in a process that this one's jobs share."""
+        with self._turn:
+            self.start()
+            if stage in STAGES:
+                self._compute(stage, self._unit(wildcards), threads, resources.tmpdir)
+            else:
+                job = self._job(stage, threads, self.log(stage), self._units.of_campaign)
+                self._session.runners.call(_LAST_JOBS[stage], job, resources.tmpdir)
 
     def finish(self) -> None:
-        if self.manifest("aggregate", 0).exists():  # not so after --until
+        manifest = self.manifest("aggregate")
+        # Not so after --until, or where one point was the target.
+        if is_current(manifest, self.plan.digest(), self.folders.results, verify=False):
             print_results(self.plan, self.folders)
-        self._held.close()
+        self._session.close()
         for thread in threading.enumerate():
             if isinstance(thread, threading.Timer):  # Snakemake's next look for jobs, in a second
                 thread.cancel()
@@ -147,22 +209,117 @@ class Run:
         print("Finished work is kept. The same command resumes from it.", file=sys.stderr)
 
     @cached_property
-    def _budgets(self) -> dict[str, Budget]:
-        return budgets(self.plan, self.folders, from_scratch=True)
+    def _planned(self) -> Planned:
+        assert self._source
+        with plain_errors():
+            return make_plan(self._source, may_fit=not self._workflow.dryrun)
 
     @cached_property
-    def _outdated_manifests(self) -> list[str]:
-        every = (*self.manifests(), self.manifest("aggregate", 0), self.manifest("report", 0))
-        root = self.folders.results
-        return [str(path) for path in every if path.exists() and not is_current(path, root)]
+    def _units(self) -> Units:
+        return Units(self.plan)
 
-    def _store_plan(self) -> None:
-        folders = self.folders
-        for folder in folders.plans.glob("*"):
-            if folder != self.plan_file.parent:
-                remove_folder(folder, folders.scratch)
-        self.plan_file.parent.mkdir(parents=True, exist_ok=True)
-        write_file(self.plan_file, self.plan.model_dump_json().encode(), folders.scratch)
-        os.environ[_PLAN_VARIABLE] = str(self.plan_file.absolute())
-        for point in self.plan.points:
-            save_truth(Setting.of(self.plan, folders, point), self._truths[point.key])
+    def _unit(self, wildcards: Any) -> Unit:
+        with plain_errors():
+            return self._units.named(wildcards.point)
+
+    def _sharing(self, unit: Unit) -> list[Unit]:
+        """The units whose stores this one reads."""
+        return self._units.of_campaign if unit.parts > 1 else [unit]
+
+    def _datasets(self, stage: str, unit: Unit) -> list[Dataset]:
+        if (stage, unit) not in self._wanted:
+            self._wanted[stage, unit] = unit.datasets(self.plan, self.folders, stage)
+        return self._wanted[stage, unit]
+
+    def _force_unless_current(self, manifest: Path, wanted: Callable[[], str]) -> None:
+        if self._workflow.is_main_process and manifest not in self._checked:
+            if not self._checked and self._workflow.dryrun:
+                atexit.register(self._list_points)
+            self._checked.add(manifest)
+            self._note_if_forced(manifest)
+            if not is_current(manifest, wanted(), self.folders.results):
+                self._workflow.dag.forcefiles.add(str(manifest))
+
+    def _note_if_forced(self, manifest: Path) -> None:
+        """Keep what the user has forced where the job will see it, in whichever process."""
+        settings = self._workflow.dag_settings
+        named = {*settings.forcerun, *(settings.targets if settings.forcetargets else ())}
+        files = {os.path.normpath(name) for name in named}
+        for rule in self._workflow.rules if named or settings.forceall else ():
+            is_named = not files.isdisjoint([str(manifest), *map(str, rule.output)])
+            if rule.is_producer(str(manifest)) and (
+                is_named or rule in self._workflow.dag.forcerules
+            ):
+                os.environ[_FORCED_VARIABLE] = json.dumps([*_forced(), str(manifest)])
+
+    def _list_points(self) -> None:
+        """What a dry run ends with: the points that lack toys."""
+        lacking = {
+            dataset.setting.point
+            for stage, unit in self._scheduled()
+            for dataset in self._datasets(stage, unit)
+            if dataset.store.count_finished(dataset.toys) < dataset.toys
+        }
+        names = (
+            [u.name for u in self._units.of_points if self.plan.points[u.points[0]].key in lacking]
+            if lacking
+            else []
+        )
+        if names:
+            print(
+                f"{len(names):,} point(s) have toys to compute:", *names[:_MOST_LISTED], sep="\n  "
+            )
+            print(f"Each has a target, {self.manifest('intervals', 'POINT')}.")
+
+    def _compute(self, stage: str, unit: Unit, threads: int, tmpdir: str) -> None:
+        """The first job of a stage gives Dask the work of all that are ready, to keep it busy."""
+        log = self.log(stage, unit.name)
+        if (stage, unit) in self._computed:
+            log.write_text(f"See {self._computed[stage, unit].name}.\n")
+        else:
+            units = list(dict.fromkeys([unit, *self._ready(stage)]))
+            self._session.runners.call(_COMPUTE_TOYS, self._job(stage, threads, log, units), tmpdir)
+            self._computed |= {(stage, one): log for one in units}
+        own, folders = self._datasets(stage, unit), self.folders
+        stores = [dataset.store.path for dataset in own]
+        with plain_errors():
+            write_manifest(self.manifest(stage, unit.name), needs(own), stores, folders)
+
+    def _ready(self, stage: str) -> Iterator[Unit]:
+        """The units of this stage that the run has yet to compute, and whose inputs are there."""
+        left = [job for job in self._scheduled() if job not in self._computed]
+        earlier = list(STAGES)[: list(STAGES).index(stage)]
+        waiting = {unit for one, unit in left if one in earlier}
+        for one, unit in left:
+            if one == stage and waiting.isdisjoint(self._sharing(unit)):
+                yield unit
+
+    def _scheduled(self) -> list[tuple[str, Unit]]:
+        if not self._workflow.is_main_process:
+            return []
+        jobs = list(self._workflow.dag.needrun_jobs())
+        outputs = (str(file) for job in jobs for file in job.output)
+        return [self._jobs[file] for file in outputs if file in self._jobs]
+
+    def _job(self, stage: str, threads: int, log: Path, units: list[Unit]) -> Job:
+        is_here = self._cluster.kind == "local"
+        retry_seconds = max(
+            0 if is_here else NFS_SECONDS, self._workflow.execution_settings.latency_wait
+        )
+        order = [*STAGES, *_LAST_JOBS]
+        # Snakemake reruns all that follows a forced job, too.
+        earlier, asked = order[: order.index(stage) + 1], set(_forced())
+        forced = [
+            unit
+            for unit in units
+            if any(
+                str(self.manifest(one, u.name)) in asked
+                for one in earlier
+                for u in self._sharing(unit)
+            )
+        ]
+        plan_file = self.folders.plan_file(self.plan.digest())
+        manifest = self.manifest(stage)
+        return Job(
+            plan_file, stage, units, forced, threads if is_here else 1, manifest, log, retry_seconds
+        )

@@ -80,7 +80,15 @@ def _serve(connection: Connection) -> None:
             return
 
 
+def _interrupted(_number: int, _frame: object) -> None:
+    """Snakemake's process answers Ctrl-C. What Dask says as it is torn down would be noise."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+    raise KeyboardInterrupt
+
+
 def main() -> None:
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupted)
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     descriptor = int(sys.argv[1])
     os.set_inheritable(descriptor, False)  # Its closing must mean that this process has ended.

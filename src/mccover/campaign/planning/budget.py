@@ -8,7 +8,13 @@ from typing import NamedTuple
 import psutil
 from rich.filesize import decimal
 
-from mccover.campaign.planning.costs import block_size, bytes_per_toy, memory_bytes, seconds_per_toy
+from mccover.campaign.planning.costs import (
+    block_size,
+    bytes_per_toy,
+    memory_bytes,
+    seconds_of,
+    seconds_per_toy,
+)
 from mccover.campaign.planning.datasets import STAGES, datasets
 from mccover.campaign.planning.plan import Plan
 from mccover.campaign.storage.folders import Folders
@@ -41,7 +47,7 @@ def budgets(plan: Plan, folders: Folders, *, from_scratch: bool = False) -> dict
             finished = 0 if from_scratch else dataset.store.count_finished(dataset.toys)
             rest = dataset.toys - finished
             done, left = done + finished, left + rest
-            seconds += rest * seconds_per_toy(dataset)
+            seconds += seconds_of(dataset, rest)
             size += rest * bytes_per_toy(dataset)
             files += 0 if finished else _FILES_PER_STORE
             segments += math.ceil(rest / block_size(dataset))

@@ -1,8 +1,12 @@
 """A campaign's config. docs/configuration.md describes each key."""
 
 import json
+import os
 import re
-from collections.abc import Mapping, Sequence
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from math import prod
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar
 
@@ -17,9 +21,10 @@ from pydantic import (
     model_validator,
 )
 
+from mccover.campaign.planning.user_code import is_reference
 from mccover.campaign.storage.folders import STORE, workflow_root
 from mccover.cluster.settings import ClusterSettings
-from mccover.errors import InputError
+from mccover.errors import InputError, listing
 from mccover.inference.methods import method_named
 from mccover.inputs.limits import MAX_BINS
 from mccover.inputs.options import Adjustments, parsed_keywords
@@ -27,22 +32,23 @@ from mccover.inputs.validation.messages import validated
 from mccover.inputs.validation.yaml_file import load_yaml
 
 MAX_TOYS = 10**9  # a toy's number is one 32-bit word of the random counter
+MAX_SHIFT = 1e6
 WEIGHT_KEYS = ("weight_spread", "negative_fraction")
 TOY_KEYS = ("n_events", "epsilon", "n_bins", "mc_ratio", "poi", *WEIGHT_KEYS)
 # The keys that are keywords of `read_analysis`, in the order of a grid's axes.
 READ_KEYS = ("poi", "mc_ratio", "patch", "asimov")
 MODEL_KEYS = (
-    "measurement",
-    "set",
-    "fix",
-    "range",
-    "variations",
-    "effects",
-    "mass",
-    "mask",
+    *("measurement", "set", "fix", "range", "variations", "effects", "mass", "mask"),
     "keyword",
 )
-FILE_KEYS = ("file", *READ_KEYS, *MODEL_KEYS, "mc_scale", "truth", *WEIGHT_KEYS)
+SCALE_KEYS = ("mc_scale", "lumi_scale", "merge_bins")
+FILE_KEYS = ("file", *READ_KEYS, *MODEL_KEYS, *SCALE_KEYS, "truth", *WEIGHT_KEYS)
+# The keys that change the expected data, and so may differ between the data and the fit.
+GENERATE_KEYS = (
+    *("n_events", "epsilon", "file", "patch", "measurement", "set", "fix", "effects", "mass"),
+    *("keyword", "lumi_scale"),
+)
+MAX_GRID = 10_000
 
 Item = TypeVar("Item")
 
@@ -86,9 +92,31 @@ def _by_name(option: str) -> BeforeValidator:
         grid = given if is_grid else [given]
         if option == "keyword":
             return [tuple(map("=".join, parsed_keywords(value).items())) for value in grid]
+        if option == "set":
+            grid = [point for value in grid for point in _scanned(value)]
         return [Adjustments.parsed(**{option: value}).words() for value in grid]
 
     return BeforeValidator(as_words)
+
+
+def _scanned(given: Any) -> list[Any]:
+    """Lists inside a mapping make a grid."""
+    if not isinstance(given, Mapping):
+        return [given]
+    return list(
+        grid_of(
+            {
+                name: _not_empty(tuple(value)) if isinstance(value, list) else [value]
+                for name, value in given.items()
+            }
+        )
+    )
+
+
+def grid_of(axes: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
+    if (size := prod(map(len, axes.values()))) > MAX_GRID:
+        raise InputError(f"the grid has {size:,} points, above the limit of {MAX_GRID:,}. Thin it.")
+    return (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
 
 
 def _one_list(given: Any) -> object:
@@ -97,14 +125,27 @@ def _one_list(given: Any) -> object:
     return given if is_grid else [given]
 
 
+def _shift(shift: float) -> float:
+    if abs(shift) > MAX_SHIFT:
+        raise ValueError(f"a shift counts errors of the POI, up to ±{MAX_SHIFT:g}; got {shift:g}.")
+    return shift
+
+
 def _level(cl: float) -> float:
     if not 0 < cl < 1:
         raise ValueError(f"a confidence level lies between 0 and 1, as 0.95 does; got {cl:g}.")
     return cl
 
 
-def _folder_name(name: str) -> str:
-    if not re.fullmatch(r"\w([\w .+-]{0,98}\w)?", name) or name.lower() == STORE:
+def _folder_name(given: object) -> object:
+    if not isinstance(name := _text(given), str):
+        return name
+    # macOS spells an accent as a mark of its own, and an ASCII locale as undecoded bytes.
+    name = unicodedata.normalize(
+        "NFC", name.encode(errors="surrogateescape").decode(errors="replace")
+    )
+    letters = "".join(letter for letter in name if unicodedata.category(letter)[0] != "M")
+    if not re.fullmatch(r"\w([\w .+-]{0,98}\w)?", letters) or name.lower() == STORE:
         raise ValueError(
             f"{name!r} cannot name a folder of results. Use letters and digits, with spaces and "
             f"_ . + - between them, and not the word {STORE!r}."
@@ -118,12 +159,16 @@ Number = Annotated[
     BeforeValidator(_number),
     AfterValidator(lambda number: number + 0.0),  # turns −0 into 0
 ]
+Shift = Annotated[Number, AfterValidator(_shift)]
+Seed = Annotated[int, Field(ge=0, lt=2**64), BeforeValidator(_number)]
 Positive = Annotated[float, Field(gt=0, le=1e15), BeforeValidator(_number)]
 Count = Annotated[int, Field(ge=1, le=MAX_TOYS), BeforeValidator(_number)]
 Bins = Annotated[int, Field(ge=2, le=MAX_BINS), BeforeValidator(_number)]
 Text = Annotated[str, Field(min_length=1), BeforeValidator(_text)]
 Words = tuple[str, ...]  # as on the command line
-MethodName = Annotated[str, AfterValidator(lambda name: method_named(name).name)]
+MethodName = Annotated[
+    str, AfterValidator(lambda name: name if is_reference(name) else method_named(name).name)
+]
 # One value stands for a list of one.
 Several = Annotated[tuple[Item, ...], BeforeValidator(_as_list), AfterValidator(_distinct)]
 Some = Annotated[Several[Item], AfterValidator(_not_empty)]
@@ -164,22 +209,31 @@ class ModelEntry(_Section):
     mask: Annotated[Some[Several[Text]], BeforeValidator(_one_list)] | None = None
     keyword: Annotated[Some[Words], _by_name("keyword")] | None = None
     mc_scale: Some[Positive] = (1.0,)
+    lumi_scale: Some[Positive] = (1.0,)
+    merge_bins: Some[Count] = (1,)
     truth: Some[Literal["denoised", "observed"]] = ("denoised",)
 
+    generate: "ModelEntry | None" = None
     toys: Count | None = None
-    shifts: Some[Number] | None = None
+    shifts: Some[Shift] | None = None
     methods: Several[MethodName] | None = None
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
         keys = FILE_KEYS if self.file else TOY_KEYS
-        return {key: getattr(self, key) or (None,) for key in keys}
+        axes = {key: getattr(self, key) or (None,) for key in keys}
+        given = self.generate.model_fields_set if self.generate else set()
+        drawn = {key: getattr(self.generate, key) or (None,) for key in keys if key in given}
+        return axes | {"generate": list(grid_of(drawn))}
 
-    @model_validator(mode="after")
-    def _refuse_mixed_kinds(self) -> Self:
+    def require_one_kind(self) -> Self:
         own, other = (FILE_KEYS, TOY_KEYS) if self.file else (TOY_KEYS, FILE_KEYS)
+        drawn = self.generate.model_fields_set if self.generate else set()
+        for key in sorted(drawn.difference(GENERATE_KEYS)):
+            allowed = listing([key for key in GENERATE_KEYS if key in own], 20)
+            raise ValueError(f"`generate` takes the keys {allowed}; got {key!r}.")
         for key in other:
-            if key in self.model_fields_set and key not in own:
+            if key in self.model_fields_set | drawn and key not in own:
                 kind = "the toy model, not to a file" if self.file else "a model with a `file`"
                 raise ValueError(f"{key!r} applies to {kind}. Remove it.")
         if self.file and any(isinstance(ratio, Ratios) for ratio in self.mc_ratio or ()):
@@ -226,7 +280,8 @@ def _kind_of_entry(entry: object) -> str:
 
 
 Entry = Annotated[
-    Annotated[ModelEntry, Tag("<model>")] | Annotated[GeneratorEntry, Tag("<generator>")],
+    Annotated[ModelEntry, AfterValidator(ModelEntry.require_one_kind), Tag("<model>")]
+    | Annotated[GeneratorEntry, Tag("<generator>")],
     Discriminator(_kind_of_entry),
 ]
 
@@ -234,12 +289,12 @@ Entry = Annotated[
 class Config(_Section):
     """The whole file."""
 
-    name: Annotated[Text, AfterValidator(_folder_name)]
-    seed: Annotated[int, Field(ge=0, lt=2**64), BeforeValidator(_number)] = 1
+    name: Annotated[str, BeforeValidator(_folder_name)]
+    seed: Some[Seed] = (1,)
     toys: Count = 2000
     ensemble_toys: Count = 500
     cl: Some[Annotated[Number, AfterValidator(_level)]] = (0.6827,)
-    shifts: Some[Number] = (0.0, 5.0, -5.0)
+    shifts: Some[Shift] = (0.0, 5.0, -5.0)
     methods: Several[MethodName] = (
         "poisson_bblite.hessian",
         "poisson_bb.plr",
@@ -255,7 +310,8 @@ class Config(_Section):
     def written_out(self) -> dict[str, Any]:
         """A config that gives the same numbers, whatever the defaults of the top-level keys."""
         models = [entry.model_dump(mode="json", exclude_unset=True) for entry in self.models]
-        return self.model_dump(mode="json", exclude={"cluster"}) | {"models": models}
+        seed = list(self.seed) if len(self.seed) > 1 else self.seed[0]
+        return self.model_dump(mode="json", exclude={"cluster"}) | {"seed": seed, "models": models}
 
 
 class ConfigFile(NamedTuple):
@@ -263,6 +319,15 @@ class ConfigFile(NamedTuple):
 
     config: Config
     path: Path
+
+    def files(self) -> list[Path]:
+        """Those that the config names itself."""
+        entries = [one for one in self.config.models if isinstance(one, ModelEntry)]
+        entries += [one.generate for one in entries if one.generate]
+        names = [name for one in entries for name in one.file or ()]
+        names += [name.partition("#")[0] for one in entries for name in one.patch or ()]
+        paths = (self.path.parent / Path(name).expanduser() for name in names)
+        return [Path(os.path.normpath(path)) for path in dict.fromkeys(paths)]
 
 
 def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> ConfigFile:

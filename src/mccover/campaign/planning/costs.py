@@ -1,7 +1,10 @@
 """Rough costs of a toy, to size blocks, share out jobs and estimate. No result uses them."""
 
+import math
+
 from mccover.campaign.planning.datasets import Dataset
 from mccover.campaign.planning.plan import Size
+from mccover.campaign.planning.user_code import UserMethod
 from mccover.cluster.settings import PROCESS_BYTES
 from mccover.inference.estimates import FitSpec
 from mccover.objectives.binned import MOST_FUSED
@@ -13,12 +16,14 @@ _BLOCK_NUMBERS = 2_000_000
 _COPIES_AT_WORK = 18  # of a block's numbers, at the peak of a task
 
 # Seconds on one core, for the paper's model of 200 bins.
+_BLOCK = 4e-3  # to read the inputs of a block, write it, and check it
 _DRAW = 1e-5
 _DIAGNOSE = 3e-4
 _FIT = 1.5e-5
 _EDGES = 4e-5
 _INNER_TOY = 1e-6
 _MINUIT = 5e-4
+_USERS_METHOD = 0.1  # a guess
 _ALONE = 8e-3
 _BELT = 30.0  # times an interval without ensembles
 _SLOWER = {"poisson": 2.0, "poisson_bblite": 2.0, "poisson_bb": 6.0, "native": 6.0, "pairs": 12.0}
@@ -28,6 +33,8 @@ _CURVED = 3.0  # for more steps, and for the search for other minima
 
 def seconds_per_toy(dataset: Dataset) -> float:
     recipe, size = dataset.recipe, dataset.setting.size
+    if isinstance(recipe.method, UserMethod):
+        return _USERS_METHOD
     if dataset.setting.generator:
         is_belt = recipe.ensemble and not recipe.ensemble.only_few_events
         return _alone(size) * (_BELT if is_belt else 1)
@@ -46,6 +53,12 @@ def seconds_per_toy(dataset: Dataset) -> float:
         draws = 2.0 if recipe.ensemble.redraws_mc or recipe.ensemble.redraws_nuisances else 1.0
         return dataset.setting.ensemble_toys * draws * _fitting(_INNER_TOY, recipe.spec, size)
     return _fitting(_FIT, recipe.spec, size)
+
+
+def seconds_of(dataset: Dataset, toys: int | None = None) -> float:
+    """Of some of a dataset's toys, or all, with the writing of their blocks."""
+    toys = dataset.toys if toys is None else toys
+    return toys * seconds_per_toy(dataset) + _BLOCK * math.ceil(toys / block_size(dataset))
 
 
 def bytes_per_toy(dataset: Dataset) -> int:

@@ -1,16 +1,18 @@
 """What a plan has computed and stored: one dataset for each store."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from mccover.campaign.planning.generator import Generator
 from mccover.campaign.planning.plan import Plan, Point, Size, package_versions, spelled
+from mccover.campaign.planning.user_code import UserMethod
 from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.store import Store
 from mccover.inference.estimates import FitSpec
-from mccover.inference.methods import METHODS, Method
+from mccover.inference.methods import Method
 from mccover.inference.pseudo_experiments import Ensemble
 from mccover.toys.weight_law import EQUAL_WEIGHTS, WeightLaw
 
@@ -22,6 +24,7 @@ STAGES = {
     "ensembles": ("ensembles",),
     "intervals": ("intervals",),
 }
+DATA_MODEL = "/generate"
 _DRAWS = ("truth", "templates", "data")
 
 
@@ -31,11 +34,13 @@ class Recipe(NamedTuple):
     kind: str
     spec: FitSpec | None = None
     ensemble: Ensemble | None = None
-    method: Method | None = None
+    method: Method | UserMethod | None = None
     cl: float | None = None
 
     @classmethod
-    def of_intervals(cls, method: Method, cl: float) -> "Recipe":
+    def of_intervals(cls, method: Method | UserMethod, cl: float) -> "Recipe":
+        if isinstance(method, UserMethod):
+            return cls("intervals", method=method, cl=cl)
         return cls("intervals", method.spec, method.ensemble, method, cl)
 
     @property
@@ -63,12 +68,18 @@ class Setting:
     weight_law: WeightLaw = EQUAL_WEIGHTS
     generator: Generator | None = None
     parameter_names: tuple[str, ...] = ()
+    has_data_model: bool = False
 
     @classmethod
     def of(cls, plan: Plan, folders: Folders, point: Point, shift: float = 0.0) -> "Setting":
         shared = plan.seed, plan.ensemble_toys, plan.algorithm_versions, plan.format_version
-        own = point.weight_law, point.generator, point.parameter_names
+        own = point.weight_law, point.generator, point.parameter_names, point.has_data_model
         return cls(folders, point.key, point.stream or point.key, point.size, shift, *shared, *own)
+
+    @property
+    def of_data_model(self) -> "Setting":
+        """Where the model that `generate` describes is stored."""
+        return replace(self, point=self.point + DATA_MODEL)
 
     def parameters(self, recipe: Recipe) -> dict[str, Any]:
         """All that changes a dataset's numbers, but for its point and its algorithms."""
@@ -77,7 +88,8 @@ class Setting:
             "shift": None if recipe.kind in ("truth", "templates") else self.shift,
             "fitter": recipe.spec.name if recipe.spec and not recipe.method else None,
             "ensemble": recipe.ensemble.name if recipe.ensemble and not recipe.method else None,
-            "method": recipe.method.name if recipe.method else None,
+            # A user's file is known by its version, wherever it lies.
+            "method": re.sub(".*:", "user.", recipe.method.name) if recipe.method else None,
             "ensemble_toys": self.ensemble_toys if recipe.ensemble else None,
             "cl": recipe.cl,
         }
@@ -97,12 +109,16 @@ class Setting:
             "package_versions": package_versions(),
         }
 
-    def store(self, recipe: Recipe) -> Store:
+    def store_name(self, recipe: Recipe) -> str:
+        """Its path within the folder of all stores."""
         words = [f"{name}={spelled(value)}" for name, value in self.parameters(recipe).items()]
         versions = ".".join(map(str, self.versions(recipe).values()))
         name = ",".join([recipe.kind, *words[2:], f"v={versions}"])
         name += ".zarr" * (self.format_version == 1)
-        path = self.folders.stores.joinpath(f"v{self.format_version}", self.point, *words[:2], name)
+        return "/".join([f"v{self.format_version}", self.point, *words[:2], name])
+
+    def store(self, recipe: Recipe) -> Store:
+        path = self.folders.stores / self.store_name(recipe)
         return Store(path, self.folders.retry_seconds, self.format_version)
 
 
@@ -119,20 +135,29 @@ class Dataset:
         return self.setting.store(self.recipe)
 
 
-def datasets(plan: Plan, folders: Folders, stage: str) -> list[Dataset]:
+def settings_of(plan: Plan, folders: Folders, point: Point, shift: float = 0.0) -> list[Setting]:
+    """One for each seed."""
+    first = Setting.of(plan, folders, point, shift)
+    return [first, *(replace(first, seed=seed) for seed in plan.more_seeds)]
+
+
+def datasets(
+    plan: Plan, folders: Folders, stage: str, points: Iterable[Point] | None = None
+) -> list[Dataset]:
     """What a stage must have stored, each dataset once, and those of one setting together."""
-    settings: dict[tuple[str, float], Setting] = {}
+    settings: dict[tuple[str, float], list[Setting]] = {}
     wanted: dict[tuple[str, float], dict[Recipe, int]] = {}
-    for point in plan.points:
-        for shift, recipe, toys in _needs(point, plan.cl):
+    for point in plan.points if points is None else points:
+        for shift, recipe, toys in _needs(point, plan):
             if _stage_of(recipe, point) == stage:
                 key = point.key, shift
                 if key not in settings:
-                    settings[key], wanted[key] = Setting.of(plan, folders, point, shift), {}
+                    settings[key], wanted[key] = settings_of(plan, folders, point, shift), {}
                 wanted[key][recipe] = max(toys, wanted[key].get(recipe, 0))
     return [
-        Dataset(settings[key], recipe, toys)
+        Dataset(setting, recipe, toys)
         for key, recipes in wanted.items()
+        for setting in settings[key]
         for recipe, toys in recipes.items()
     ]
 
@@ -144,15 +169,16 @@ def _stage_of(recipe: Recipe, point: Point) -> str | None:
     return next(stage for stage, kinds in STAGES.items() if recipe.kind in kinds)
 
 
-def _needs(point: Point, levels: tuple[float, ...]) -> Iterator[tuple[float, Recipe, int]]:
+def _needs(point: Point, plan: Plan) -> Iterator[tuple[float, Recipe, int]]:
     for kind in ("templates", "data", "diagnostics"):
         yield 0.0, Recipe(kind), point.toys
     for name, shift, toys in point.cells():
-        method = METHODS[name]
+        method = plan.method(name)
         yield shift, Recipe("data"), toys
-        for spec in method.specs:
-            yield shift, Recipe("fits", spec), toys
-        if method.ensemble:
-            yield shift, Recipe("ensembles", method.spec, method.ensemble), toys
-        for cl in levels:
+        if isinstance(method, Method):
+            for spec in method.specs:
+                yield shift, Recipe("fits", spec), toys
+            if method.ensemble:
+                yield shift, Recipe("ensembles", method.spec, method.ensemble), toys
+        for cl in plan.cl:
             yield shift, Recipe.of_intervals(method, cl), toys

@@ -1,33 +1,39 @@
 """From a config to a plan. Every model is built here, so that a bad one stops the run at once."""
 
-from collections.abc import Callable, Iterator, Mapping
-from itertools import product
-from math import prod
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mccover.campaign.planning.config import (
-    Config,
     ConfigFile,
     GeneratorEntry,
-    ModelEntry,
+    grid_of,
 )
+from mccover.campaign.planning.datasets import DATA_MODEL
 from mccover.campaign.planning.plan import (
     ALGORITHM_VERSIONS,
     Plan,
     Point,
     Request,
 )
-from mccover.campaign.planning.points import FilePoints, GeneratorPoints, Truth, toy_point
+from mccover.campaign.planning.points import (
+    FilePoints,
+    GeneratorPoints,
+    Truth,
+    toy_point,
+    true_parameters,
+)
+from mccover.campaign.planning.user_code import UserFunction, is_reference
 from mccover.campaign.storage.store import FORMAT_VERSION
 from mccover.errors import InputError
-from mccover.inference.methods import METHODS, require_native
+from mccover.inference.methods import METHODS, Method, require_native
 from mccover.inference.quantiles import require_resolvable
 from mccover.model.base import Model
-from mccover.model.truth import shifted_parameters
 
-MAX_GRID = 10_000
+_SLOW_GRID = 500
 
 
 class Planned(NamedTuple):
@@ -37,9 +43,11 @@ class Planned(NamedTuple):
     truths: Mapping[str, Model]
 
 
-def make_plan(source: ConfigFile) -> Planned:
-    config, files = source.config, FilePoints(source.path.parent)
-    generators = GeneratorPoints(source.path.parent, config.seed)
+def make_plan(source: ConfigFile, *, may_fit: bool = True) -> Planned:
+    """Unless it `may_fit`, the points lack the notes on how the data compare with the model."""
+    config, files = source.config, FilePoints(source.path.parent, may_fit)
+    generators = GeneratorPoints(source.path.parent)
+    functions: dict[str, UserFunction] = {}
     points: dict[str, Point] = {}
     truths: dict[str, Model] = {}
     make_point: Callable[[dict[str, Any]], Truth]
@@ -55,18 +63,27 @@ def make_plan(source: ConfigFile) -> Planned:
         methods = config.methods if entry.methods is None else entry.methods
         request = Request(entry.toys or config.toys, shifts, methods)
         try:
-            _require_resolvable(config, request)
-            for values in _grid(entry):
+            if any(method.ensemble for method in _built_in(request)):
+                require_resolvable(max(config.cl), config.ensemble_toys)
+            functions |= _functions(request, source.path.parent)
+            if len(grid := list(grid_of(entry.axes))) >= _SLOW_GRID:
+                print(f"Checking the {len(grid):,} points of models[{index}].", file=sys.stderr)
+            for values in grid:
                 truth = make_point(values)
                 _require_feasible(request, truth)
                 new = truth.point
                 _add(request, points.setdefault(new.key + new.title, new))
                 truths[new.key] = truth.model
+                if truth.data_model:
+                    truths[new.key + DATA_MODEL] = truth.data_model
         except InputError as error:
             raise InputError(f"{source.path}, models[{index}]: {error}") from None
+    _label_scales(list(points.values()))
     plan = Plan(
         name=config.name,
-        seed=config.seed,
+        seed=config.seed[0],
+        more_seeds=config.seed[1:],
+        functions=functions,
         ensemble_toys=config.ensemble_toys,
         cl=config.cl,
         points=tuple(points.values()),
@@ -79,16 +96,26 @@ def make_plan(source: ConfigFile) -> Planned:
     return Planned(plan, truths)
 
 
-def _require_resolvable(config: Config, request: Request) -> None:
-    if any(METHODS[name].ensemble for name in request.methods):
-        require_resolvable(max(config.cl), config.ensemble_toys)
+def _built_in(request: Request) -> list[Method]:
+    return [METHODS[name] for name in request.methods if name in METHODS]
 
 
-def _grid(entry: ModelEntry | GeneratorEntry) -> Iterator[dict[str, Any]]:
-    axes = entry.axes
-    if (size := prod(map(len, axes.values()))) > MAX_GRID:
-        raise InputError(f"the grid has {size:,} points, above the limit of {MAX_GRID:,}. Thin it.")
-    return (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
+def _functions(request: Request, folder: Path) -> dict[str, UserFunction]:
+    found = {
+        name: UserFunction.find(name, folder) for name in filter(is_reference, request.methods)
+    }
+    for function in found.values():
+        function.load()
+    return found
+
+
+def _label_scales(points: list[Point]) -> None:
+    """A scale of 1 has a column only where another point of a file has another."""
+    for name, one in (("lumi_scale", 1.0), ("merge_bins", 1)):
+        files = [point for point in points if "file" in point.labels and not point.generator]
+        if any(name in point.labels for point in files):
+            for point in files:
+                point.labels[name] = point.labels.pop(name, one)
 
 
 def _add(request: Request, point: Point) -> None:
@@ -103,7 +130,7 @@ def _add(request: Request, point: Point) -> None:
 
 
 def _require_feasible(request: Request, truth: Truth) -> None:
-    methods, model = [METHODS[name] for name in request.methods], truth.model
+    methods, model = _built_in(request), truth.model
     require_native(methods, truth.tool)
     if truth.point.generator:
         for method in (method for method in methods if method.uses_truth):
@@ -113,8 +140,8 @@ def _require_feasible(request: Request, truth: Truth) -> None:
             )
         return
     is_bounded = any(method.spec.likelihood.is_native for method in methods)
-    for shift in request.shifts if methods else (0.0,):
-        true = shifted_parameters(model, shift)
+    for shift in request.shifts if request.methods else (0.0,):
+        true = true_parameters(model, truth.data_model, shift)
         if is_bounded and model.bounds is not None:
             for k in np.flatnonzero((true < model.bounds[:, 0]) | (true > model.bounds[:, 1]))[:1]:
                 raise InputError(

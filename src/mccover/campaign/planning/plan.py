@@ -2,14 +2,16 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cache
+from functools import cache, cached_property
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
 from mccover.campaign.planning.generator import Generator
+from mccover.campaign.planning.user_code import UserFunction, UserMethod
 from mccover.cluster.settings import ClusterSettings
+from mccover.inference.methods import METHODS, Method
 from mccover.toys.weight_law import WeightLaw
 
 # Raise a version whenever its numbers change: stored ones, and all that follow from them, are then
@@ -28,7 +30,7 @@ _PACKAGES = ("mccover", "numpy", "scipy", "numba", "iminuit", "distributed", "sn
 _LABELS = (
     "generator",
     *("n_events", "epsilon", "n_bins", "mc_ratio", "mc_ratio_signal", "mc_ratio_background"),
-    *("poi", "file", "patch", "asimov", "mc_scale", "truth"),
+    *("poi", "file", "patch", "asimov", "mc_scale", "lumi_scale", "merge_bins", "truth"),
     *("measurement", "set", "fix", "range", "variations", "effects", "mass", "mask"),
     "keyword",
     *WeightLaw._fields,
@@ -66,6 +68,7 @@ class Point(BaseModel):
     requests: tuple[Request, ...] = ()
     generator: Generator | None = None  # where its toys are not drawn from one true model
     parameter_names: tuple[str, ...] = ()  # of a generator's first toy
+    has_data_model: bool = False  # whether `generate` draws its data from another model
 
     @property
     def weight_law(self) -> WeightLaw:
@@ -105,9 +108,20 @@ class Plan(BaseModel):
     algorithm_versions: dict[str, int]
     config: dict[str, Any]
     format_version: int = 1  # of its stores; a plan of format 1 does not say
+    more_seeds: tuple[int, ...] = ()  # whose toys are pooled with those of the first
+    functions: dict[str, UserFunction] = {}  # the user's methods, by name
+
+    def method(self, name: str) -> Method | UserMethod:
+        return UserMethod(name, self.functions[name]) if name in self.functions else METHODS[name]
 
     def digest(self) -> str:
-        return hashlib.sha256(self.model_dump_json().encode()).hexdigest()[:12]
+        return self._digest
+
+    @cached_property
+    def _digest(self) -> str:
+        """Without the notes, some of which take a fit that a dry run does not make."""
+        text = self.model_dump_json(exclude={"points": {"__all__": {"notes"}}})
+        return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
 def spelled(value: Label) -> str:
@@ -125,7 +139,15 @@ def value_text(value: Label) -> str:
 
 
 def describe(labels: Mapping[str, Label]) -> str:
-    return ", ".join(f"{name} {value_text(value)}" for name, value in labels.items())
+    return ", ".join(f"{name} {value_text(value)}" for name, value in distinct(labels).items())
+
+
+def distinct(labels: Mapping[str, Label]) -> dict[str, Label]:
+    """Without the text of a `set`, where a label such as `set_mu` holds each of its numbers."""
+    repeated = {"set", "generate_set"} & {
+        name.partition("set_")[0] + "set" for name in labels if "set_" in name
+    }
+    return {name: value for name, value in labels.items() if name not in repeated}
 
 
 @cache

@@ -4,23 +4,27 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mccover.arrays import Floats
 from mccover.campaign.planning.config import MODEL_KEYS, READ_KEYS, WEIGHT_KEYS, Ratios
 from mccover.campaign.planning.generator import Generator, Toy
 from mccover.campaign.planning.plan import Label, Point, Size, spelled
+from mccover.campaign.planning.rescaling import with_luminosity, with_merged_bins
 from mccover.campaign.planning.user_code import UserFunction
-from mccover.errors import InputError
+from mccover.errors import InputError, listing
 from mccover.inference.fit_cache import FitCache
+from mccover.inputs.options import Adjustments
 from mccover.model.analysis import Analysis
 from mccover.model.base import Model
 from mccover.model.batch import ToyBatch
 from mccover.model.serialised import model_digest
 from mccover.model.toy import toy_model
-from mccover.model.truth import denoised, truth_warnings
+from mccover.model.truth import denoised, shifted_parameters, truth_warnings
 
 # The tables and the toys' datasets use these names, so that no label may.
 RESULT_NAMES = re.compile(
@@ -36,6 +40,7 @@ class Truth(NamedTuple):
     point: Point
     model: Model  # of a generator, that of its first toy
     tool: str | None = None
+    data_model: Model | None = None  # what the data are drawn from, where that is not the model
 
 
 class _Read(NamedTuple):
@@ -58,14 +63,66 @@ def toy_point(values: dict[str, Any]) -> Truth:
     shape = {key: values[key] for key in ("n_events", "epsilon", "n_bins")}
     model = toy_model(**shape, mc_ratio=(signal, background), poi=poi)
     labels = shape | ratios | {"poi": poi} | _weights(values)
-    return Truth(Point(key=_key(labels), labels=labels, size=_size(model)), model)
+    truth = Truth(Point(key=_key(labels), labels=labels, size=_size(model)), model)
+    if drawn := values["generate"]:
+        return _drawing_from(toy_point(values | drawn | {"generate": {}}).model, drawn, truth)
+    return truth
+
+
+def true_parameters(model: Model, data_model: Model | None, shift: float) -> Floats:
+    """The fit's parameters, at their values in the model of the data; or else nominal."""
+    if data_model is None:
+        return shifted_parameters(model, shift)
+    drawn = dict(
+        zip(data_model.parameter_names, shifted_parameters(data_model, shift), strict=True)
+    )
+    return np.array(
+        [drawn.get(*own) for own in zip(model.parameter_names, model.nominal, strict=True)]
+    )
+
+
+def _drawing_from(data_model: Model, keys: dict[str, Any], truth: Truth) -> Truth:
+    """The point keeps its random numbers, so that a scan of the bias is smooth."""
+    point = truth.point
+    changes = {
+        "key": f"{point.key},generate={model_digest(data_model).hex()[:16]}",
+        "stream": point.stream or point.key,
+        "labels": point.labels | {f"generate_{k}": value for k, value in _labels(keys).items()},
+        "has_data_model": True,
+    }
+    return truth._replace(point=point.model_copy(update=changes), data_model=data_model)
+
+
+def _require_same_bins(data_model: Model, model: Model) -> None:
+    if data_model.bin_labels != model.bin_labels:
+        odd = sorted(set(data_model.bin_labels) ^ set(model.bin_labels))
+        cause = f"only one has bin {listing(odd)}" if odd else "their order differs"
+        raise InputError(f"generate: the data and the fit need the same bins, but {cause}.")
+
+
+def _denoised_alike(model: Model, observed: Model, true: Model) -> Model:
+    """Yields that equal the fit's get the fit's true values, or denoising would look like bias."""
+    templates, places = model.templates.copy(), {part.name: part for part in observed.parts}
+    for name, _, row, start, stop in model.parts:
+        if (same := places.get(name)) and (same.start, same.stop) == (start, stop):
+            own, cells = templates[row, start:stop], (same.row, slice(start, stop))
+            own[:] = np.where(own == observed.templates[cells], true.templates[cells], own)
+    return replace(model, templates=templates)
+
+
+def _labels(given: Mapping[str, Any]) -> dict[str, Label]:
+    """Words are joined. Each value of a `set` is also a number of its own, such as `set_mu`."""
+    labels = {k: " ".join(v) if isinstance(v, tuple) else v for k, v in given.items()}
+    for name, value in Adjustments.parsed(given.get("set")).values.items():
+        labels["set_" + re.sub(r"\W", lambda odd: f"%{ord(odd[0]):02X}", name)] = value
+    return {key: "" if value is None else value for key, value in labels.items()}
 
 
 class GeneratorPoints:
     """Draws the first toy of each point, so that a fault of the function stops the run at once."""
 
-    def __init__(self, folder: Path, seed: int) -> None:
-        self._folder, self._seed = folder, seed
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
         self._functions: dict[str, UserFunction] = {}
 
     def point(self, values: dict[str, Any]) -> Truth:
@@ -74,8 +131,8 @@ class GeneratorPoints:
         if is_new := reference not in self._functions:
             self._functions[reference] = UserFunction.find(reference, self._folder)
         generator = Generator(self._functions[reference], keywords)
-        first = generator.draw(self._seed, 0)
-        if is_new and _toy_digest(generator.draw(self._seed, 0)) != _toy_digest(first):
+        first = generator.draw(1, 0)  # whatever the seed, so that seeds can be pooled
+        if is_new and _toy_digest(generator.draw(1, 0)) != _toy_digest(first):
             raise InputError(
                 f"{reference} gives another toy each time that it is called with the same rng. "
                 "Take every random number from its first argument."
@@ -110,33 +167,43 @@ def _label(value: Any) -> Label:
 class FilePoints:
     """Reads each file once for each set of options, however many points it has."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, may_fit: bool) -> None:
+        self._folder, self._may_fit = folder, may_fit
         self._reads: dict[tuple[Any, ...], _Read] = {}
 
     def point(self, values: dict[str, Any]) -> Truth:
-        options = {key: values[key] for key in (*READ_KEYS, *MODEL_KEYS)}
-        if (request := (values["file"], *options.values())) not in self._reads:
-            patch = options["patch"] and self._path(options["patch"])
-            self._reads[request] = _read(self._path(values["file"]), options | {"patch": patch})
-        analysis, notes, input_digest, digest = self._reads[request]
+        analysis, notes, input_digest, digest = self._read(values)
+        observed = with_merged_bins(analysis, values["merge_bins"])
         # The noise to remove is that of the MC that the file was made from, whatever the scale.
-        model = denoised(analysis.model) if values["truth"] == "denoised" else analysis.model
-        model = model.with_more_mc(values["mc_scale"])
+        true = denoised(observed) if values["truth"] == "denoised" else observed
+        model = with_luminosity(true, values["lumi_scale"]).with_more_mc(values["mc_scale"])
         variant = {key: values[key] for key in ("mc_scale", "truth")} | _weights(values)
-        given = {
-            key: " ".join(value) if isinstance(value, tuple) else value
-            for key, value in options.items()
-            if value and key != "poi"
-        }
+        variant |= {key: values[key] for key in ("lumi_scale", "merge_bins") if values[key] != 1}
+        given = {key: values[key] for key in (*READ_KEYS[1:], *MODEL_KEYS) if values[key]}
         point = Point(
             key=_key({"file": digest} | variant),
             stream=_key({"file": input_digest} | variant),
-            labels={"file": values["file"], "poi": model.poi} | given | variant,
+            labels={"file": values["file"], "poi": model.poi} | _labels(given) | variant,
             size=_size(model),
             notes=notes,
         )
-        return Truth(point, model, analysis.tool)
+        truth = Truth(point, model, analysis.tool)
+        if not values["generate"]:
+            return truth
+        drawn = values | {"poi": model.poi} | values["generate"]
+        other = with_merged_bins(self._read(drawn).analysis, drawn["merge_bins"])
+        _require_same_bins(other, model)
+        other = with_luminosity(_denoised_alike(other, observed, true), drawn["lumi_scale"])
+        return _drawing_from(other, values["generate"], truth)
+
+    def _read(self, values: dict[str, Any]) -> _Read:
+        options = {key: values[key] for key in (*READ_KEYS, *MODEL_KEYS)}
+        if (request := (values["file"], *options.values())) not in self._reads:
+            patch = options["patch"] and self._path(options["patch"])
+            found = _read(self._path(values["file"]), options | {"patch": patch})
+            fitted = _truth_warnings(found.analysis) if self._may_fit else []
+            self._reads[request] = found._replace(notes=(*found.notes, *fitted))
+        return self._reads[request]
 
     def _path(self, name: str) -> Path:
         return self._folder / Path(name).expanduser()
@@ -160,7 +227,7 @@ def _read(path: Path, options: dict[str, Any]) -> _Read:
             digest.update(hashlib.file_digest(file, "sha256").digest())
     input_digest = digest.hexdigest()[:16]
     digest.update(model_digest(analysis.model))
-    notes = (*analysis.notices, *analysis.warnings, *_truth_warnings(analysis))
+    notes = (*analysis.notices, *analysis.warnings)
     return _Read(analysis, notes, input_digest, digest.hexdigest()[:16])
 
 

@@ -46,6 +46,22 @@ class UserFunction(NamedTuple):
         return function
 
 
+class UserMethod(NamedTuple):
+    """``function(analysis, cl)`` returns ``(estimate, lower, upper)``. It needs no stored fit."""
+
+    name: str  # as in the config
+    function: UserFunction
+
+    @property
+    def version(self) -> int:
+        return int(self.function.version, 16)
+
+
+def is_reference(name: str) -> bool:
+    """Whether the name of a method stands for a user's function."""
+    return ":" in name
+
+
 def users_traceback(error: BaseException) -> str:
     """The traceback of an error that was just caught, from the user's own code on."""
     frames = error.__traceback__ and error.__traceback__.tb_next

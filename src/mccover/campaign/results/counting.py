@@ -1,11 +1,13 @@
 """Coverage and widths from the intervals of many toys."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mccover.arrays import Floats
 from mccover.campaign.storage.store import Columns
+from mccover.inference.quantiles import gaussian_quantile
 from mccover.status import succeeded
 
 
@@ -21,9 +23,15 @@ class Counts(NamedTuple):
     sigma_median: float
     bias: float
     left_out: int
+    true_value: float
+    bias_error: float
+    pull_mean: float
+    pull_width: float
+    missed_below: int
+    missed_above: int
 
 
-def count(intervals: Columns, fits: Columns, true_values: Floats | float) -> Counts:
+def count(intervals: Columns, fits: Columns, true_values: Floats | float, cl: float) -> Counts:
     """A failed toy counts as not covering, and has no width."""
     usable = succeeded(intervals["status"])
     lower, upper = intervals["lower"][usable], intervals["upper"][usable]
@@ -31,6 +39,8 @@ def count(intervals: Columns, fits: Columns, true_values: Floats | float) -> Cou
     coverage = int(np.sum((lower <= true[usable]) & (true[usable] <= upper))) / toys
     half_widths = (upper - lower) / 2
     bounded = np.isfinite(half_widths)
+    errors = (fits["estimate"] - true)[succeeded(fits["status"])]
+    pulls = _pulls(fits["estimate"][usable], lower, upper, true[usable], cl)
     return Counts(
         toys=toys,
         failed=int(np.sum(~usable)),
@@ -39,9 +49,26 @@ def count(intervals: Columns, fits: Columns, true_values: Floats | float) -> Cou
         coverage_error=float(np.sqrt(coverage * (1 - coverage) / toys)),
         sigma_mean=_mean(half_widths[bounded]),
         sigma_median=float(np.median(half_widths)) if usable.any() else np.nan,
-        bias=_mean((fits["estimate"] - true)[succeeded(fits["status"])]),
+        bias=_mean(errors),
         left_out=int(np.count_nonzero(fits["left_out"])),
+        true_value=float(true[0] if np.ptp(true) == 0 else true.mean()),
+        bias_error=_spread(errors) / math.sqrt(max(len(errors), 1)),
+        pull_mean=_mean(pulls),
+        pull_width=_spread(pulls),
+        missed_below=int(np.sum(upper < true[usable])),
+        missed_above=int(np.sum(lower > true[usable])),
     )
+
+
+def _pulls(estimate: Floats, lower: Floats, upper: Floats, true: Floats, cl: float) -> Floats:
+    """In units of the error on the side of the true value, where that is finite and not 0."""
+    reach = np.where(estimate > true, estimate - lower, upper - estimate)
+    has_error = np.isfinite(reach) & (reach > 0)
+    return gaussian_quantile(cl) * (estimate - true)[has_error] / reach[has_error]
+
+
+def _spread(values: Floats) -> float:
+    return float(np.std(values, ddof=1)) if values.size > 1 else np.nan
 
 
 def _mean(values: Floats) -> float:

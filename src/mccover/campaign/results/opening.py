@@ -1,6 +1,7 @@
 """Opening a finished campaign."""
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,15 +10,17 @@ import dask.array
 import numpy as np
 import xarray as xr
 from dask.delayed import delayed
+from numpy.typing import NDArray
 
 from mccover.arrays import Floats
-from mccover.campaign.planning.datasets import Recipe, Setting
+from mccover.campaign.planning.datasets import Recipe, Setting, settings_of
 from mccover.campaign.planning.plan import Plan, Point
+from mccover.campaign.results.outcomes import Outcomes, in_turns, pooled
 from mccover.campaign.results.summary import read_summary
 from mccover.campaign.results.templates import load_mc
 from mccover.campaign.results.truth import load_true_parameters, load_truth
 from mccover.campaign.storage.folders import Folders
-from mccover.campaign.storage.store import STATUS, Columns, Store, blocks
+from mccover.campaign.storage.store import STATUS, blocks
 from mccover.errors import InputError, listing
 from mccover.inference.methods import METHODS
 from mccover.model.base import Model
@@ -25,6 +28,24 @@ from mccover.model.truth import shifted_parameters
 
 _OF_FITS = {"estimate": np.nan, "sigma": np.nan, "t_true": np.nan, "left_out": 0}
 _OF_INTERVALS = {"lower": np.nan, "upper": np.nan, "critical": np.nan, STATUS: np.uint8(0)}
+
+
+class Results(xr.Dataset):  # type: ignore[no-untyped-call]
+    """A Dataset that `to_netcdf` can save: attributes that netCDF cannot hold become JSON."""
+
+    __slots__ = ()
+
+    def to_netcdf(self, *arguments: Any, **options: Any) -> Any:
+        nested = {k: json.dumps(v) for k, v in self.attrs.items() if isinstance(v, dict | list)}
+        return xr.Dataset.to_netcdf(self.assign_attrs(nested), *arguments, **options)
+
+
+def opened(folder: str | PathLike[str]) -> tuple[Plan, Folders, Results]:
+    """A finished campaign's plan, folders and summary."""
+    folders = Folders.found_at(Path(folder))
+    summary = read_summary(folders)
+    plan = Plan.model_validate_json(summary.attrs.pop("plan"))
+    return plan, folders, Results(summary.data_vars, summary.coords, summary.attrs)
 
 
 def open_results(
@@ -49,9 +70,7 @@ def open_results(
         >>> summary["coverage"].sel({"method": "quoted"}).dims
         ('point', 'shift', 'cl')
     """
-    folders = Folders.found_at(Path(folder))
-    summary = read_summary(folders)
-    plan = Plan.model_validate_json(summary.attrs.pop("plan"))
+    plan, folders, summary = opened(folder)
     if point is None:
         if shift is not None:
             raise InputError("Give a point with the shift, or use .sel(shift=...) on the summary.")
@@ -67,43 +86,47 @@ def _toys(plan: Plan, folders: Folders, point: Point, shift: float) -> xr.Datase
     if not counts and shift != 0:
         shifts = [f"{at:g}" for at in dict.fromkeys([0.0, *(at for _, at, _ in point.cells())])]
         raise InputError(f"This point has no shift {shift:g}. Its shifts: {listing(shifts, 30)}.")
-    setting = Setting.of(plan, folders, point, shift)
+    settings = settings_of(plan, folders, point, shift)
     toys = range(point.toys if shift == 0 else max(counts.values()))
-    variables = _of_methods(setting, counts, plan.cl, len(toys))
+    variables = _of_methods(plan, settings, counts, len(settings) * len(toys))
     if shift == 0:
-        diagnostics = setting.store(Recipe("diagnostics")).read(toys)
+        diagnostics = pooled(settings, Recipe("diagnostics"), len(toys))
         variables |= {name: ("toy", rows) for name, rows in diagnostics.items() if name != STATUS}
     coordinates = {
-        "toy": np.arange(len(toys)),
+        "toy": np.arange(len(settings) * len(toys)),
         "method": np.array(list(counts), dtype=object),
         "cl": list(plan.cl),
         "shift": shift,
     }
-    found = xr.Dataset(variables, coordinates | point.labels)
-    return found if point.generator else found.merge(_draws(setting, toys, counts))
+    found = Results(variables, coordinates | point.labels)
+    if not point.generator:
+        found.update(_draws(settings, toys, counts))
+    return found
 
 
-def _draws(setting: Setting, toys: range, counts: dict[str, int]) -> xr.Dataset:
-    model, data = load_truth(setting), setting.store(Recipe("data"))
+def _draws(settings: list[Setting], toys: range, counts: dict[str, int]) -> xr.Dataset:
+    setting = settings[0]
+    model = load_truth(setting)
 
-    def templates(rows: range) -> Floats:
+    def templates(setting: Setting, rows: range) -> Floats:
         return model.unstacked(load_mc(setting, model, rows)[0])
 
-    def variances(rows: range) -> Floats:
+    def variances(setting: Setting, rows: range) -> Floats:
         drawn, own = load_mc(setting, model, rows)
         return model.unstacked(model.noise.following(drawn).variances if own is None else own)
 
-    sheet, block = (len(model.parts), model.n_bins), setting.store(Recipe("templates")).block
+    def data(setting: Setting, rows: range) -> Floats:
+        return setting.store(Recipe("data")).read(rows, "data")["data"]
+
+    sheet = len(model.parts), model.n_bins
+    parts = list(blocks(toys, setting.store(Recipe("templates")).block))
     variables: dict[str, Any] = {
         "true_value": _true_value(setting, model, counts),
         "true_templates": (("template", "bin"), model.unstacked(model.templates)),
         "true_variances": (("template", "bin"), model.unstacked(model.variances)),
-        "templates": (("toy", "template", "bin"), _lazy(templates, toys, block, sheet)),
-        "variances": (("toy", "template", "bin"), _lazy(variances, toys, block, sheet)),
-        "data": (
-            ("toy", "bin"),
-            _lazy(lambda rows: data.read(rows, "data")["data"], toys, data.block, sheet[1:]),
-        ),
+        "templates": (("toy", "template", "bin"), _lazy(templates, settings, parts, sheet)),
+        "variances": (("toy", "template", "bin"), _lazy(variances, settings, parts, sheet)),
+        "data": (("toy", "bin"), _lazy(data, settings, parts, sheet[1:])),
     }
     coordinates = {
         "template": np.array([part.name for part in model.parts], dtype=object),
@@ -126,31 +149,44 @@ def _true_value(setting: Setting, model: Model, counts: dict[str, int]) -> float
 
 
 def _of_methods(
-    setting: Setting, counts: dict[str, int], levels: tuple[float, ...], length: int
+    plan: Plan, settings: list[Setting], counts: dict[str, int], length: int
 ) -> dict[str, Any]:
     """A method with fewer toys than the others has status 0 for the rest."""
     fits = {name: np.full((len(counts), length), blank) for name, blank in _OF_FITS.items()}
-    shape = len(counts), len(levels), length
+    shape = len(counts), len(plan.cl), length
     intervals = {name: np.full(shape, blank) for name, blank in _OF_INTERVALS.items()}
-    for row, (name, toys) in enumerate(counts.items()):
-        method = METHODS[name]
-        _fill(fits, (row,), setting.store(Recipe("fits", method.spec)), toys)
-        for column, cl in enumerate(levels):
-            _fill(intervals, (row, column), setting.store(Recipe.of_intervals(method, cl)), toys)
+    for row, (method, toys) in enumerate(counts.items()):
+        outcomes = Outcomes(settings, plan.method(method), toys)
+        for name, rows in outcomes.fits(plan.cl[0], *fits).items():
+            if name in fits:
+                fits[name][row, : len(rows)] = rows
+        for level, cl in enumerate(plan.cl):
+            for name, rows in outcomes.intervals(cl).items():
+                if name not in (*fits, *intervals):  # a column of this method's own
+                    intervals[name] = np.full(shape, np.nan)
+                if name in intervals:
+                    intervals[name][row, level, : len(rows)] = rows
     return {name: (("method", "toy"), values) for name, values in fits.items()} | {
         name: (("method", "cl", "toy"), values) for name, values in intervals.items()
     }
 
 
-def _fill(variables: Columns, place: tuple[int, ...], store: Store, toys: int) -> None:
-    for name, rows in store.read(range(toys), *variables).items():
-        variables[name][place][:toys] = rows
-
-
-def _lazy(read: Callable[[range], Floats], toys: range, block: int, shape: tuple[int, ...]) -> Any:
+def _lazy(
+    read: Callable[[Setting, range], Floats],
+    settings: list[Setting],
+    parts: Iterable[range],
+    shape: tuple[int, ...],
+) -> Any:
     """A large variable, each block of which is read and checked when it is used."""
-    parts = [
-        dask.array.from_delayed(delayed(read)(rows), (len(rows), *shape), float)
-        for rows in blocks(toys, block)
-    ]
-    return dask.array.concatenate(parts)
+
+    def of_all_seeds(rows: range) -> NDArray[Any]:
+        return in_turns([read(setting, rows) for setting in settings])
+
+    return dask.array.concatenate(
+        [
+            dask.array.from_delayed(
+                delayed(of_all_seeds)(rows), (len(settings) * len(rows), *shape), float
+            )
+            for rows in parts
+        ]
+    )

@@ -36,8 +36,10 @@ def print_results(plan: Plan, folders: Folders) -> None:
                 console.print(remark)
     if len(plan.points) > MOST_POINTS:
         console.print(f"\nThe other {len(plan.points) - MOST_POINTS} points are in the files.")
+    if folders.tracebacks.exists():
+        console.print("\n" + folders.tracebacks.read_text(encoding="utf-8"), end="")
     console.print(f"\nThe results are in {folders.campaign.absolute()}:")
-    internal = folders.plans, folders.logs
+    internal = folders.plans, folders.points, folders.logs
     names = sorted(path.name for path in folders.campaign.glob("[!.]*") if path not in internal)
     console.print("  " + "  ".join(names))
 

@@ -1,5 +1,6 @@
 """A campaign's tables as one labelled dataset, and its store, coverage.zarr."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -81,7 +82,9 @@ def read_summary(folders: Folders) -> xr.Dataset:
         found = group.attrs["format_version"]
         if found in READABLE_FORMATS:
             _require_all_chunks(group)
-            summary: xr.Dataset = xr.open_zarr(path, consolidated=False, chunks=None).load()
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", ".*snakemake_timestamp")
+                summary: xr.Dataset = xr.open_zarr(path, consolidated=False, chunks=None).load()
             names = summary.attrs.pop("variables")
             return summary[[name for name in names if name in summary.data_vars]]
     except (FileNotFoundError, KeyError, ValueError) as error:

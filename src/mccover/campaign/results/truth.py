@@ -1,5 +1,8 @@
 """The true model of a point, stored once. Jobs read it there, and never a user's file."""
 
+from collections.abc import Mapping
+from pathlib import Path
+
 import numpy as np
 
 from mccover.arrays import Floats
@@ -24,14 +27,23 @@ _DIMENSIONS = {
 }
 
 
-def save_truth(setting: Setting, model: Model) -> None:
-    """Store the model, unless it is there and intact. A generator has none."""
+def save_truths(setting: Setting, models: Mapping[str, Model]) -> None:
+    """Store a point's true models, unless they are there and intact."""
+    for own in _modelled(setting):
+        store = own.store(TRUTH)
+        if not store.count_finished(1):
+            _write_truth(own, models[own.point])
+        store.merge(1)
+
+
+def truth_stores(setting: Setting) -> list[Path]:
+    return [own.store(TRUTH).path for own in _modelled(setting)]
+
+
+def _modelled(setting: Setting) -> list[Setting]:
     if setting.generator:
-        return
-    store = setting.store(TRUTH)
-    if not store.count_finished(1):
-        _write_truth(setting, model)
-    store.merge(1)
+        return []
+    return [setting, setting.of_data_model] if setting.has_data_model else [setting]
 
 
 def _write_truth(setting: Setting, model: Model) -> None:

@@ -15,6 +15,16 @@ def workflow_root() -> Path:
     return package / "bundled" if (package / "bundled").is_dir() else package.parents[1]
 
 
+def snakefile() -> str:
+    """The path of mccover's Snakefile, for a `module` or an `include` in a Snakefile of your own.
+
+    Example:
+        >>> Path(snakefile()).name
+        'Snakefile'
+    """
+    return str(workflow_root() / "Snakefile")
+
+
 @dataclass(frozen=True)
 class Folders:
     """The paths around `campaign`, which is results/<name>."""
@@ -48,8 +58,21 @@ class Folders:
 
     @property
     def plans(self) -> Path:
-        """Holds a folder named after the plan's hash, with the plan and its jobs' manifests."""
+        """Holds a folder named after the plan's hash, and the last jobs' manifests."""
         return self.campaign / "plan"
+
+    def plan_file(self, digest: str) -> Path:
+        return self.plans / digest / "plan.json"
+
+    @property
+    def points(self) -> Path:
+        """Holds a folder for each point or group of points, with a manifest for each stage."""
+        return self.campaign / "points"
+
+    @property
+    def drawn(self) -> Path:
+        """Keeps the figures, which Snakemake deletes before it draws a report again."""
+        return self.campaign / ".drawn"
 
     @property
     def logs(self) -> Path:
@@ -62,6 +85,10 @@ class Folders:
     @property
     def diagnostics(self) -> Path:
         return self.campaign / "diagnostics.csv"
+
+    @property
+    def tracebacks(self) -> Path:
+        return self.logs / "tracebacks.txt"
 
     @property
     def summary(self) -> Path:

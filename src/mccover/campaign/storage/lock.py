@@ -1,5 +1,6 @@
 """One run at a time on a results folder. Nothing needs unlocking, however a process ends."""
 
+import errno
 import fcntl
 import os
 import socket
@@ -15,18 +16,28 @@ from mccover.errors import InputError
 
 SECONDS_BETWEEN_BEATS = 3.0
 SECONDS_UNTIL_DEAD = 30.0
+_NO_LOCKS = (
+    errno.ENOSYS,
+    errno.ENOLCK,
+    errno.EOPNOTSUPP,
+    errno.ENOTSUP,
+    errno.EINVAL,
+    524,
+)  # Linux's ENOTSUPP
 
 
 @contextmanager
 def claimed(runs: Path) -> Iterator[None]:
     """Be the only Snakemake that works here. `runs` is a folder within the results.
 
-    Some file systems keep each node's locks to that node, so a run also shows that it is alive.
+    Some file systems keep each node's locks to that node, and some have none, so a run also shows
+    that it is alive.
     """
     runs.mkdir(parents=True, exist_ok=True)
     with (runs / "lock").open("a+") as file:
-        _lock(file, fcntl.LOCK_EX | fcntl.LOCK_NB, runs.parent)
-        with heartbeat(runs, socket.gethostname()) as own:
+        has_lock = _lock(file, fcntl.LOCK_EX | fcntl.LOCK_NB, runs.parent)
+        name = socket.gethostname() + ("" if has_lock else f", process {os.getpid()}")
+        with heartbeat(runs, name) as own:
             for other in runs.glob("*.alive"):
                 if other != own and _is_beating(other, now=_last_beat(own) or time.time()):
                     raise InputError(
@@ -92,7 +103,8 @@ def _last_beat(path: Path) -> float | None:
         return None
 
 
-def _lock(file: IO[str], operation: int, results: Path) -> None:
+def _lock(file: IO[str], operation: int, results: Path) -> bool:
+    """False where the file system has no locks. The stores need none to stay right."""
     try:
         fcntl.flock(file, operation)
     except BlockingIOError:
@@ -101,7 +113,7 @@ def _lock(file: IO[str], operation: int, results: Path) -> None:
             "Wait for it to end, or run in another folder."
         ) from None
     except OSError as error:
-        raise InputError(
-            f"{results.absolute()}: cannot be locked: {error.strerror}. "
-            "Run on a file system that supports flock."
-        ) from None
+        if error.errno in _NO_LOCKS:
+            return False
+        raise InputError(f"{results.absolute()}: cannot be locked: {error.strerror}.") from None
+    return True

@@ -8,22 +8,38 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+import google_crc32c
+
 from mccover.campaign.storage.atomic import write_file
+from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.retry import is_absence, retried
 
-
-def write_manifest(path: Path, stores: Iterable[Path], root: Path, scratch: Path) -> None:
-    """Record the stores as they are now, by their paths within `root`."""
-    record = {str(store.relative_to(root)): _fingerprint(str(store)) for store in stores}
-    write_file(path, json.dumps(record, indent=0).encode(), scratch)
+_PIECE_BYTES = 2**18
 
 
-def is_current(path: Path, root: Path) -> bool:
-    """Whether each file of the manifest's stores has kept its size and modification time."""
+def write_manifest(path: Path, needs: str, stores: Iterable[Path], folders: Folders) -> None:
+    """Record what the job was asked for, and its stores as they are now."""
+    found = {
+        str(store.relative_to(folders.results)): [
+            _fingerprint(str(store), read) for read in (False, True)
+        ]
+        for store in stores
+    }
+    write_file(path, json.dumps({"needs": needs, "stores": found}).encode(), folders.scratch)
+
+
+def is_current(path: Path, needs: str | None, root: Path, *, verify: bool = True) -> bool:
+    """Whether the job was asked for the same, and its stores have kept every bit.
+
+    Without `verify`, only the sizes and the modification times of their files are compared.
+    """
     try:
         record = json.loads(path.read_bytes())
-        return all(_fingerprint(f"{root}/{store}") == digest for store, digest in record.items())
-    except ValueError:
+        return needs in (None, record["needs"]) and all(
+            _fingerprint(f"{root}/{store}", verify) == digests[verify]
+            for store, digests in record["stores"].items()
+        )
+    except (ValueError, KeyError):
         return False
     except OSError as error:
         if is_absence(error):
@@ -36,7 +52,9 @@ def await_stores(manifests: Iterable[Path], root: Path, seconds: float) -> None:
     awaited = list(manifests)
 
     def look() -> None:
-        awaited[:] = [manifest for manifest in awaited if not is_current(manifest, root)]
+        awaited[:] = [
+            manifest for manifest in awaited if not is_current(manifest, None, root, verify=False)
+        ]
         if awaited:
             raise FileNotFoundError(errno.ENOENT, "not yet as recorded")
 
@@ -44,22 +62,31 @@ def await_stores(manifests: Iterable[Path], root: Path, seconds: float) -> None:
         retried(look, seconds)
 
 
-def _fingerprint(folder: str) -> str:
-    return hashlib.sha256(repr(sorted(_files(folder))).encode()).hexdigest()[:16]
+def _fingerprint(folder: str, read: bool) -> str:
+    return hashlib.sha256(repr(sorted(_files(folder, read))).encode()).hexdigest()[:16]
 
 
-def _files(folder: str, prefix: str = "") -> Iterator[tuple[str, int, int]]:
+def _checksum(path: str) -> int:
+    checksum = 0
+    with open(path, "rb", buffering=0) as file:  # noqa: PTH123  For speed.
+        while piece := file.read(_PIECE_BYTES):
+            checksum = google_crc32c.extend(checksum, piece)
+    return checksum
+
+
+def _files(folder: str, read: bool, prefix: str = "") -> Iterator[tuple[str, int, int]]:
     with os.scandir(folder) as entries:
         for entry in entries:
             if entry.name.startswith("."):  # a draft, or Snakemake's time stamp
                 continue
             if entry.is_dir():
-                yield from _files(entry.path, f"{prefix}{entry.name}/")
+                yield from _files(entry.path, read, f"{prefix}{entry.name}/")
                 continue
             try:
                 found = entry.stat()
+                mark = _checksum(entry.path) if read else found.st_mtime_ns
             except OSError as error:
                 if not is_absence(error):  # Another run may have merged it away.
                     raise
             else:
-                yield prefix + entry.name, found.st_size, found.st_mtime_ns
+                yield prefix + entry.name, found.st_size, mark

@@ -61,6 +61,10 @@ class Store:
         return self._header.attributes
 
     @property
+    def variables(self) -> list[str]:
+        return list(self._header.arrays)
+
+    @property
     def block(self) -> int:
         return self._header.block
 

@@ -1,27 +1,20 @@
 """What a campaign's report holds, apart from its form."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
-from mccover.inference.method_words import in_words, marked
 from mccover.report.campaign import tables
 from mccover.report.campaign.answer import answer
 from mccover.report.campaign.coverage_plots import overview_plot, point_coverage_plot
 from mccover.report.campaign.findings import Findings
-from mccover.report.campaign.scan_plots import scan_plots
+from mccover.report.campaign.gallery import Gallery, Image, shown
+from mccover.report.campaign.scan_plots import scan_images
 from mccover.report.campaign.tables import Table
-from mccover.report.campaign.toy_plots import fits_plot, templates_plot, two_bin_plot
-from mccover.report.style import Plot
+from mccover.report.campaign.toy_plots import fits_plot, fitted_cell, templates_plot, two_bin_plot
+from mccover.report.campaign.wording import in_words, marked
 
 MOST_DRAWN_POINTS = 12
-
-
-class Image(NamedTuple):
-    """A saved plot."""
-
-    name: str
-    caption: str
-    png: bytes
 
 
 class PointSection(NamedTuple):
@@ -52,8 +45,8 @@ class Contents(NamedTuple):
         yield "Diagnostics", [tables.DIAGNOSTICS_KEY], [self.diagnostics]
 
 
-def gather(findings: Findings, save: Callable[[Plot], Image]) -> Contents:
-    """Each plot goes to `save` as soon as it is drawn, so that only one is in memory."""
+def gather(findings: Findings, gallery: Gallery) -> Contents:
+    """Each plot is saved as soon as it is drawn, so that only one is in memory."""
     points = findings.plan.points
     coverage = tables.coverage_tables(findings)
     drawn = sorted(range(len(points)), key=lambda index: index not in coverage)[:MOST_DRAWN_POINTS]
@@ -61,7 +54,7 @@ def gather(findings: Findings, save: Callable[[Plot], Image]) -> Contents:
         PointSection(
             f"Point {index}: {point.title}",
             point.notes,
-            list(map(save, _point_plots(findings, index))) if index in drawn else [],
+            list(_point_images(findings, index, gallery)) if index in drawn else [],
             coverage.get(index, []),
         )
         for index, point in enumerate(points)
@@ -72,18 +65,24 @@ def gather(findings: Findings, save: Callable[[Plot], Image]) -> Contents:
         answer=list(answer(findings.cells, findings.plan.cl[0])),
         methods={marked(name): in_words(name) for name in findings.cells["method"].unique()},
         grids=list(tables.summary_grids(findings)),
-        overview=[save(overview_plot(findings))] if len(coverage) > 1 else [],
-        scans=list(map(save, scan_plots(findings))),
+        overview=[gallery.image(partial(overview_plot, findings), shown(findings.cells))]
+        if len(coverage) > 1
+        else [],
+        scans=list(scan_images(findings, gallery)),
         points=sections,
         points_keys=[tables.COVERAGE_KEY, *([tables.PAPER_KEY, agreement] if agreement else [])],
         diagnostics=tables.diagnostics_table(findings),
-        two_bin=save(two_bin_plot()),
+        two_bin=gallery.image(partial(two_bin_plot)),
     )
 
 
-def _point_plots(findings: Findings, index: int) -> Iterator[Plot]:
-    if index in findings.labels.index:
-        yield point_coverage_plot(findings, index)
-        yield fits_plot(findings, index)
-    if not findings.plan.points[index].generator:
-        yield templates_plot(findings, index)
+def _point_images(findings: Findings, index: int, gallery: Gallery) -> Iterator[Image]:
+    plan, point = findings.plan, findings.plan.points[index]
+    toys = index, point.title, point.key, plan.seed, plan.algorithm_versions
+    cells = findings.cells[findings.cells["point"] == index]
+    if not cells.empty:
+        yield gallery.image(partial(point_coverage_plot, findings, index), toys, shown(cells))
+    if fitted := fitted_cell(point):
+        yield gallery.image(partial(fits_plot, findings, index), toys, fitted)
+    if not point.generator:
+        yield gallery.image(partial(templates_plot, findings, index), toys)

@@ -8,10 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mccover.inference.method_words import marked, truth_note
 from mccover.report.campaign.findings import Findings
 from mccover.report.campaign.grading import band
-from mccover.report.campaign.wording import shift_text
+from mccover.report.campaign.wording import marked, shift_text, truth_note
 from mccover.report.style import COLOURS, GREY, Plot, looks, titled_figure
 from mccover.wording import level_text
 

@@ -16,8 +16,8 @@ class Grade(StrEnum):
     """From the worst to the best."""
 
     LOW = "low"
+    UNDECIDED = "undecided"  # It may yet prove low.
     HIGH = "high"
-    UNDECIDED = "undecided"
     COVERS = "covers"
 
 
@@ -38,6 +38,16 @@ def grades(coverage: Floats, toys: Floats, cl: Floats) -> list[Grade]:
     cases = [most < floor, least > ceiling, (floor <= least) & (most <= ceiling)]
     names = np.select(cases, [Grade.LOW, Grade.HIGH, Grade.COVERS], Grade.UNDECIDED)
     return list(map(Grade, names))
+
+
+def toys_to_decide(coverage: Floats, toys: Floats, cl: float) -> Floats:
+    """How many in all would give each coverage a grade, to 10%; inf if a billion would not."""
+    needed, tried = np.full(len(toys), np.inf), toys
+    while np.isinf(needed).any() and tried.min() < 1e9:
+        tried = np.ceil(1.1 * tried)
+        found = grades(coverage, tried, np.full(len(toys), cl))
+        needed = np.where([one != Grade.UNDECIDED for one in found], np.fmin(needed, tried), needed)
+    return needed
 
 
 def worst(found: Iterable[Grade]) -> Grade:

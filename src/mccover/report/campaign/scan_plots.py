@@ -1,21 +1,21 @@
 """Coverage and width along each parameter that a campaign varies."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
-from mccover.campaign.planning.plan import Label, describe, value_text
-from mccover.inference.method_words import marked, truth_note
+from mccover.campaign.planning.plan import Label, describe, distinct, value_text
 from mccover.inference.methods import METHODS
 from mccover.report.campaign.coverage_plots import BAND_NOTE, mark_level
 from mccover.report.campaign.findings import Findings
-from mccover.report.campaign.wording import shift_text
+from mccover.report.campaign.gallery import Gallery, Image, shown
+from mccover.report.campaign.wording import marked, shift_text, truth_note
 from mccover.report.style import COLOURS, Plot, legend_beside, looks, titled_figure, wrapped
 from mccover.wording import level_text
 
@@ -31,7 +31,7 @@ class GridScan(NamedTuple):
     fixed: dict[str, Label]
 
 
-def scan_plots(findings: Findings) -> Iterator[Plot]:
+def scan_images(findings: Findings, gallery: Gallery) -> Iterator[Image]:
     cl = findings.plan.cl[0]
     cells = findings.cells[findings.cells["cl"] == cl]
     for parameter in findings.labels.columns.drop(["file", "generator"], errors="ignore"):
@@ -46,22 +46,24 @@ def scan_plots(findings: Findings) -> Iterator[Plot]:
                     f" This is scan {number} of {len(scans)} along {parameter}. The first "
                     f"{MOST_SCANS} are drawn, and the tables hold all."
                 )
-            shown = cells[cells["point"].isin(scan.values)]
-            yield Plot(f"scan_{parameter}_{number}", caption, _scan_figure(scan, shown, cl))
+            own = cells[cells["point"].isin(scan.values)]
+            name = f"scan_{parameter}_{number}"
+            draw = partial(_scan_plot, name, scan, own, cl)
+            yield gallery.image(draw, name, scan, shown(own))._replace(caption=caption)
 
 
 def _scans(findings: Findings, parameter: str) -> list[GridScan]:
     scans: dict[tuple[Any, ...], GridScan] = {}
     for index in findings.labels.index:
-        fixed = dict(findings.plan.points[index].labels)
+        fixed = distinct(findings.plan.points[index].labels)
         if (value := fixed.pop(parameter, None)) is not None:
-            scans.setdefault(tuple(fixed.items()), GridScan(parameter, {}, fixed)).values[index] = (
-                value
-            )
+            scans.setdefault(tuple(sorted(fixed.items())), GridScan(parameter, {}, fixed)).values[
+                index
+            ] = value
     return [scan for scan in scans.values() if len(scan.values) > 1]
 
 
-def _scan_figure(scan: GridScan, cells: pd.DataFrame, cl: float) -> Figure:
+def _scan_plot(name: str, scan: GridScan, cells: pd.DataFrame, cl: float) -> Plot:
     families = list(_families(cells["method"].unique()))
     title = f"Along {scan.parameter}, at {level_text(cl)}: {describe(scan.fixed)}"
     title += truth_note(cells["method"].unique())
@@ -76,7 +78,7 @@ def _scan_figure(scan: GridScan, cells: pd.DataFrame, cl: float) -> Figure:
             look |= {"markersize": 4 + 1.5 * rank, "fillstyle": "none"}  # Equal values nest.
             own = cells[cells["method"] == method]
             lowest = own.loc[own.groupby("x")["coverage"].idxmin()]
-            left.errorbar(*(lowest[name] for name in ("x", "coverage", "coverage_error")), **look)
+            left.errorbar(*(lowest[key] for key in ("x", "coverage", "coverage_error")), **look)
             widths = own[own["shift"] == central]
             [line] = right.plot(widths["x"], widths["sigma_median"], **look)
             entries.append((line, marked(method)))
@@ -84,14 +86,15 @@ def _scan_figure(scan: GridScan, cells: pd.DataFrame, cl: float) -> Figure:
         right.set_ylabel(f"median σ at shift {shift_text(central)}")
         _scale_widths(right, cells[cells["method"].isin(methods)]["sigma_median"])
         legend_beside(right, entries)
-    return figure
+    return Plot(name, "", figure)
 
 
 def _families(methods: Any) -> Iterator[list[str]]:
     """Like methods together, and no more in a panel than there are colours."""
 
     def family(name: str) -> tuple[bool, bool]:
-        method = METHODS[name]
+        if (method := METHODS.get(name)) is None:
+            return True, True
         return method.kind not in ("hessian", "plr"), method.ensemble is None
 
     if len(methods) <= len(COLOURS):

@@ -7,15 +7,16 @@ import pandas as pd
 
 from mccover.assessment.diagnostics.verdict import NOISE_LIMIT
 from mccover.campaign.planning.plan import describe
-from mccover.inference.method_words import marked, truth_note
 from mccover.report.campaign.findings import Findings
 from mccover.report.campaign.grading import CERTAINTY, TOLERANCE, Grade, band, worst
 from mccover.report.campaign.published import MOST_PULL, WIDTH_CUT
 from mccover.report.campaign.wording import (
     decimals,
+    marked,
     shift_text,
     short_name,
     significant,
+    truth_note,
     usual_labels,
 )
 from mccover.wording import level_text
@@ -31,10 +32,11 @@ GRID_KEY = (
 COVERAGE_KEY = (
     "A coverage is the share of all toys whose interval holds the true value; a failed toy does "
     "not cover. Those that are shown to be right are in bold. σ is the half-width: its median is "
-    "over all intervals, and its mean over the bounded ones. The bias is in the POI's units."
+    "over all intervals, and its mean over the bounded ones. The bias is in the POI's units. "
+    "A toy's pull is its estimate less the true value, over its error on that side."
 )
 PAPER_KEY = (
-    "The paper is that of Alexe, Bendavid, Bianchini and Bruschini. A pull is the difference in "
+    "The paper is that of Alexe, Bendavid, Bianchini and Bruschini. Its pull is the difference in "
     "coverage over the combined standard error. The paper's mean and median σ leave out "
     f"half-widths above {WIDTH_CUT}, as do those in the column 'cut σ'. A star marks a pull beyond "
     f"{MOST_PULL} (plr may be 0.01 further off), or a width that is off by over 8% + 0.001."
@@ -107,6 +109,7 @@ def coverage_tables(findings: Findings) -> dict[int, list[Table]]:
     published = {row.Index: row for row in findings.comparison.itertuples()}
     for (index, cl), cells in findings.cells.groupby(["point", "cl"], sort=False):
         header = ["method", "shift", "coverage", "mean σ", "median σ", "bias"]
+        header += ["pull mean", "pull width"]
         header += ["toys", "failed", "unbounded"]
         header += ["left out a bin"] * (leaves_out := bool(cells["left_out"].any()))
         compared = any(place in published for place in cells.index)
@@ -130,6 +133,7 @@ def _measured(cell: Any) -> list[Cell]:
         Cell(coverage, Grade.COVERS if cell.grade == Grade.COVERS else ""),
         *(Cell(significant(value)) for value in (cell.sigma_mean, cell.sigma_median)),
         Cell(decimals(cell.bias) if 0.01 < cell.sigma_median < 100 else significant(cell.bias)),
+        *(Cell(decimals(value, 2)) for value in (cell.pull_mean, cell.pull_width)),
         *(Cell(str(count)) for count in (cell.toys, cell.failed, cell.unbounded)),
     ]
 

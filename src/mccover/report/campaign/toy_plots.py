@@ -8,6 +8,7 @@ from scipy import special
 from mccover.arrays import Floats
 from mccover.assessment.diagnostics.two_bin import two_bin_bias
 from mccover.campaign.planning.datasets import Recipe, Setting
+from mccover.campaign.planning.plan import Point
 from mccover.campaign.results.templates import load_mc
 from mccover.campaign.results.truth import load_true_values, load_truth
 from mccover.inference.methods import METHODS
@@ -34,13 +35,20 @@ def templates_plot(findings: Findings, index: int) -> Plot:
     return Plot(f"point{index}_templates", caption, figure)
 
 
-def fits_plot(findings: Findings, index: int) -> Plot:
-    """Of the first full Barlow-Beeston method, where there is one, at the shift nearest to 0."""
-    point = findings.plan.points[index]
-    name, shift, toys = min(
-        point.cells(),
+def fitted_cell(point: Point) -> tuple[str, float, int] | None:
+    """The first full Barlow-Beeston method, where there is one, at the shift nearest to 0."""
+    return min(
+        (cell for cell in point.cells() if cell[0] in METHODS),
         key=lambda cell: (not METHODS[cell[0]].spec.likelihood.is_full_bb, abs(cell[1])),
+        default=None,
     )
+
+
+def fits_plot(findings: Findings, index: int) -> Plot:
+    point = findings.plan.points[index]
+    cell = fitted_cell(point)
+    assert cell
+    name, shift, toys = cell
     spec = METHODS[name].spec
     setting = Setting.of(findings.plan, findings.folders, point, shift)
     poi = point.parameter_names[0] if point.generator else load_truth(setting).poi

@@ -2,9 +2,23 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from mccover.campaign.planning.plan import Label, Point, describe, label_names
+from mccover.campaign.planning.plan import Label, Point, describe, distinct, label_names
+from mccover.inference import method_words
+from mccover.inference.methods import METHODS
+
+
+def in_words(method: str) -> str:
+    return method_words.in_words(method) if method in METHODS else "A function of your own."
+
+
+def marked(method: str) -> str:
+    return method_words.marked(method) if method in METHODS else method
+
+
+def truth_note(methods: Iterable[str]) -> str:
+    return method_words.truth_note(name for name in methods if name in METHODS)
 
 
 def shift_text(shift: float) -> str:
@@ -38,5 +52,7 @@ def usual_labels(points: Sequence[Point]) -> dict[str, Label]:
 
 def short_name(index: int, point: Point, usual: Mapping[str, Label]) -> str:
     """A point's number, and what sets it apart."""
-    own = {name: value for name, value in point.labels.items() if usual.get(name) != value}
+    own = {
+        name: value for name, value in distinct(point.labels).items() if usual.get(name) != value
+    }
     return f"Point {index}: {describe(own)}" if own else f"Point {index}"
