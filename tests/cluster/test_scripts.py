@@ -12,10 +12,13 @@ from pathlib import Path
 import pytest
 from campaigns import REPOSITORY, Study
 
+from mccover.campaign.planning.config import load_config
+from mccover.cluster import afs
 from mccover.cluster.jobs import JOB_OF_KIND
-from mccover.cluster.rendezvous import ClusterFolder
+from mccover.cluster.rendezvous import ClusterError, ClusterFolder
 from mccover.cluster.scripts import job_options, launcher_script
 from mccover.cluster.settings import ClusterSettings
+from mccover.cluster.supervised import shared_cluster
 
 ADDRESS = "tls://127.0.0.1:8786"
 REQUEST = {"account": "physics", "walltime": "2h", "memory": "3GB", "cores": 4}
@@ -77,13 +80,13 @@ def without_a_pool(monkeypatch):
 
 
 def test_htcondors_own_parser_finds_the_job_in_the_submit_file(folder, without_a_pool):
-    lines = submit_script(folder, kind="htcondor", directives=['+JobFlavour = "longlunch"'])
+    lines = submit_script(folder, kind="htcondor", directives=['+Project = "fits"'])
     wanted = {
         "RequestCpus": 4,
         "RequestMemory": 3072,
         "AcctGroup": "physics",
         "MaxRuntime": 7200,
-        "JobFlavour": "longlunch",
+        "Project": "fits",
         "Cmd": "/bin/sh",
         "Err": "logs/worker-7.0.err",
     }
@@ -109,8 +112,33 @@ def test_the_htcondor_profile_plans_a_run_with_its_plugin(tmp_path, without_a_po
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
     flags = "--profile=htcondor", "--dry-run", "--quiet=host", "--software-deployment-method=conda"
     output = Study(tmp_path).run(*flags, cores=8)
-    assert "htcondor_request_mem_mb=4000" in output
+    for line in re.findall(r"resources:.*runtime.*", output) or [""]:
+        asked = {key: int(value) for key, value in re.findall(r"(\w+)=(\d+)\b", line)}
+        assert asked["htcondor_request_mem_mb"] == asked["mem_mb"]
+        assert asked["classad_MaxRuntime"] == 60 * asked["runtime"]
     assert re.search(r"(?m)^total +6$", output)
+
+
+def test_the_settings_for_cern_keep_to_its_rules(folder):
+    cluster = load_config([REPOSITORY / "config" / "examples" / "cern.yaml"]).config.cluster
+    keys = {key: getattr(cluster, key) for key in ("kind", "worker_ports", "submit_folder")}
+    script = "\n".join(submit_script(folder, **keys))
+    assert cluster.ports == "8786-8786"
+    assert "--worker-port=10000:10100" in script
+    assert "Stream_" not in script
+    assert folder.job_logs(cluster.submit_folder) == Path.home() / "mccover-jobs" / "logs"
+    flavoured = submit_script(folder, **keys, directives=['MY.JobFlavour = "workday"'])
+    assert "MaxRuntime" in script
+    assert "MaxRuntime" not in "".join(flavoured)
+
+
+def test_no_key_is_written_on_afs_unless_its_folder_is_private(tmp_path, monkeypatch):
+    monkeypatch.setattr(afs, "AFS", tmp_path.resolve())
+    monkeypatch.setenv("PATH", str(tmp_path))  # which has no `fs`
+    settings = ClusterSettings(kind="pbs", host="127.0.0.1")
+    with pytest.raises(ClusterError, match="is on AFS"), shared_cluster(settings, tmp_path):
+        pass
+    assert not list(tmp_path.rglob("*.pem"))
 
 
 def test_a_job_waits_for_the_runs_files_to_show(folder, tmp_path):

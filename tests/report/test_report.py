@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import yaml
 from campaigns import MCCOVER, TABLE, Study
+from matplotlib.figure import Figure
 from pages import Page
 
 from mccover.inference.method_words import in_words
@@ -114,3 +115,20 @@ def test_a_campaign_with_nothing_to_draw(tmp_path, config, sentence):
     study.run_here()
     write_report(study.plan(), study.folders)
     assert sentence in page_of(study).text
+
+
+def test_a_new_point_redraws_no_figure_of_the_others(tmp_path, monkeypatch):
+    study = Study(tmp_path, toys=5, methods=[], models=[{"n_bins": [4]}])
+    study.run_here()
+    write_report(study.plan(), study.folders)
+    before = (study.folders.figures / "point0_templates.pdf").read_bytes()
+    saved, save = [], Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", lambda *a, **k: (saved.append(a[1].stem), save(*a, **k)))
+    for change, drawn in [({"models": [{"n_bins": [4, 6]}]}, {1}), ({"seed": 2}, {0, 1})]:
+        study.edit(**change)
+        study.run_here()
+        saved.clear()
+        write_report(study.plan(), study.folders)
+        assert set(saved) == {f"point{index}_templates" for index in drawn}
+        is_same = (study.folders.figures / "point0_templates.pdf").read_bytes() == before
+        assert is_same == (0 not in drawn)

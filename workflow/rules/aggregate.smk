@@ -14,7 +14,6 @@ rule aggregate:
     log:
         campaign.log("aggregate"),
     resources:
-        mem_mb=campaign.memory_mb,
-        runtime=campaign.minutes("aggregate"),
+        **campaign.resources("aggregate"),
     run:
         campaign.work("aggregate", wildcards, threads, resources)

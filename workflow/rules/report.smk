@@ -17,7 +17,6 @@ rule report:
     log:
         campaign.log("report"),
     resources:
-        mem_mb=campaign.memory_mb,
-        runtime=campaign.minutes("report"),
+        **campaign.resources("report"),
     run:
         campaign.work("report", wildcards, threads, resources)

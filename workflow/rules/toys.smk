@@ -41,8 +41,7 @@ for stage in TOY_STAGES:
             point="[^/]+",
         threads: campaign.threads
         resources:
-            mem_mb=campaign.memory_mb,
-            runtime=campaign.minutes(stage),
+            **campaign.resources(stage),
         message:
             TOY_STAGES[stage] + " Point: {wildcards.point}"
         run:

@@ -30,7 +30,7 @@ class BatchCluster(SpecCluster):
     scheduler: Scheduler
 
     def __init__(self, settings: ClusterSettings, folder: ClusterFolder) -> None:
-        self._folder = folder
+        self._logs = folder.job_logs(settings.submit_folder)
         self._max_jobs = settings.max_jobs
         self._job_class = JOB_OF_KIND[settings.kind]
         self._failed_rounds = 0
@@ -125,7 +125,7 @@ class BatchCluster(SpecCluster):
             self._failed_rounds += 1
         if failed:
             await self.scale_down(list(failed))
-            return list(failed.values())[-1].last_words(self._folder.logs)
+            return list(failed.values())[-1].last_words(self._logs)
         return f"The queue shows: {queued[0]}" if queued else ""
 
     def _new_worker_name(self, worker_number: int) -> str:

@@ -48,6 +48,10 @@ class ClusterFolder:
     def logs(self) -> Path:
         return self.path / "logs"
 
+    def job_logs(self, submit_folder: Path | None) -> Path:
+        """Jobs are submitted from the folder above it."""
+        return submit_folder / self.logs.name if submit_folder else self.logs
+
     @property
     def supervisor_log(self) -> Path:
         return self.logs / "supervisor.log"

@@ -1,5 +1,6 @@
 """What a batch job runs, and what it asks the batch system for."""
 
+import re
 import shlex
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ from mccover.cluster.settings import ClusterSettings
 from mccover.cluster.units import seconds
 
 JOB_NAME = "mccover"
+_OWN_LIMIT = re.compile(r"(\+|MY\.)(JobFlavour|MaxRuntime) *=", re.IGNORECASE)
 
 
 def launcher_script(settings: ClusterSettings, folder: ClusterFolder, workdir: Path) -> str:
@@ -41,7 +43,7 @@ def launcher_script(settings: ClusterSettings, folder: ClusterFolder, workdir: P
 
 
 def job_options(settings: ClusterSettings, folder: ClusterFolder) -> dict[str, Any]:
-    """The keywords of dask-jobqueue's job class, for jobs submitted from inside `folder`."""
+    """The keywords of dask-jobqueue's job class, for jobs submitted from above their logs."""
     # With exec, the batch system's signals reach the worker itself.
     launch = f"{_awaiting(folder)}; exec bash {shlex.quote(str(folder.launcher))}"
     options: dict[str, Any] = {
@@ -59,6 +61,7 @@ def job_options(settings: ClusterSettings, folder: ClusterFolder) -> dict[str, A
         return options | {
             "python": launch.replace("$", "$(DOLLAR)"),  # Submit files expand $(...).
             "disk": "1GiB",
+            "job_directives_skip": ["Stream_Output", "Stream_Error"],  # CERN's pool rejects them.
             "job_extra_directives": _htcondor_directives(settings),
         }
     directives = list(settings.directives)
@@ -99,7 +102,9 @@ def _worker_arguments(settings: ClusterSettings) -> list[str]:
 
 
 def _htcondor_directives(settings: ClusterSettings) -> dict[str, str]:
-    directives = {"transfer_executable": "False", "+MaxRuntime": str(seconds(settings.walltime))}
+    directives = {"transfer_executable": "False"}
+    if not any(_OWN_LIMIT.match(directive) for directive in settings.directives):
+        directives["+MaxRuntime"] = str(seconds(settings.walltime))
     if settings.account:
         directives["accounting_group"] = settings.account
     for directive in settings.directives:

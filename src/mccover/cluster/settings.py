@@ -28,7 +28,7 @@ _TLS_KEYS = ("tls_ca_file", "tls_cert", "tls_key")
 KEYS_OF_KIND = {
     "local": (),
     "slurm": ("queue", *_BATCH_KEYS),
-    "htcondor": _BATCH_KEYS,
+    "htcondor": (*_BATCH_KEYS, "submit_folder"),
     "pbs": ("queue", *_BATCH_KEYS),
     "external": ("address", "scheduler_file", *_TLS_KEYS, "worker_timeout"),
 }
@@ -84,6 +84,7 @@ class ClusterSettings(BaseModel):
     max_jobs: int = Field(default=10, ge=1)
     directives: Annotated[tuple[Directive, ...], BeforeValidator(_as_list)] = ()
     prologue: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ()
+    submit_folder: Annotated[File, AfterValidator(Path.absolute)] | None = None
     interface: Word | None = None
     host: Word | None = None
     ports: Ports | None = None

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from mccover.cluster.afs import make_private
 from mccover.cluster.rendezvous import ClusterError, ClusterFolder, tail
 from mccover.cluster.settings import ClusterSettings
 
@@ -23,6 +24,7 @@ def shared_cluster(settings: ClusterSettings, run_folder: Path) -> Iterator[None
         return
     folder = ClusterFolder.of_run(run_folder)
     folder.logs.mkdir(parents=True, exist_ok=True)
+    make_private(folder.path)
     supervisor = _start_supervisor(folder)
     try:
         address = _handshake(supervisor, settings)

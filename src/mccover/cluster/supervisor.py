@@ -27,7 +27,9 @@ def main() -> None:
     _write_private(folder.certificate, keys.tls_ca_file)
     _write_private(folder.key, keys.tls_worker_key)
     _write_private(folder.launcher, launcher_script(settings, folder, Path.cwd()))
-    os.chdir(folder.path)
+    logs = folder.job_logs(settings.submit_folder)
+    logs.mkdir(parents=True, exist_ok=True)
+    os.chdir(logs.parent)
     # Each worker takes a few connections, and the usual limit is 1,024.
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))

@@ -1,5 +1,7 @@
 """Where locks are local to a node, all that one node sees of another's run is its heartbeat."""
 
+import errno
+
 import pytest
 
 from mccover.campaign.storage import lock
@@ -32,3 +34,14 @@ def test_a_run_on_this_node_is_refused_and_leaves_the_first_its_heartbeat(tmp_pa
         with pytest.raises(InputError, match="another run"), claimed(tmp_path):
             pass
         assert list(tmp_path.glob("*.alive"))
+
+
+def test_a_file_system_without_locks_lets_one_run_in_and_keeps_a_second_out(tmp_path, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(lock.fcntl, "flock", unsupported)
+    with claimed(tmp_path), lock.locked(tmp_path):
+        monkeypatch.setattr(lock.os, "getpid", lambda: 0)
+        with pytest.raises(InputError, match="is at work here"), claimed(tmp_path):
+            pass

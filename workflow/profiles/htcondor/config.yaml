@@ -6,7 +6,7 @@ jobs: 50  # in the queue at once
 cores: 8  # for each job, at most
 retries: 2  # A job that was killed resumes from its finished blocks.
 latency-wait: 90  # seconds for a file to show on a shared file system
+# The rules ask for their own memory, and for their time as +MaxRuntime.
 default-resources:
-  htcondor_request_mem_mb: 4000
   htcondor_request_disk_mb: 1000
   getenv: true

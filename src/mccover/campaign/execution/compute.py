@@ -58,8 +58,7 @@ def run_task(task: Task) -> None:
         if recipe.kind == "data":
             attributes[TRUE_PARAMETERS] = block.true_parameters.tolist()
         layout = Layout(dimensions, dataset.toys, block_size(dataset), attributes)
-        dataset.store.create(layout, columns)
-        dataset.store.write(task.toys, columns)
+        dataset.store.add(layout, task.toys, columns)
 
 
 @dataclass(frozen=True)

@@ -63,6 +63,8 @@ def count_coverage(job: Job) -> None:
     with joined(job) as (plan, folders):
         from mccover.campaign.results.aggregate import aggregate
 
+        if job.forced:
+            folders.counted.unlink(missing_ok=True)
         aggregate(plan, folders)
         settings = (Setting.of(plan, folders, point) for point in plan.points)
         stores = [folders.summary, *chain(*map(truth_stores, settings))]

@@ -57,14 +57,14 @@ def _forced() -> list[str]:
 class Run:
     """The paths and resources of the rules, and what happens before and after them."""
 
-    _known: ClassVar[dict[tuple[Any, str], "Run"]] = {}
+    _known: ClassVar[dict[tuple[int, str], "Run"]] = {}
 
     @classmethod
     def of(cls, workflow: Any, config: Mapping[str, Any]) -> "Run":
         """Each `use rule` reads the Snakefile again, and gets the same run."""
         with plain_errors():
             run = cls(workflow, config)
-        return cls._known.setdefault((workflow, run.folders.campaign.name), run)
+        return cls._known.setdefault((id(workflow), run.folders.campaign.name), run)
 
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         self._workflow = workflow
@@ -90,6 +90,7 @@ class Run:
         self._wanted: dict[tuple[str, Unit], list[Dataset]] = {}
         self._memory: dict[int, int] = {}  # by threads
         self._checked: set[Path] = set()
+        self._outdated: set[str] = set()
         if self.is_alone:
             end_plainly_on_interrupt()
             _ = self.plan  # A bad model stops the run at once.
@@ -149,23 +150,28 @@ class Run:
         os.environ[_THREADS_VARIABLE] = str(threads)
         return threads
 
-    def memory_mb(self, _wildcards: object, threads: int) -> int:
+    def _memory_mb(self, _wildcards: object, threads: int) -> int:
         threads = threads if self._cluster.kind == "local" else 1
         if threads not in self._memory:
             workers = threads * PROCESS_BYTES if threads > 1 else 0
             self._memory[threads] = math.ceil((peak_memory(self.plan, threads) + workers) / 1e6)
         return self._memory[threads]
 
-    def minutes(self, stage: str) -> Callable[[Any], int]:
-        """A generous limit for a job of this stage, on one core."""
+    def resources(self, stage: str) -> dict[str, Callable[..., int]]:
+        """Memory, and a generous time for one core. HTCondor's executor has names of its own."""
 
-        def limit(wildcards: Any) -> int:
+        def minutes(wildcards: Any) -> int:
             own = self._datasets(stage, self._unit(wildcards)) if stage in STAGES else []
             # The last jobs read every point once.
             seconds = sum(map(seconds_of, own)) if own else len(self.plan.points) / 10
             return _LEAST_MINUTES + math.ceil(_TIME_MARGIN * seconds / 60)
 
-        return limit
+        return {
+            "mem_mb": self._memory_mb,
+            "runtime": minutes,
+            "htcondor_request_mem_mb": self._memory_mb,
+            "classad_MaxRuntime": lambda wildcards: 60 * minutes(wildcards),
+        }
 
     def start(self) -> None:
         """Take the lock, store the plan and the true models, and start a batch cluster."""
@@ -238,6 +244,7 @@ class Run:
             self._checked.add(manifest)
             self._note_if_forced(manifest)
             if not is_current(manifest, wanted(), self.folders.results):
+                self._outdated.add(str(manifest))
                 self._workflow.dag.forcefiles.add(str(manifest))
 
     def _note_if_forced(self, manifest: Path) -> None:
@@ -256,7 +263,7 @@ class Run:
         """What a dry run ends with: the points that lack toys."""
         lacking = {
             dataset.setting.point
-            for stage, unit in self._scheduled()
+            for stage, unit in (self._jobs[file] for file in self._outdated & self._jobs.keys())
             for dataset in self._datasets(stage, unit)
             if dataset.store.count_finished(dataset.toys) < dataset.toys
         }

@@ -15,18 +15,19 @@ _BLOCK_SECONDS = 10.0
 _BLOCK_NUMBERS = 2_000_000
 _COPIES_AT_WORK = 18  # of a block's numbers, at the peak of a task
 
-# Seconds on one core, for the paper's model of 200 bins.
-_BLOCK = 4e-3  # to read the inputs of a block, write it, and check it
-_DRAW = 1e-5
-_DIAGNOSE = 3e-4
-_FIT = 1.5e-5
+# Seconds on one core, for the paper's model of 200 bins. benchmarks/costs.py measures them.
+_BLOCK = 3e-3  # to read the inputs of a block, write it, and check it
+_DRAW = 2.5e-5
+_DIAGNOSE = 2e-4
+_FIT = 6e-5
 _EDGES = 4e-5
-_INNER_TOY = 1e-6
+_INNER_TOY = 2.5e-7  # in a kernel
+_INNER_TOY_IN_NUMPY = 2e-5
 _MINUIT = 5e-4
+_ALONE = 8e-3  # a fit or an interval of a generator's toy
 _USERS_METHOD = 0.1  # a guess
-_ALONE = 8e-3
 _BELT = 30.0  # times an interval without ensembles
-_SLOWER = {"poisson": 2.0, "poisson_bblite": 2.0, "poisson_bb": 6.0, "native": 6.0, "pairs": 12.0}
+_SLOWER = {"poisson": 1.5, "poisson_bblite": 1.5, "poisson_bb": 4.0, "native": 4.0, "pairs": 6.0}
 _FEW_EVENTS_BINS = 50  # a guess: larger models seldom need the toys that `quoted` may draw
 _CURVED = 3.0  # for more steps, and for the search for other minima
 
@@ -35,24 +36,28 @@ def seconds_per_toy(dataset: Dataset) -> float:
     recipe, size = dataset.recipe, dataset.setting.size
     if isinstance(recipe.method, UserMethod):
         return _USERS_METHOD
+    may_have_few = size.has_low_counts and size.bins <= _FEW_EVENTS_BINS
+    draws_toys = recipe.ensemble and (may_have_few or not recipe.ensemble.only_few_events)
     if dataset.setting.generator:
-        is_belt = recipe.ensemble and not recipe.ensemble.only_few_events
-        return _alone(size) * (_BELT if is_belt else 1)
+        return _alone(size) * (_BELT if draws_toys else 1)
     if recipe.spec is None:
         if recipe.kind == "diagnostics":
             return _DIAGNOSE * _relative_work(size)
         drawn = size.templates * size.bins if recipe.kind == "templates" else size.bins
-        return _DRAW * (drawn + size.parameters) / 400
+        return _DRAW * (100 + drawn + size.parameters) / 400
     if recipe.method is not None:
         if recipe.method.statistic is None:
-            return _FIT * _relative_work(size)
+            return _EDGES / 3 * _relative_work(size)
         return _fitting(_EDGES, recipe.spec, size)
-    if recipe.ensemble is not None:
-        if recipe.ensemble.only_few_events and size.bins > _FEW_EVENTS_BINS:
-            return _fitting(_FIT, recipe.spec, size)
-        draws = 2.0 if recipe.ensemble.redraws_mc or recipe.ensemble.redraws_nuisances else 1.0
-        return dataset.setting.ensemble_toys * draws * _fitting(_INNER_TOY, recipe.spec, size)
-    return _fitting(_FIT, recipe.spec, size)
+    if recipe.ensemble is None:
+        return _fitting(_FIT, recipe.spec, size)
+    if not draws_toys:
+        return _DIAGNOSE / 4 * _relative_work(size)
+    inner_toy = _INNER_TOY_IN_NUMPY
+    if _is_fused(size) and not recipe.spec.likelihood.is_pairs:
+        redraws = recipe.ensemble.redraws_mc or recipe.ensemble.redraws_nuisances
+        inner_toy = _INNER_TOY * (4 if redraws else 1)
+    return dataset.setting.ensemble_toys * _fitting(inner_toy, recipe.spec, size)
 
 
 def seconds_of(dataset: Dataset, toys: int | None = None) -> float:
@@ -97,10 +102,14 @@ def _fitting(seconds: float, spec: FitSpec, size: Size) -> float:
 def _relative_work(size: Size) -> float:
     """Of one pass over the bins, with its Hessian."""
     templates, bins, parameters = size.templates, size.bins, size.parameters
-    if size.is_linear and templates <= MOST_FUSED:
+    if _is_fused(size):
         return (100 + bins * (templates + (templates + parameters) * parameters / 4)) / 900
-    work = (2000 + bins * (12 * templates + parameters**2 / 8) + parameters**3 / 8) / 900
+    work = (2000 + bins * (12 * templates + parameters**2 / 8) + parameters**3 / 8) / 7000
     return work * (1 if size.is_linear else _CURVED)
+
+
+def _is_fused(size: Size) -> bool:
+    return size.is_linear and size.templates <= MOST_FUSED
 
 
 def _working_numbers(size: Size) -> int:
@@ -108,7 +117,7 @@ def _working_numbers(size: Size) -> int:
 
 
 def _stored_numbers(dataset: Dataset) -> int:
-    _, bins, parameters, noisy_yields, _ = dataset.setting.size
+    _, bins, parameters, noisy_yields, *_ = dataset.setting.size
     return {
         "templates": noisy_yields,
         "data": bins + parameters,

@@ -47,6 +47,7 @@ class Size(NamedTuple):
     parameters: int
     noisy_yields: int = 0
     is_linear: bool = True
+    has_low_counts: bool = True  # in any bin
 
 
 class Request(NamedTuple):

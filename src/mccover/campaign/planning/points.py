@@ -22,6 +22,7 @@ from mccover.inputs.options import Adjustments
 from mccover.model.analysis import Analysis
 from mccover.model.base import Model
 from mccover.model.batch import ToyBatch
+from mccover.model.linearised_fit import LOW_COUNT
 from mccover.model.serialised import model_digest
 from mccover.model.toy import toy_model
 from mccover.model.truth import denoised, shifted_parameters, truth_warnings
@@ -249,4 +250,5 @@ def _key(labels: Mapping[str, Label]) -> str:
 
 def _size(model: Model) -> Size:
     noisy = int(np.count_nonzero(model.variances))
-    return Size(model.n_templates, model.n_bins, model.n_parameters, noisy, model.is_linear)
+    is_low = bool(model.prediction(model.nominal).min() < LOW_COUNT)
+    return Size(model.n_templates, model.n_bins, model.n_parameters, noisy, model.is_linear, is_low)

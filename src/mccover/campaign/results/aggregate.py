@@ -1,17 +1,22 @@
 """The last stage: from stored toys to the campaign's tables."""
 
 import csv
+import hashlib
 import io
+import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from zipfile import BadZipFile
 
 import numpy as np
 
 from mccover.assessment.diagnostics.measures import summarise
-from mccover.campaign.planning.datasets import Recipe, settings_of
-from mccover.campaign.planning.plan import Plan, label_names, spelled
+from mccover.campaign.planning.datasets import Recipe, datasets, settings_of
+from mccover.campaign.planning.plan import Plan, Point, label_names, spelled
+from mccover.campaign.planning.units import needs
 from mccover.campaign.results.counting import Counts, count
 from mccover.campaign.results.outcomes import Outcomes, pooled, true_values
 from mccover.campaign.results.summary import (
@@ -21,23 +26,33 @@ from mccover.campaign.results.summary import (
     columns_of,
     write_summary,
 )
-from mccover.campaign.storage.atomic import write_file
+from mccover.campaign.storage.archive import read_member, write_archive
+from mccover.campaign.storage.atomic import drafted, write_file
 from mccover.campaign.storage.folders import Folders
+from mccover.campaign.storage.manifest import state_of
 from mccover.campaign.storage.store import STATUS
+from mccover.cluster.same_code import source_digest
 from mccover.status import Status
+
+
+class _Counted(NamedTuple):
+    """The rows of one point."""
+
+    coverage: list[Row]
+    diagnostics: Row
+    tracebacks: dict[str, tuple[float, int, str]]  # the shift and toy of each method's first
 
 
 def aggregate(plan: Plan, folders: Folders) -> None:
     coverage: list[Row] = []
     diagnostics: list[Row] = []
-    tracebacks: dict[str, str] = {}  # the first of each method
-    for index, point in enumerate(plan.points):
-        coverage += _coverage(plan, folders, index, tracebacks)
-        per_toy = pooled(settings_of(plan, folders, point), Recipe("diagnostics"), point.toys)
-        means = summarise(per_toy)
-        if point.generator:
-            means["safe_share"] = float(per_toy["safe"].mean())
-        diagnostics.append({"point": index, "toys": len(per_toy[STATUS])} | means)
+    tracebacks: dict[str, str] = {}
+    for index, counted in enumerate(_all_counted(plan, folders)):
+        coverage += [{"point": index} | row for row in counted.coverage]
+        diagnostics.append({"point": index} | counted.diagnostics)
+        for name, (shift, toy, text) in counted.tracebacks.items():
+            place = f"{name} failed first on toy {toy} of point {index}, at shift {shift:g}"
+            tracebacks.setdefault(name, f"{place}:\n{text}\n")
     write_summary(build_summary(plan, coverage, diagnostics), folders)
     folders.tracebacks.unlink(missing_ok=True)
     if tracebacks:
@@ -47,20 +62,48 @@ def aggregate(plan: Plan, folders: Folders) -> None:
     _write_table(folders.diagnostics, columns_of(diagnostics)[1:], diagnostics, plan, folders)
 
 
-def _coverage(
-    plan: Plan, folders: Folders, index: int, tracebacks: dict[str, str]
-) -> Iterator[Row]:
-    for name, shift, toys in plan.points[index].cells():
-        settings = settings_of(plan, folders, plan.points[index], shift)
+def _all_counted(plan: Plan, folders: Folders) -> list[_Counted]:
+    """A point is counted again only if it, its stores or mccover have changed."""
+    kept: dict[str, _Counted] = {}
+    with suppress(FileNotFoundError, BadZipFile):
+        rows = json.loads(read_member(folders.counted, "rows"))
+        kept = {state: _Counted(*found) for state, found in rows.items()}
+    states = [_state(plan, folders, point) for point in plan.points]
+    counted = {
+        state: kept.get(state) or _counted(plan, folders, point)
+        for state, point in zip(states, plan.points, strict=True)
+    }
+    folders.counted.parent.mkdir(parents=True, exist_ok=True)
+    with drafted(folders.scratch) as draft:
+        write_archive(draft, [("rows", json.dumps(counted).encode())], sync=False)
+        draft.replace(folders.counted)
+    return [counted[state] for state in states]
+
+
+def _state(plan: Plan, folders: Folders, point: Point) -> str:
+    stages = ("data", "fits", "intervals")
+    read = [one for stage in stages for one in datasets(plan, folders, stage, [point])]
+    stores = state_of(one.store.path for one in read)
+    said = point.requests, plan.cl, plan.seed, plan.more_seeds, needs(read), stores, source_digest()
+    return hashlib.sha256(repr(said).encode()).hexdigest()
+
+
+def _counted(plan: Plan, folders: Folders, point: Point) -> _Counted:
+    per_toy = pooled(settings_of(plan, folders, point), Recipe("diagnostics"), point.toys)
+    counted = _Counted([], {"toys": len(per_toy[STATUS])} | summarise(per_toy), {})
+    if point.generator:
+        counted.diagnostics["safe_share"] = float(per_toy["safe"].mean())
+    for name, shift, toys in point.cells():
+        settings = settings_of(plan, folders, point, shift)
         outcomes, true = Outcomes(settings, plan.method(name), toys), true_values(settings, toys)
         fits = outcomes.fits(plan.cl[0], "estimate", "left_out", STATUS)
         for cl in plan.cl:
             intervals = outcomes.intervals(cl)
             counts = count(intervals, fits, true, cl)
-            yield {"point": index, "method": name, "shift": shift, "cl": cl} | counts._asdict()
+            counted.coverage.append({"method": name, "shift": shift, "cl": cl} | counts._asdict())
             for toy in np.flatnonzero(intervals[STATUS] == Status.RAISED)[:1].tolist():
-                place = f"{name} failed first on toy {toy} of point {index}, at shift {shift:g}"
-                tracebacks.setdefault(name, f"{place}:\n{outcomes.traceback(cl, toy)}\n")
+                counted.tracebacks.setdefault(name, (shift, toy, outcomes.traceback(cl, toy)))
+    return counted
 
 
 def _write_table(

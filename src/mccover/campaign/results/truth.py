@@ -33,7 +33,7 @@ def save_truths(setting: Setting, models: Mapping[str, Model]) -> None:
         store = own.store(TRUTH)
         if not store.count_finished(1):
             _write_truth(own, models[own.point])
-        store.merge(1)
+            store.merge(1)
 
 
 def truth_stores(setting: Setting) -> list[Path]:
@@ -57,9 +57,7 @@ def _write_truth(setting: Setting, model: Model) -> None:
     # Zarr has no chunks without elements.
     empty = {name: (a.shape, a.dtype.name) for name, a in arrays.items() if not a.size}
     attributes = {**setting.attributes(TRUTH), **description, "empty_arrays": empty}
-    store = setting.store(TRUTH)
-    store.create(Layout(dimensions, 1, 1, attributes), columns)
-    store.write(range(1), columns)
+    setting.store(TRUTH).add(Layout(dimensions, 1, 1, attributes), range(1), columns)
 
 
 def load_truth(setting: Setting) -> Model:

@@ -3,7 +3,8 @@
 import os
 import struct
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from zipfile import BadZipFile, ZipFile, ZipInfo
@@ -25,18 +26,29 @@ def write_archive(path: Path, members: Iterable[tuple[str, bytes]], *, sync: boo
 
 def read_member(path: Path, name: str) -> bytes:
     """Raises BadZipFile unless the member is there, and is what was written."""
+    with reading(path) as read:
+        return read(name)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[Callable[[str], bytes]]:
+    """Like `read_member`, but the file is opened once for all members that are read."""
     with path.open("rb") as file:
         found = os.fstat(file.fileno())
-        try:
-            offset, size, checksum = _index(path, found.st_ino, found.st_ctime_ns)[name]
-            file.seek(offset)
-            file.seek(sum(_LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))), os.SEEK_CUR)
-        except (KeyError, ValueError, OverflowError, NotImplementedError, struct.error):
-            raise BadZipFile(name) from None
-        content = file.read(min(size, found.st_size))
-    if zlib.crc32(content) != checksum:
-        raise BadZipFile(name)
-    return content
+
+        def read(name: str) -> bytes:
+            try:
+                offset, size, checksum = _index(path, found.st_ino, found.st_ctime_ns)[name]
+                file.seek(offset)
+                file.seek(sum(_LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))), os.SEEK_CUR)
+            except (KeyError, ValueError, OverflowError, NotImplementedError, struct.error):
+                raise BadZipFile(name) from None
+            content = file.read(min(size, found.st_size))
+            if zlib.crc32(content) != checksum:
+                raise BadZipFile(name)
+            return content
+
+        yield read
 
 
 @lru_cache(maxsize=64)

@@ -65,6 +65,11 @@ class Folders:
         return self.plans / digest / "plan.json"
 
     @property
+    def counted(self) -> Path:
+        """Keeps each point's rows of the tables, for the next run."""
+        return self.plans / "counted.zip"
+
+    @property
     def points(self) -> Path:
         """Holds a folder for each point or group of points, with a manifest for each stage."""
         return self.campaign / "points"

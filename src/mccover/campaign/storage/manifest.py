@@ -62,6 +62,11 @@ def await_stores(manifests: Iterable[Path], root: Path, seconds: float) -> None:
         retried(look, seconds)
 
 
+def state_of(stores: Iterable[Path]) -> list[str]:
+    """What changes whenever one of the stores is written to."""
+    return [_fingerprint(str(store), read=False) for store in stores]
+
+
 def _fingerprint(folder: str, read: bool) -> str:
     return hashlib.sha256(repr(sorted(_files(folder, read))).encode()).hexdigest()[:16]
 

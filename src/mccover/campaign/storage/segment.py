@@ -1,16 +1,17 @@
 """Consecutive rows of a store, as one Zarr group: a ZIP file, or in format 1 a folder."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 from zipfile import BadZipFile
 
 from numpy.typing import NDArray
 
-from mccover.campaign.storage.archive import read_member
+from mccover.campaign.storage.archive import reading
 from mccover.campaign.storage.retry import is_absence
 from mccover.campaign.storage.zarr_array import (
     METADATA,
@@ -51,6 +52,11 @@ class Header(NamedTuple):
                 yield array.chunk_key(index), chunks[name]
 
 
+@lru_cache(maxsize=1024)  # The stores of a grid describe the same arrays.
+def _described(name: str, metadata: bytes) -> ZarrArray:
+    return ZarrArray.described(name, json.loads(metadata))
+
+
 @dataclass(frozen=True)
 class Segment:
     """Whatever is missing or damaged in it raises DamagedStoreError."""
@@ -68,12 +74,13 @@ class Segment:
     def header(self) -> Header:
         key = METADATA
         try:
-            attributes = json.loads(self._file(key))["attributes"]
-            known = attributes["format_version"] in READABLE_FORMATS
-            arrays = {}
-            for name in attributes["variables"] if known else ():
-                key = f"{name}/{METADATA}"
-                arrays[name] = ZarrArray.described(name, json.loads(self._file(key)))
+            with self._opened() as file:
+                attributes = json.loads(file(key))["attributes"]
+                known = attributes["format_version"] in READABLE_FORMATS
+                arrays = {}
+                for name in attributes["variables"] if known else ():
+                    key = f"{name}/{METADATA}"
+                    arrays[name] = _described(name, file(key))
         except (ValueError, KeyError):
             raise DamagedStoreError(self.path / key, "missing or damaged") from None
         if STATUS not in arrays:
@@ -91,19 +98,23 @@ class Segment:
         start = row - (row - self.rows.start) % self.header.block
         return range(start, min(start + self.header.block, self.rows.stop))
 
-    def chunk(self, name: str, row: int) -> bytes:
-        """The coded chunk of a variable that holds this row."""
-        key = self.header.arrays[name].chunk_key((row - self.rows.start) // self.header.block)
-        content = self._file(key)
-        if not matches_checksum(content):
-            raise DamagedStoreError(self.path / key, "this chunk does not match its checksum")
-        return content
+    def chunks(self, names: Iterable[str], row: int) -> Chunks:
+        """The coded chunk of each variable that holds this row."""
+        index, found = (row - self.rows.start) // self.header.block, {}
+        with self._opened() as file:
+            for name in names:
+                found[name] = file(key := self.header.arrays[name].chunk_key(index))
+                if not matches_checksum(found[name]):
+                    cause = "this chunk does not match its checksum"
+                    raise DamagedStoreError(self.path / key, cause)
+        return found
 
     def read(self, rows: range, names: Iterable[str]) -> dict[str, NDArray[Any]]:
         """The first of `rows`, as far as they lie in one block."""
         block, arrays = self.block_at(rows.start), self.header.arrays
         own = slice(rows.start - block.start, min(rows.stop, block.stop) - block.start)
-        return {name: arrays[name].decode(self.chunk(name, rows.start))[own] for name in names}
+        chunks = self.chunks(names, rows.start).items()
+        return {name: arrays[name].decode(chunk)[own] for name, chunk in chunks}
 
     def intact_blocks(self, length: int) -> Iterator[range]:
         """Those that begin among the first `length` rows of the store, and have every chunk."""
@@ -113,15 +124,24 @@ class Segment:
             return
         for start in starts:
             try:
-                for name in self.header.arrays:
-                    self.chunk(name, start)
+                self.chunks(self.header.arrays, start)
             except DamagedStoreError:
                 continue
             yield self.block_at(start)
 
-    def _file(self, key: str) -> bytes:
+    @contextmanager
+    def _opened(self) -> Iterator[Callable[[str], bytes]]:
+        """A function that gives the content of each file of the group."""
+        key = METADATA
+
+        def file(name: str) -> bytes:
+            nonlocal key
+            key = name
+            return read(name) if read else (self.path / name).read_bytes()
+
         try:
-            return read_member(self.path, key) if self.is_zipped else (self.path / key).read_bytes()
+            with reading(self.path) if self.is_zipped else nullcontext() as read:
+                yield file
         except BadZipFile:
             raise DamagedStoreError(self.path, f"its {key} is missing or damaged") from None
         except OSError as error:

@@ -94,25 +94,20 @@ class Store:
 
     def create(self, layout: Layout, columns: Columns) -> None:
         """Create the store, for variables like these, unless it exists: as a segment of no rows."""
-        if self.is_readable():
-            return
-        names = sorted(columns, key=lambda name: name == STATUS)
-        attributes = {"format_version": FORMAT_VERSION, "variables": names, **layout.attributes}
-        arrays = {}
-        for name in names:
-            dtype, shape = columns[name].dtype.name, (layout.block, *columns[name].shape[1:])
-            arrays[name] = ZarrArray(name, layout.dimensions[name], dtype, layout.length, shape)
-        retried(lambda: self.path.mkdir(parents=True, exist_ok=True), self.retry_seconds)
-        self._add(Header(attributes, arrays), range(0), [])
+        if not self.is_readable():
+            self._add(self._new_header(layout, columns), range(0), [])
 
     def write(self, rows: range, columns: Columns) -> None:
         """Add rows. Repeating a write changes nothing."""
-        assert columns[STATUS].all(), "Status 0 means that a row is not computed."
-        parts = (
-            {name: column[at : at + self.block] for name, column in columns.items()}
-            for at in range(0, len(rows), self.block)
-        )
-        self._add(self._header, rows, map(self._header.encode, parts))
+        self._write(self._header, rows, columns)
+
+    def add(self, layout: Layout, rows: range, columns: Columns) -> None:
+        """Create and write. A new store whose rows all come at once is written in one step."""
+        if len(rows) == layout.length and not self._segments():
+            self._write(self._new_header(layout, columns), rows, columns)
+        else:
+            self.create(layout, columns)
+            self.write(rows, columns)
 
     def merge(self, length: int) -> None:
         """Make one segment of all rows up to the first gap. Raises unless it has `length` rows."""
@@ -121,6 +116,25 @@ class Store:
     @cached_property
     def _header(self) -> Header:
         return self._wait(self._first_header)
+
+    def _new_header(self, layout: Layout, columns: Columns) -> Header:
+        """Makes the store's folder too."""
+        names = sorted(columns, key=lambda name: name == STATUS)
+        attributes = {"format_version": FORMAT_VERSION, "variables": names, **layout.attributes}
+        arrays = {}
+        for name in names:
+            dtype, shape = columns[name].dtype.name, (layout.block, *columns[name].shape[1:])
+            arrays[name] = ZarrArray(name, layout.dimensions[name], dtype, layout.length, shape)
+        retried(lambda: self.path.mkdir(parents=True, exist_ok=True), self.retry_seconds)
+        return Header(attributes, arrays)
+
+    def _write(self, header: Header, rows: range, columns: Columns) -> None:
+        assert columns[STATUS].all(), "Status 0 means that a row is not computed."
+        parts = (
+            {name: column[at : at + header.block] for name, column in columns.items()}
+            for at in range(0, len(rows), header.block)
+        )
+        self._add(header, rows, map(header.encode, parts))
 
     def _wait(self, use: Callable[[list[Segment]], Result]) -> Result:
         return retried(lambda: self._afresh(use), self.retry_seconds)
@@ -188,7 +202,7 @@ class Store:
 
         def chunks(rows: range) -> Chunks:
             if rows in holders and holders[rows].header.block == header.block:
-                return {name: holders[rows].chunk(name, rows.start) for name in header.arrays}
+                return holders[rows].chunks(header.arrays, rows.start)
             return header.encode(self._read(segments, rows, ()))
 
         used = set(holders.values())
