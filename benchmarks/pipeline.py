@@ -40,7 +40,7 @@ def cores(root: Path, toys: int) -> float:
         f"Ensembles of {toys:,} toys: {seconds[1]:.1f} s on 1 core, {seconds[2]:.1f} s on 2: "
         f"{seconds[1] / seconds[2]:.2f} times as fast (target: at least 1.8)"
     )
-    log = root / "cores-0" / "results" / "benchmark" / "logs" / "ensembles-0.log"
+    (log,) = root.glob("cores-0/results/benchmark/logs/ensembles-*.log")
     return seconds[1] / len(log.read_text().splitlines())
 
 

@@ -92,7 +92,8 @@ def test_the_life_of_a_campaign(tmp_path, scratch):
     damage(bent, "upper/c.0")
     before = state(study)
     planned = study.run("--dry-run")
-    assert set(re.findall(r"(?m)^(\w+) +1$", planned)) == {"ensembles", "intervals", "aggregate"}
+    jobs = dict(re.findall(r"(?m)^(\w+) +(\d)$", planned))
+    assert jobs == {"ensembles": "1", "intervals": "2", "aggregate": "1", "total": "4"}
     assert state(study) == before
     study.run()
     assert study.computed() == {

@@ -69,4 +69,4 @@ def test_jobs_share_a_stage_evenly(tmp_path):
     wanted = datasets(make_plan(load_config([])).plan, Folders(tmp_path), "ensembles")
     for parts in (1, 3, 1000):
         assert [own for part in range(parts) for own in share(wanted, part, parts)] == wanted
-    assert [len(share(wanted, part, 3)) for part in range(3)] == [10, 10, 10]
+    assert [len(share(wanted, part, 3)) for part in range(3)] == [12, 12, 12]

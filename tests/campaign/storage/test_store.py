@@ -10,6 +10,7 @@ from zarr.storage import ZipStore
 
 from mccover.campaign.storage import retry
 from mccover.campaign.storage import store as store_module
+from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.manifest import is_current, write_manifest
 from mccover.campaign.storage.store import Layout, Store, blocks
 from mccover.campaign.storage.zarr_array import DamagedStoreError
@@ -113,10 +114,10 @@ def test_a_renamed_segment_is_not_taken_for_other_toys(store):
 
 def test_a_manifest_notices_a_changed_store(store, tmp_path):
     manifest = tmp_path / "manifest.json"
-    write_manifest(manifest, [store.path], tmp_path, tmp_path / "scratch")
-    assert is_current(manifest, tmp_path)
+    write_manifest(manifest, "needs", [store.path], Folders(tmp_path / "campaign"))
+    assert is_current(manifest, "needs", tmp_path)
     (store.path / "0-6.zarr.zip").unlink()
-    assert not is_current(manifest, tmp_path)
+    assert not is_current(manifest, "needs", tmp_path)
 
 
 def test_an_interrupted_merge_loses_nothing_and_the_next_tidies_up(store, monkeypatch):
