@@ -204,6 +204,10 @@ def test_an_accented_name_works_in_any_spelling_and_locale(tmp_path):
     ascii_only = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     study.run(env=os.environ | ascii_only)
     assert (tmp_path / "results" / "étude" / "coverage.csv").exists()
+    status = [MCCOVER, "status", study.file]
+    printed = subprocess.check_output(status, cwd=tmp_path, env=os.environ | ascii_only).decode()
+    assert "Campaign étude" in printed
+    assert "Every toy is computed" in printed
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ from rich.filesize import decimal
 from mccover.campaign.results.unused import unused_stores
 from mccover.campaign.storage.folders import RESULTS, STORE, Folders
 from mccover.campaign.storage.lock import claimed, locked
+from mccover.cli.encoding import leave_ascii_locale
 from mccover.errors import InputError
 
 
@@ -19,6 +20,7 @@ def clean(yes: bool) -> None:
 
     To give a campaign up, remove its folder first.
     """
+    leave_ascii_locale()
     root = RESULTS / STORE
     if not root.is_dir():
         raise InputError(f"{root.absolute()}: no such folder. Go to where the campaigns were run.")

@@ -8,6 +8,7 @@ import click
 
 from mccover.cache_folder import cache_folder
 from mccover.campaign.storage.folders import CONFIG_VARIABLE, workflow_root
+from mccover.cli.encoding import leave_ascii_locale
 from mccover.errors import InputError, listing
 
 # With one of these, Snakemake learns of the cores in another way.
@@ -37,7 +38,8 @@ def run(cores: str | None, profiles: tuple[str, ...], arguments: tuple[str, ...]
 
     Only what is not stored yet is computed. Further flags, such as --dry-run, go to Snakemake.
     """
-    environment = os.environ | {"PYTHONUTF8": "1"}  # Names mean the same in every locale.
+    leave_ascii_locale()
+    environment = dict(os.environ)
     if arguments and not arguments[0].startswith("-"):
         environment[CONFIG_VARIABLE] = str(Path(arguments[0]).absolute())
         arguments = arguments[1:]

@@ -12,6 +12,7 @@ from mccover.campaign.planning.budget import Budget, budgets, count_files, peak_
 from mccover.campaign.planning.config import load_config
 from mccover.campaign.planning.from_config import make_plan
 from mccover.campaign.storage.folders import RESULTS, Folders
+from mccover.cli.encoding import leave_ascii_locale
 
 
 @click.command()
@@ -21,6 +22,7 @@ def status(config: Path | None) -> None:
 
     A toy counts once for each fit, ensemble or interval that is made of it.
     """
+    leave_ascii_locale()
     plan, _ = make_plan(load_config([config] if config else []), may_fit=False)
     folders = Folders(RESULTS / plan.name)
     stages = budgets(plan, folders)

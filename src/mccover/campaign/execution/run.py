@@ -68,7 +68,7 @@ class Run:
 
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         self._workflow = workflow
-        self.is_module = not workflow.modifier.is_main_snakefile()
+        self.is_module = workflow.modifier.base_snakefile is not None
         self.is_alone = len(workflow.included_stack) == 1
         self.await_files: Callable[[], object] = lambda: None  # raises until they are made
         self._source: ConfigFile | None = None
