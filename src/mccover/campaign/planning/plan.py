@@ -24,7 +24,7 @@ ALGORITHM_VERSIONS = {
     "fits": 2,
     "ensembles": 5,
     "intervals": 2,
-    "aggregate": 1,
+    "aggregate": 2,
 }
 _PACKAGES = ("mccover", "numpy", "scipy", "numba", "iminuit", "distributed", "snakemake")
 _LABELS = (
