@@ -29,13 +29,14 @@ from mccover.campaign.planning.from_config import make_plan
 from mccover.campaign.planning.plan import Point
 from mccover.inference.fit_cache import FitCache
 from mccover.inference.limits.columns import LimitColumns, limit_columns
+from mccover.inference.limits.pair_fits import is_signal_strength
 from mccover.model.analysis import Analysis
 from mccover.model.base import Model
 from mccover.model.truth import shifted_parameters
 from mccover.toys.draws import draw_toys
 from mccover.toys.streams import stream_key
 
-CL, AMPLE = 0.95, 1e4
+CL, AMPLE, MEDIAN_TOYS = 0.95, 1e4, 20_000
 NUMBERS_AT_ONCE = 400_000
 
 
@@ -108,7 +109,14 @@ def medians(setting: Setting, toys: int | None) -> Iterator[str]:
     blind = analysis_of(model, None, model.nominal)
     found = limit(blind, CL, band_toys=toys, seed=setting.seed)
     if any("too few events" in notice for notice in found.notices):
-        found = limit(blind, CL, native_toys=True, band_toys=toys, seed=setting.seed)
+        found = limit(
+            blind,
+            CL,
+            native_toys=True,
+            ensemble_toys=MEDIAN_TOYS,
+            band_toys=toys,
+            seed=setting.seed,
+        )
     name = "native_toys" if "native_toys" in found.limits else "native"
     theirs, ours = (found.limits[one].expected[2] for one in (name, "quoted"))
     error = math.hypot(ours.error, np.nan_to_num(theirs.error)) / theirs.value
@@ -149,7 +157,7 @@ STUDIES: dict[str, Callable[[Setting, int | None], Iterator[str]]] = {
 @click.argument("config", type=click.Path(exists=True, path_type=Path))
 @click.option("--toys", type=int, help="For each line, in place of the study's own number.")
 @click.option("--only", metavar="3,14", help="The numbers of the models to take.")
-@click.option("--ensemble-toys", default=399, show_default=True, help="Of each toy, if it has any.")
+@click.option("--ensemble-toys", default=400, show_default=True, help="Of each toy, if it has any.")
 @click.option("--seed", default=1, show_default=True)
 def main(
     study: str, config: Path, toys: int | None, only: str | None, ensemble_toys: int, seed: int
@@ -162,6 +170,9 @@ def main(
             continue
         print(f"{number:2} {point.title}")
         started = time.process_time()
+        if not is_signal_strength(truths[point.key]):
+            print(f"{number:2}   its POI is no signal strength")
+            continue
         with threadpool_limits(1):
             for line in STUDIES[study](
                 Setting(point, truths[point.key], seed, ensemble_toys), toys

@@ -9,8 +9,16 @@ import time
 from pathlib import Path
 
 import pyhf
-from pyhf.infer.intervals.upper_limits import upper_limit
+from pyhf.infer.intervals import upper_limits
 
+
+def in_floats(*arguments, **options):
+    """`upper_limit` keeps its points in a dict, where JAX's arrays cannot be keys."""
+    observed, band = pyhf.infer.hypotest(*arguments, **options)
+    return float(observed), list(map(float, band))
+
+
+upper_limits.hypotest = in_floats
 pyhf.set_backend(sys.argv[4], precision="64b")
 background, patchset = (json.loads(Path(name).read_text()) for name in sys.argv[1:3])
 workspace = pyhf.PatchSet(patchset).apply(pyhf.Workspace(background), sys.argv[3])
@@ -19,5 +27,5 @@ data = workspace.data(model)
 
 pyhf.infer.hypotest(1.0, data, model)  # JAX compiles here, which is not timed
 started = time.process_time()
-observed, expected = upper_limit(data, model)
+observed, expected = upper_limits.upper_limit(data, model)
 print(json.dumps([time.process_time() - started, float(observed), *map(float, expected)]))

@@ -117,3 +117,11 @@ def test_the_significance_keeps_to_the_files_bound_and_says_so(tmp_path):
     assert found.significances.observed.value == pytest.approx(np.sqrt(ratio), abs=0.01)
     assert "lies above its bound 2" in found.warnings[0]
     assert found.limits.observed.value > 2
+
+
+def test_a_second_minimum_that_would_mislead_the_tool_is_announced(tmp_path):
+    def is_announced(seed):
+        found = native(read_analysis(written(tmp_path, random_workspace(seed))))
+        return "several minima" in " ".join(found.warnings)
+
+    assert [is_announced(3), is_announced(0)] == [True, False]

@@ -6,7 +6,7 @@ from os import PathLike
 
 from mccover.assessment.assess import _analysis, _fitted
 from mccover.assessment.fit_warnings import weight_warnings
-from mccover.assessment.limits.conventions import conventions_of, nominal_at, pre_fit_asimov
+from mccover.assessment.limits.conventions import conventions_of, pre_fit_asimov
 from mccover.assessment.limits.native import native_findings, native_fits, native_toy_findings
 from mccover.assessment.limits.quoted import (
     FEWEST_BAND_TOYS,
@@ -16,6 +16,7 @@ from mccover.assessment.limits.quoted import (
 from mccover.assessment.limits.result import Findings, LimitResult
 from mccover.errors import InputError
 from mccover.inference.fit_cache import FitCache
+from mccover.inference.limits.pair_fits import is_signal_strength
 from mccover.inference.limits.toy_cls import least_cls_ensemble
 from mccover.model.analysis import Analysis
 from mccover.progress import stage
@@ -112,9 +113,8 @@ def require_settings(cl: float, ensemble_toys: int, band_toys: int | None) -> No
 
 def _require_signal_strength(analysis: Analysis) -> None:
     model = analysis.model
-    without, with_signal = (model.strengths(nominal_at(analysis, poi)) for poi in (0.0, 1.0))
-    is_constrained = math.isfinite(model.prior_width[model.poi_index])
-    if is_constrained or without == with_signal:
+    if not is_signal_strength(model):
+        is_constrained = math.isfinite(model.prior_width[model.poi_index])
         cause = "has a constraint" if is_constrained else "scales no process"
         raise InputError(
             f"The POI {model.poi!r} {cause}, and a limit needs a free signal strength. Choose one "

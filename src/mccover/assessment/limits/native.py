@@ -30,7 +30,7 @@ def native_limits(analysis: Analysis, fits: ToolFits, cl: float) -> UpperLimits:
     """As from Combine's AsymptoticLimits, or pyhf's upper_limit."""
     asimov, observed = fits, None
     if analysis.data is not None:
-        asimov = fits.asimov(fits.null)
+        asimov = fits.null_asimov
         observed = Value(float(fits.observed_limits(asimov, cl)[0]))
     band = asimov.expected_limits(cl, conventions_of(analysis).quantiles)[0]
     return UpperLimits(observed, tuple(map(Value, band.tolist())))
@@ -99,6 +99,13 @@ def _whose(analysis: Analysis) -> str:
     return f"native is {whose}."
 
 
+def _has_higher_minimum(fits: ToolFits, limits: UpperLimits) -> bool:
+    values = np.array([one.value for one in (limits.observed, *limits.expected) if one is not None])
+    tested = np.append(values[np.isfinite(values)], 0.0)
+    sets = (fits,) if limits.observed is None else (fits, fits.null_asimov)
+    return any(one.has_higher_minimum(tested) for one in sets)
+
+
 def _warnings(
     analysis: Analysis, fits: ToolFits, limits: UpperLimits, high: float
 ) -> Iterator[str]:
@@ -113,6 +120,11 @@ def _warnings(
         yield (
             f"Native limits lie above the bound {high:g} of {poi}. pyhf finds them only with a "
             "wider range."
+        )
+    if analysis.tool and _has_higher_minimum(fits, limits):
+        yield (
+            f"The native likelihood has several minima, and the numbers here take the lowest at "
+            f"each {poi}. {analysis.tool} follows one minimum, and may print other numbers."
         )
     background = model.prediction(fits.null.parameters[0])
     if bins := [model.bin_labels[i] for i in np.flatnonzero(background < _NO_BACKGROUND)]:

@@ -67,5 +67,5 @@ def limit_columns(
     if (fitted := np.flatnonzero(succeeded(tool.null.status))).size:
         if len(fitted) < count:
             tool = ToolFits(tool.objective.of_toys(fitted))
-        found.native_limit[fitted] = tool.observed_limits(tool.asimov(tool.null), cl)
+        found.native_limit[fitted] = tool.observed_limits(tool.null_asimov, cl)
     return found

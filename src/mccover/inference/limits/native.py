@@ -11,6 +11,7 @@ from scipy import special
 from mccover.arrays import Floats, Ints, rows_of, set_rows
 from mccover.inference.edges import find_edges, profile_of
 from mccover.inference.estimates import Estimates, FitSpec, Fitter
+from mccover.inference.multistart import other_sides
 from mccover.inference.profile import Points, Profile
 from mccover.inference.quantiles import gaussian_quantile
 from mccover.inference.statistics import likelihood_ratio
@@ -26,6 +27,7 @@ from mccover.status import succeeded
 _NO_SIGNAL = 1e-9
 _LEAST_RATIO = 1e-10  # of an Asimov set, which the formula for a deficit divides by
 _LOWER = 1e-3  # in −2 ln L
+_HIGHER, _NEAR = 0.02, 9.0  # in −2 ln L: a second minimum between these can mislead a tool
 
 
 def tool_likelihood(batch: ToyBatch) -> ToolLikelihood:
@@ -84,6 +86,26 @@ class ToolFits:
         """The fits to the Asimov sets that conditional `fits` give. All must have succeeded."""
         objective = self.objective
         return ToolFits(objective.asimov(objective.batch.rows, fits.parameters), fits.parameters)
+
+    @cached_property
+    def null_asimov(self) -> "ToolFits":
+        return self.asimov(self.null)
+
+    def has_higher_minimum(self, poi: Floats) -> bool:
+        """Whether a fit of the first toy, at one of these values of the POI, could end too high:
+        from the nominal parameters, or on the other side of a folded one."""
+        model, toys, fitter = self.objective.model, np.zeros(len(poi), dtype=np.int64), self.fitter
+        lowest = self._profile.near(toys, rows_of(self._at_best, toys), poi)
+        values, folded = self.best.value[0] + lowest.level**2, fitter.options.folded
+        starts = np.where(model.is_poi, poi[:, None], model.nominal)
+        plain = fitter.local(toys, starts, model.is_poi)
+        found = bool(np.any(plain.ok & (plain.value > values + _HIGHER)))
+        if found or not folded.size:
+            return found
+        given = toys, lowest.parameters, folded, model.is_poi, fitter.options
+        others = other_sides(self.objective, *given)
+        rises = others.value - np.repeat(values, len(folded))
+        return bool(np.any(others.ok & (rises > _HIGHER) & (rises < _NEAR)))
 
     def q_tilde(self, toys: Ints, poi: Floats) -> tuple[Floats, Floats]:
         """The statistic of an upper limit, and the parameters of its conditional fits."""

@@ -77,6 +77,12 @@ class PairFits:
         return points, measures
 
 
+def is_signal_strength(model: Model) -> bool:
+    """Whether the POI is free, and scales some process."""
+    at_0, at_1 = (model.strengths(np.where(model.is_poi, poi, model.nominal)) for poi in (0, 1))
+    return bool(np.isinf(model.prior_width[model.poi_index])) and at_0 != at_1
+
+
 def signal_only_parameters(model: Model) -> list[str]:
     """The free nuisances that change nothing without signal, such as a floating mass.
 
