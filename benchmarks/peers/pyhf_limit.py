@@ -19,7 +19,8 @@ def in_floats(*arguments, **options):
 
 
 upper_limits.hypotest = in_floats
-pyhf.set_backend(sys.argv[4], precision="64b")
+# On the ATLAS workspace the default tolerance gives CLs = 1 at the true limit, and Minuit fails.
+pyhf.set_backend(sys.argv[4], pyhf.optimize.scipy_optimizer(tolerance=1e-10), precision="64b")
 background, patchset = (json.loads(Path(name).read_text()) for name in sys.argv[1:3])
 workspace = pyhf.PatchSet(patchset).apply(pyhf.Workspace(background), sys.argv[3])
 model = workspace.model()
