@@ -16,7 +16,7 @@ _BLOCK_NUMBERS = 2_000_000
 _COPIES_AT_WORK = 18  # of a block's numbers, at the peak of a task
 
 # Seconds on one core, for the paper's model of 200 bins. benchmarks/costs.py measures them.
-_BLOCK = 3e-3  # to read the inputs of a block, write it, and check it
+_BLOCK = 5e-3  # to read the inputs of a block, write it, and check it
 _DRAW = 2.5e-5
 _DIAGNOSE = 2e-4
 _FIT = 6e-5
