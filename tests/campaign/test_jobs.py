@@ -10,6 +10,7 @@ import time
 
 import pandas as pd
 import pytest
+import xarray as xr
 from campaigns import REPOSITORY, TABLE, Study, assert_same_results, damage, kinds
 
 from mccover.campaign.planning import points
@@ -67,6 +68,8 @@ def test_jobs_follow_their_points(tmp_path):
 def test_snakemakes_report_has_captions_and_its_cleaning_leaves_no_summary(tmp_path):
     study = Study(tmp_path, **SMALL | {"methods": []}, models=[{"n_bins": 4}])
     study.run(report=True)
+    assert xr.open_zarr(study.folders.summary, consolidated=False).sizes["point"] == 1
+    assert "Nothing to be done" in study.run(report=True)
     study.run("--report", "snakemake.html", report=True)
     page = (tmp_path / "snakemake.html").read_text()
     assert "around the true yields" in page

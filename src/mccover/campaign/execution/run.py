@@ -11,6 +11,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
@@ -98,6 +99,7 @@ class Run:
     @property
     def plan(self) -> Plan:
         self.await_files()
+        self.await_files = lambda: None  # Snakemake 9.0 would raise again within a job.
         return self._planned.plan
 
     @property
@@ -239,8 +241,8 @@ class Run:
 
     def _force_unless_current(self, manifest: Path, wanted: Callable[[], str]) -> None:
         if self._workflow.is_main_process and manifest not in self._checked:
-            if not self._checked and self._workflow.dryrun:
-                atexit.register(self._list_points)
+            if not self._checked:
+                atexit.register(self._list_points if self._workflow.dryrun else self._unstamp)
             self._checked.add(manifest)
             self._note_if_forced(manifest)
             if not is_current(manifest, wanted(), self.folders.results):
@@ -258,6 +260,14 @@ class Run:
                 is_named or rule in self._workflow.dag.forcerules
             ):
                 os.environ[_FORCED_VARIABLE] = json.dumps([*_forced(), str(manifest)])
+
+    def _unstamp(self) -> None:
+        """Zarr warns of the time stamp that Snakemake leaves in a folder. Its own time serves."""
+        stamp = self.folders.summary / ".snakemake_timestamp"
+        with suppress(OSError):
+            found = stamp.stat()
+            stamp.unlink()
+            os.utime(stamp.parent, ns=(found.st_atime_ns, found.st_mtime_ns))
 
     def _list_points(self) -> None:
         """What a dry run ends with: the points that lack toys."""
