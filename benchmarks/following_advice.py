@@ -13,10 +13,13 @@ from mccover import read_analysis
 from mccover.assessment.diagnostics.ranking import cells_of
 from mccover.assessment.diagnostics.verdict import NOISE_LIMIT, Verdict
 from mccover.assessment.remedies import remedies_of
+from mccover.campaign.planning.rescaling import with_merged_bins
 from mccover.inference.fit_cache import FitCache
 from mccover.inference.methods import PAIR_SCORE
+from mccover.model.analysis import Analysis
 from mccover.model.base import Model
 from mccover.model.toy import toy_model
+from mccover.model.truth import denoised
 from mccover.toys.draws import draw_toys
 
 CONFIG = Path(__file__).parents[1] / "config"
@@ -24,7 +27,9 @@ COLUMNS = ("all MC", "worst sample", "merged: share", "merged: width")
 
 
 def of_file(name: str, mc_factor: float = 1.0) -> Model:
-    return read_analysis(CONFIG / name, asimov=True).model.with_more_mc(mc_factor)
+    model = read_analysis(CONFIG / name, asimov=True).model
+    # The scatter of the mass example's variation is noise, and must not stay as MC is added.
+    return (denoised(model) if "mass" in name else model).with_more_mc(mc_factor)
 
 
 MODELS = {
@@ -48,8 +53,10 @@ MODELS = {
 }
 
 
-def noise_share(model: Model, key: int) -> float:
-    fit = FitCache(draw_toys(model, model.nominal, key, range(3))).linearised_fit
+def noise_share(model: Model, key: int, as_stated: bool = False) -> float:
+    """`as_stated`: by the variances alone. Few bins also show their real structure as scatter."""
+    toys = draw_toys(model, model.nominal, key, range(3))
+    fit = FitCache(replace(toys, own_noise=toys.yield_noise if as_stated else None)).linearised_fit
     return float(np.median(fit.noise_curvature / fit.curvature))
 
 
@@ -62,11 +69,9 @@ def half_width(model: Model, key: int) -> float:
 
 def merged(model: Model, count: int) -> Model:
     """A linear model, with its histograms really summed."""
-    starts = np.arange(0, model.n_bins, count)
-    sums = (np.add.reduceat(sheet, starts, axis=1) for sheet in (model.templates, model.variances))
-    return replace(
-        model, templates=next(sums), variances=next(sums), bin_labels=tuple(map(str, starts))
-    )
+    places = np.column_stack([np.zeros(model.n_bins, dtype=int), np.arange(model.n_bins)])
+    drawn_as_stated = replace(model, law=None)
+    return with_merged_bins(Analysis(drawn_as_stated, None, model.nominal, places), count)
 
 
 def follow_advice(model: Model, count: int) -> dict[str, float]:
@@ -83,12 +88,16 @@ def follow_advice(model: Model, count: int) -> dict[str, float]:
             ratios["all MC"].append(noise_share(more, key) / NOISE_LIMIT)
         if advice.sample_factor:
             factors = np.where(cells_of(model, advice.worst_sample), advice.sample_factor, 1)
-            more = replace(model, variances=model.variances / factors)
+            variations = model.variations
+            variations = variations and replace(variations, stated=variations.stated / factors)
+            more = replace(
+                model, variances=model.variances / factors, variations=variations, law=None
+            )
             ratios["worst sample"].append(noise_share(more, key) / NOISE_LIMIT)
         if advice.merge_bins > 1 and model.is_linear:
             coarse = merged(model, advice.merge_bins)
             [forecast] = (one for one in advice.mergings if one.bins == advice.merge_bins)
-            ratios["merged: share"].append(noise_share(coarse, key) / forecast.noise_share)
+            ratios["merged: share"].append(noise_share(coarse, key, True) / forecast.noise_share)
             ratios["merged: width"].append(half_width(coarse, key) / forecast.sigma)
     return {name: np.median(found) for name, found in ratios.items() if len(found) > count / 2}
 

@@ -6,6 +6,24 @@ import numpy as np
 
 from mccover import open_results
 
+# What counts the noise of shape variations. The releases left most of that out.
+NOISE = (
+    *("noise_share", "curvature_", "sigma_infinite_mc", "sigma_subsample", "sigma_mc"),
+    *(
+        "sigma_thinned",
+        "sigma_lite",
+        "lite_ratio",
+        "inverse_mc_ratio",
+        "remedies/templates",
+        "remedies/as_dict/templates",
+    ),
+)
+
+
+def is_of_noise(departure):
+    """Whether it is a new value of such a diagnostic. A lost one is not."""
+    return any(f"/{name}" in departure for name in NOISE) and not departure.endswith("is missing")
+
 
 def opened(folder):
     """Every variable, coordinate and attribute that `open_results` gives of a campaign."""

@@ -4,7 +4,9 @@ import os
 import re
 import subprocess
 
+import numpy as np
 import pytest
+import uproot
 from campaigns import MCCOVER, REPOSITORY
 
 STARTS = sorted(f"docs/start/{page.name}" for page in REPOSITORY.glob("docs/start/*.md"))
@@ -67,6 +69,20 @@ def test_commands_run(shell, page):
     for script in scripts:
         # Whole campaigns, and the tests themselves, are only planned.
         shell(re.sub(r"(?m)^((?:make|snakemake|mccover run) [^#\n]*)", r"\1 --dry-run ", script))
+
+
+@pytest.mark.slow
+def test_the_recipe_for_folds_runs(shell, tmp_path, monkeypatch, capsys):
+    rng = np.random.default_rng(1)
+    for name, mass in (("top", rng.normal(170, 40, 20_000)), ("signal", rng.normal(220, 10, 5000))):
+        masses = {"mass": mass, "mass_up": 1.01 * mass, "mass_down": 0.99 * mass}
+        with uproot.recreate(tmp_path / f"{name}.root") as file:
+            file["Events"] = masses | {"event": np.arange(len(mass)), "weight": 0 * mass + 0.1}
+    (*_, declared), _, (*_, recipe) = blocks("docs/noise.md")
+    shell(declared)
+    monkeypatch.chdir(tmp_path)
+    exec(recipe, {})
+    assert capsys.readouterr().out.strip() in ("safe", "at_risk", "unknown")
 
 
 def test_the_readme_shows_what_check_prints(shell):

@@ -1,5 +1,6 @@
 """Models and toy studies that the tests of the numerical core share."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,7 @@ def general_model(seed=0, events=2000.0, n_bins=13, n_shapes=1):
     )
 
 
-def product_model(tier, seed=0, events=2000.0):
+def product_model(tier, seed=0, events=2000.0, smooth=False):
     """Two channels. Tier 2 has factors and morphs; tier 3 exponents, floors and normalising too."""
     rng, names = np.random.default_rng(seed), ("a", "b", "c")
 
@@ -62,6 +63,10 @@ def product_model(tier, seed=0, events=2000.0):
         templates = [nominal]
         for name, relation in (("a", "reweighted"), ("b", "independent")):
             up, down = (yields * rng.normal(1, 0.05, len(bins)) for _ in range(2))
+            if smooth:  # Structure from bin to bin would count as noise, and widen the intervals.
+                up, down = (
+                    np.linspace(*(one / yields)[:2], len(bins)) * yields for one in (up, down)
+                )
             if options.get("clipped"):
                 up[0] = -3 * yields[0]
             sides = (Varied(side, np.abs(side) / 50) for side in (up, down))
@@ -96,7 +101,7 @@ def product_model(tier, seed=0, events=2000.0):
     factors += [BinFactor(i, {1: 0.5}, counted=True) for i in first]
     factors += [BinFactor(i, {3: 1.0}, counted=True) for i in second]
     draft.native = NativeModel("a tool", factors, [Shift(2, 2, 0.0, decides=True)])
-    return build(draft, "mu", Options()).model
+    return build(replace(draft, poi="mu"), Options()).model
 
 
 def draw(model, count=1, key=1):

@@ -30,7 +30,7 @@ def draw_data(model: Model, label: str) -> list[int]:
 
 def draw_mc(model: Model, label: str) -> Histograms:
     yields = draw_templates(model, stream_key(SEED, label, "templates", 0), range(1))[0]
-    pairs = zip(yields, model.noise.following(yields).variances, strict=True)
+    pairs = zip(yields, model.yield_noise.following(yields).variances, strict=True)
     return dict(zip(model.template_names, pairs, strict=True))
 
 

@@ -1,5 +1,6 @@
 """Array types shared by all layers, and tables that are kept as one array for each column."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -47,3 +48,8 @@ def quotient(numerator: Floats | float, denominator: Floats, otherwise: float = 
     """The ratio where the denominator is positive, and `otherwise` where it is not."""
     shape = np.broadcast_shapes(np.shape(numerator), denominator.shape)
     return np.divide(numerator, denominator, out=np.full(shape, otherwise), where=denominator > 0)
+
+
+def flattened(sheets: Floats) -> Floats:
+    """One row for each toy, even where there is none."""
+    return sheets.reshape(len(sheets), math.prod(sheets.shape[1:]))

@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
-from mccover.arrays import Floats, Ints, chunks
+from mccover.arrays import Floats, Ints, chunks, flattened
 
 _SINGULAR = 1e-13  # a pivot this far below its diagonal element is rounding noise
 _MOST_ELIMINATED = 16  # up to this size, a call to LAPACK for each matrix costs more than its work
@@ -66,6 +66,13 @@ def summing_matrix(
     """The matrix that adds each source, times its weight, to its target."""
     values = np.ones(len(targets)) if weights is None else weights
     return sparse.csr_array((values, (targets, sources)), shape=shape)
+
+
+def summed(matrix: sparse.csr_array, values: Floats) -> Floats:
+    """Apply a `summing_matrix` to the second axis of an array that leads with the toys."""
+    moved = flattened(np.ascontiguousarray(values.swapaxes(0, 1)))
+    found = (matrix @ moved).reshape(matrix.shape[0], len(values), *values.shape[2:])
+    return np.ascontiguousarray(found.swapaxes(0, 1))
 
 
 def _eliminate(matrices: Floats, right_sides: Floats) -> Floats:

@@ -22,8 +22,9 @@ def test_verdicts_of_the_examples(file, verdict):
     assert (result.verdict, result.quote) == (verdict, quoted)
     advice = " ".join(result.advice)
     assert f"({quoted})" in advice
-    factor = result.intervals[quoted].sigma / result.intervals["poisson.hessian"].sigma
-    assert factor < 1.005 or f"too small by a factor of {factor:.2f}" in advice
+    factor = result.intervals[quoted].sigma / result.intervals["poisson_bblite.plr"].sigma
+    assert (factor > 1.1) == ("it does not count MC noise as information" in advice)
+    assert advice.count("--folds shows them") == 1
 
 
 def test_expected_widths_show_what_asimov_data_hide():
@@ -53,7 +54,13 @@ def test_pure_noise_gives_unbounded_expected_widths():
 
 @pytest.mark.parametrize(
     ("samples", "noise", "verdict"),
-    [(None, 5, "unknown"), ("reweighted", 5, "safe"), (None, 0, "safe")],
+    [
+        (None, 5, "at_risk"),
+        ("reweighted", 5, "at_risk"),
+        ("exact", 5, "safe"),
+        (None, 0, "unknown"),
+        ("reweighted", 0, "safe"),
+    ],
 )
 def test_unknown_variances_of_shape_variations_leave_the_verdict_open(samples, noise, verdict):
     x = np.linspace(-1, 1, 100)
@@ -63,7 +70,7 @@ def test_unknown_variances_of_shape_variations_leave_the_verdict_open(samples, n
     process = {"nominal": (nominal, nominal), "norm": "free", "shapes": {"slope": slope}}
     result = mccover.check(mccover.from_arrays({"all": process}, nominal, poi="slope"))
     assert result.verdict == verdict
-    assert ("samples: independent" in result.advice[0]) == (verdict == "unknown")
+    assert ("--variations slope=WAY" in result.advice[0]) == (verdict == "unknown")
 
 
 def test_low_counts_skip_the_gaussian_family():
@@ -127,12 +134,53 @@ def test_a_yield_floored_just_above_zero_is_treated_as_zero():
     assert interval(1e-9) == pytest.approx(interval(0))
 
 
+def test_an_open_verdict_names_only_the_variations_that_decide():
+    x = np.linspace(-1, 1, 40)
+    top, rare = np.full(40, 1000.0), np.ones(40)
+    shapes = {"tilt": {"up": top * (1 + 0.05 * x)}}
+    processes = {
+        "signal": (100 + 80 * x, rare / 100),
+        "top": {"nominal": (top, top / 10), "shapes": shapes},
+        "rare": {
+            "nominal": (rare, rare / 10),
+            "norm": "fixed",
+            "shapes": {"faint": {"up": 1.1 * rare}},
+        },
+    }
+    data = 101 + 80 * x + top
+    result = mccover.check(mccover.from_arrays(processes, data))
+    assert result.verdict == "unknown"
+    assert "--variations tilt=WAY" in result.advice[0]
+    assert "faint" not in result.advice[0]
+    assert "assumes that no variation is noisier" in result.advice[2]
+    settled = mccover.from_arrays(processes, data, variations={"tilt": "reweighted"})
+    assert mccover.check(settled).verdict == "safe"
+
+
+@pytest.mark.parametrize(("weight", "strength"), [(20, 1), (200, 1), (20, 0)])
+def test_a_heavy_process_far_from_the_signal_costs_no_width(weight, strength):
+    x = np.linspace(0.05, 0.95, 10)
+    signal, top = 0.14 * np.exp(5 * x), 14000 * np.exp(-7 * x)
+    heavy = weight * np.array([60.0, 30, 12, 5, *[0] * 6])
+    processes = {
+        "signal": (signal, signal / 1000),
+        "top": {"nominal": (top, top / 200), "norm": "fixed"},
+        "heavy": {"nominal": (heavy, weight * heavy), "norm": "fixed"},
+    }
+    result = mccover.check(
+        mccover.from_arrays(processes, np.round(strength * signal + top + heavy))
+    )
+    assert result.intervals[result.quote].sigma < 1.1 * result.intervals["poisson_bb.plr"].sigma
+    assert any("no MC event of heavy" in warning for warning in result.warnings)
+    assert ("mccover limit" in result.advice[-1]) == (strength == 0)
+
+
 def test_a_lite_error_that_falls_short_is_named_even_where_noise_is_harmless():
     signal, background = np.array([50.0, 400, 1000, 400, 50]), np.full(5, 1e4)
     processes = {"signal": (signal, signal), "background": (background, background / 100)}
     result = mccover.check(mccover.from_arrays(processes, 10 * signal + background))
     assert result.verdict == "safe"
-    assert "lite error (poisson_bblite.hessian) is too small" in result.advice[1]
+    assert "takes the MC errors at the nominal parameters" in result.advice[3]
 
 
 def test_a_model_that_misses_the_data_has_nothing_to_quote():

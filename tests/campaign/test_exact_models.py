@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import xarray as xr
 from campaigns import REPOSITORY, TABLE, Study
 from workspaces import modifier
 
 from mccover import InputError, check, open_results
 from mccover.campaign.planning.datasets import Recipe, Setting
 from mccover.campaign.results import opening
-from mccover.inputs.workspace import reader
+from mccover.inputs import read
 
 WORKSPACE = REPOSITORY / "config" / "examples" / "workspace.json"
 METHODS = ["native.plr", "native.hessian", "poisson_bblite.plr", "poisson_bb.score"]
@@ -36,8 +35,11 @@ def as_workspace(toy, aux):
                 if found["type"] == "staterror":
                     found["data"] = np.sqrt(yields * weights.values).tolist()
                 elif found["type"] == "histosys":
-                    sides = found["data"].items()
-                    found["data"] = {k: list(yields + x - sample["data"]) for k, x in sides}
+                    name = f"{channel['name']}/{sample['name']}:{found['name']}"
+                    parts = toy["templates"].isel(bin=bins).to_pandas()
+                    odd, even = parts.loc[name], parts.T.get(f"{name}:even", 0)
+                    sides = yields + even + odd, yields + even - odd
+                    found["data"] = dict(zip(("hi_data", "lo_data"), map(list, sides), strict=True))
             sample["data"] = yields.tolist()
     settings = spec["measurements"][0]["config"]["parameters"]
     settings[0]["auxdata"] = [aux["lumi"]]
@@ -72,7 +74,8 @@ def test_only_the_yields_with_noise_are_stored(tmp_path):
 
     def sample(name, channel):
         yields = rng.uniform(100, 200, n_bins)
-        modifiers = [modifier(name, "normfactor"), modifier(channel, "staterror", [3.0] * n_bins)]
+        modifiers = [modifier(name, "normfactor")]
+        modifiers += [modifier(channel, "staterror", [3.0] * n_bins)] * (name == "a")
         for k in range(20):
             up, down = (list(yields + rng.normal(0, 1, n_bins)) for _ in range(2))
             modifiers.append(modifier(f"shape{k}", "histosys", {"hi_data": up, "lo_data": down}))
@@ -86,11 +89,11 @@ def test_only_the_yields_with_noise_are_stored(tmp_path):
     (tmp_path / "w.json").write_text(json.dumps(spec))
     study = Study(tmp_path, toys=3, methods=[], models=[{"file": "w.json"}])
     study.run_here()
-    assert stored(study, "templates").read(range(3))["templates"].shape == (3, 2 * 3 * n_bins)
+    assert stored(study, "templates").read(range(3))["templates"].shape == (3, 41 * 3 * n_bins)
     toys = open_results(study.results, 0)
     assert toys["templates"].shape == (3, 2 * 3 * 41, 3 * n_bins)
-    drawn = (toys["templates"] != toys["true_templates"]).any("toy")
-    xr.testing.assert_equal(drawn, toys["true_variances"] > 0)
+    drawn = (toys["templates"] != toys["true_templates"]).any(["toy", "bin"]).to_pandas()
+    assert drawn.tolist() == ["/a" in name for name in drawn.index]
 
 
 def test_a_model_without_noise_stores_no_yield(tmp_path):
@@ -104,13 +107,13 @@ def test_a_model_without_noise_stores_no_yield(tmp_path):
 
 def test_another_reader_gives_another_point_with_the_same_random_numbers(tmp_path, monkeypatch):
     study = Study(tmp_path, methods=[], models=[{"file": str(WORKSPACE)}])
-    (before,), build = study.plan().points, reader.build
+    (before,), build = study.plan().points, read.build
 
     def better(*arguments):
         analysis = build(*arguments)
         return replace(analysis, model=analysis.model.with_more_mc(1.01))
 
-    monkeypatch.setattr(reader, "build", better)
+    monkeypatch.setattr(read, "build", better)
     (after,) = study.plan().points
     assert before.key != after.key
     assert before.stream == after.stream

@@ -48,7 +48,7 @@ def test_a_fit_to_a_hundred_million_events_finds_its_estimate_far_from_the_nomin
 
 def test_it_covers_a_model_that_is_not_linear():
     count = 400
-    coverage = Study(product_model(2, events=100), count, shift=2).coverage("quoted")
+    coverage = Study(product_model(2, events=100, smooth=True), count, shift=2).coverage("quoted")
     assert abs(coverage - ONE_SIGMA) < 3.5 * binomial_error(ONE_SIGMA, count)
 
 

@@ -55,7 +55,7 @@ def test_empty_bins_and_yields_without_error_are_exact():
 def test_a_negative_yield_is_kept_under_a_gaussian_constraint():
     analysis = from_arrays({"interference": ([-50, 90, 40, 10], [100, 9, 4, 1]), "top": TOP})
     assert analysis.model.templates[0, 0] == -50
-    assert analysis.model.noise.gaussian_variances[0].tolist() == [100, 0, 0, 0]
+    assert analysis.model.yield_noise.gaussian_variances[0].tolist() == [100, 0, 0, 0]
     assert "Gaussian constraint: interference (bin 0)" in analysis.notices[0]
     assert_fits_its_own_prediction(analysis)
 

@@ -121,12 +121,15 @@ def test_the_tensor_is_held_once_and_as_it_is_stored(contents, read, sparse):
     else:
         assert len({id(one.base) for one in sizes}) == 1  # views of the one array that was read
     assert all(one is other for one, other in zip(sizes, again, strict=True))
-    assert analysis.model.n_templates == 3
+    # One row for each process, and one for the noise of each odd or even part.
+    assert analysis.model.n_templates == 3 + 6
 
 
 def test_the_poi_may_be_a_systematic_whose_noise_decides(contents, read, refusal):
-    assert check(read(poi="free")).verdict == "unknown"
-    assert check(read(poi="free", variations="reweighted")).verdict == "safe"
+    # The variations here are random from bin to bin, which only `exact` may call real.
+    assert check(read(poi="free")).verdict == "at_risk"
+    assert check(read(poi="free", variations="reweighted")).verdict == "at_risk"
+    assert check(read(poi="free", variations="exact")).verdict == "safe"
     assert check(read(poi="free", variations="independent")).verdict == "at_risk"
     marked = {"n_signals": 0, "hnoigroupidxs": np.array([1])}
     assert read(marked).model.parameter_names[0] == "scale"

@@ -1,6 +1,7 @@
 """Product models against their formulas, written out."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -35,7 +36,7 @@ def test_exponents_floors_and_normalising(t):
     factors = [line("mu"), log_normal("t", 0.8, 1.1)]
     sample = Sample("s", range(3), templates, factors, exponents, clipped=True, normalised=True)
     parameters = {"mu": Parameter(1.0), "t": Parameter(0.0, Constraint.gaussian(0, 1))}
-    model = build(Draft("", list("abc"), None, [sample], parameters), "mu", Options()).model
+    model = build(Draft("", list("abc"), None, [sample], parameters, poi="mu"), Options()).model
 
     shape = np.maximum(YIELDS + t * SHIFT, 0) * np.exp(LOGS @ [t, 2 * t * smooth_step(2 * t)])
     factor = np.exp(t * (np.log(1.1 / 0.8) + smooth_step(2 * t) * np.log(1.1 * 0.8)) / 2)
@@ -62,7 +63,9 @@ def test_the_corner_of_a_floor_is_rounded_a_little():
     sample = Sample("s", range(3), [Template("s", YIELDS, YIELDS), shift], clipped=True)
     draft = Draft("", list("abc"), None, [sample], {"t": Parameter(0.0)})
     t = np.linspace(0.9, 1.1, 201)[:, None]
-    excess = build(draft, "t", Options()).model.prediction(t) / YIELDS - np.maximum(1 - t, 0)
+    excess = build(replace(draft, poi="t"), Options()).model.prediction(t) / YIELDS - np.maximum(
+        1 - t, 0
+    )
     assert excess.max() == pytest.approx(np.sqrt(2) * CORNER / 4, rel=1e-5)
     assert (excess > -1e-15).all()
     assert (excess[abs(t[:, 0] - 1) > 1.5 * CORNER] < 1e-9).all()

@@ -62,7 +62,7 @@ def explicit(name, experiment):
     columns = experiment.data[0], experiment.templates[0].T, experiment.variances[0].T
     # A count of 0 floats only where no process has an event.
     counts = experiment.templates[0]
-    weights = model.noise.event_weights * ((counts > 0) | ~counts[~model.signed].any(axis=0))
+    weights = model.yield_noise.event_weights * ((counts > 0) | ~counts[~model.signed].any(axis=0))
     bins = zip(*columns, weights.T, strict=True)
     priors = np.sum(((AT - experiment.aux[0]) / model.prior_width) ** 2)
     return priors + sum(explicit_bin(name, *one, c, nominal) for one in bins)

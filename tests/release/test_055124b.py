@@ -1,7 +1,8 @@
 """The promises of release 055124b, through public names alone.
 
 Stored numbers must be read exactly. Numbers that are computed again may move as another minimiser
-would move them, and those that come from toys need only be there.
+would move them, and those that come from toys need only be there. So do the diagnostics of a model
+with shape variations, whose noise the release left out.
 """
 
 import hashlib
@@ -16,7 +17,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from snapshots import departures, opened
+from snapshots import departures, is_of_noise, opened
 
 from mccover import open_results
 
@@ -24,6 +25,11 @@ RELEASE = Path(__file__).with_name("055124b")
 DIGEST = "0a702142edb18ee8ad2ac8d9296f30d3009cc4f1035235f5f49b66686c014379"
 MCCOVER = Path(sys.executable).with_name("mccover")
 TOLERANCE = 1e-3  # of an interval's width, or of any other number
+CORRECTED = 0.01  # of the width of an interval that now counts the noise of shape variations
+WITH_SHAPES = (
+    *(f"/library/{name}" for name in ("arrays", "workspace", "card", "yaml")),
+    *(f"/check/{name}" for name in ("yaml", "workspace", "card", "rabbit")),
+)
 THINNED = {"sigma_thinned", "sigma_lite_thinned", "sigma_subsample", "sigma_subsample_lite"}
 EXPECTED = {"sigma_mc", "lite_ratio"}  # medians over toys, in a blind analysis
 
@@ -62,14 +68,15 @@ def with_floats(found, change):
     return change(found) if isinstance(found, float) else found
 
 
-def promised(result, is_blind):
+def promised(result, is_blind, has_shapes):
     """The result of a check, with each interval and random diagnostic as loose as it may be."""
 
     def interval(name, found):
         is_expected = is_blind and name.startswith(("gauss_bb.", "poisson_bb.", "pairs."))
         if is_expected or name.endswith(("_fc", ".toys")):
             return with_floats(found, lambda _: AnyNumber())
-        slack = TOLERANCE * (found["upper"] - found["lower"])
+        counts_noise = has_shapes and (name.startswith("pairs.") or name.endswith(".heuristic"))
+        slack = (CORRECTED if counts_noise else TOLERANCE) * (found["upper"] - found["lower"])
         return with_floats(found, lambda number: pytest.approx(number, abs=slack))
 
     random = THINNED | EXPECTED if is_blind else THINNED
@@ -78,7 +85,7 @@ def promised(result, is_blind):
         "diagnostics": result["diagnostics"] | dict.fromkeys(random, AnyNumber()),
     }
     if "as_dict" in result:
-        parts["as_dict"] = promised(result["as_dict"], is_blind)
+        parts["as_dict"] = promised(result["as_dict"], is_blind, has_shapes)
     return result | parts
 
 
@@ -88,7 +95,9 @@ def promised_program():
         for name, result in released[group].items():
             if isinstance(result, dict) and "intervals" in result:
                 is_blind = (group, name) in (("library", "blind"), ("check", "table"))
-                released[group][name] = promised(result, is_blind)
+                released[group][name] = promised(
+                    result, is_blind, f"/{group}/{name}" in WITH_SHAPES
+                )
     return released
 
 
@@ -99,7 +108,8 @@ def test_the_released_files_are_untouched():
 
 def test_a_released_program_finds_what_it_found(folder):
     found = json.loads(call(sys.executable, RELEASE / "program.py", cwd=folder))
-    assert not list(departures(promised_program(), found, TOLERANCE))
+    moved = departures(promised_program(), found, TOLERANCE)
+    assert not [one for one in moved if not (is_of_noise(one) and one.startswith(WITH_SHAPES))]
 
 
 @pytest.mark.parametrize(("share", "noticed"), [(0.5 * TOLERANCE, 0), (2 * TOLERANCE, 1)])

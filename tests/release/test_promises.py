@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from campaigns import MCCOVER, NO_REPORT
-from snapshots import departures, opened
+from snapshots import departures, is_of_noise, opened
 
 RELEASE = Path(__file__).with_name("76db49e")
 DIGEST = "8e93fd68ff1615841921c3bcec94f1763e18bf9a9f5c90c3c5553afe1709d077"
@@ -48,10 +48,26 @@ def test_a_released_program_finds_what_it_found(folder):
     old, new = (one["library"].pop("histograms") for one in (released, found))
     assert old.keys() == new.keys()
     assert new["data"] == pytest.approx([10 * count for count in old["data"]])
+    # The release left out most of the noise of a shape variation. That moves the diagnostics, and
+    # a little whatever rests on them or on toys.
+    shapes = "/library/check/", "/commands/yaml/", "/commands/asimov/"
+
+    def moved(tolerance):
+        found_now = departures(released, found, tolerance)
+        return [one for one in found_now if not (one.startswith(shapes) and is_of_noise(one))]
+
+    def may_move(one):
+        return "_fc/" in one or (".heuristic/" in one and one.startswith(shapes))
+
+    assert not [one for one in moved(1e-5) if not (may_move(one) or is_expected(one))]
     # The critical value of 50 toys is jagged, and another root finder may take another crossing.
-    assert not [one for one in departures(released, found, 1e-5) if "_fc/" not in one]
-    assert not [one for one in departures(released, found, 1e-2) if "error" not in one]
-    assert not list(departures(released, found, 1.0))
+    assert not [one for one in moved(2e-2) if "error" not in one]
+    assert not moved(1.0)
+
+
+def is_expected(departure):
+    """A median over toys."""
+    return departure.startswith("/commands/asimov/") and "_bb." in departure
 
 
 def test_format_1_opens_whole(tmp_path):
@@ -68,7 +84,8 @@ def test_a_released_campaign_runs_again_beside_its_stores(folder):
 
     for table in ("coverage.csv", "diagnostics.csv"):
         old, new = (pd.read_csv(folder / "results" / run / table) for run in ("released", "again"))
-        linear = old["patch"].isna()
+        # Toys now redraw shape variations, and a workspace is no longer linearised.
+        linear = old["patch"].isna() & (old["file"] != "priors.yaml")
         assert list(new.columns)[: len(old.columns)] == list(old.columns)
         pd.testing.assert_frame_equal(new[linear][old.columns], old[linear], rtol=1e-5)
     assert not list(departures(recorded("format_1.json"), opened(folder / "results" / "released")))

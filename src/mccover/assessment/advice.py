@@ -1,52 +1,60 @@
 """The verdict in plain words, and what to quote."""
 
 import math
-from collections.abc import Mapping
+import shlex
+from collections.abc import Mapping, Sequence
 
+from mccover.assessment.comparison import comparison
 from mccover.assessment.diagnostics.verdict import NOISE_LIMIT, Verdict
 from mccover.assessment.interval import Interval
 from mccover.assessment.quote import Quote
+from mccover.errors import listing
+from mccover.inference.limits.pair_fits import is_signal_strength
 from mccover.inference.quantiles import gaussian_quantile
+from mccover.model.base import Model
 from mccover.wording import level_text, rounded
 
-# Each with the least shortfall that is worth a word. The lite form can fall short even where noise
-# is harmless, since it takes the MC variance at the nominal parameters.
-_SHORTCUTS = {
-    "poisson.hessian": ("An error that ignores MC statistics", 1.005),
-    "poisson_bblite.hessian": ("The Barlow-Beeston lite error", 1.05),
-}
-_UNKNOWN_VARIANCES = (
-    "The input does not settle the MC variance of the shape variations, and the intervals assume "
-    "the least. To settle it, give --variations reweighted or --variations independent; or, in "
-    "an analysis YAML or in Python, `samples: reweighted` or `samples: independent`."
+_NAMED = 5
+_EVIDENT = 2.0  # errors
+_WITHOUT_FOLDS = (
+    "MC events that processes, channels or bins share cannot be seen in one file, and are taken "
+    "to be none. --folds shows them."
 )
 
 
 def advise(
-    poi: str,
+    model: Model,
     cl: float,
     verdict: Verdict,
     diagnostics: Mapping[str, float],
     intervals: Mapping[str, Interval],
     quote: Quote,
+    deciding: Sequence[str],
 ) -> tuple[str, ...]:
-    """A few paragraphs, the verdict first."""
-    name, paragraphs = quote.name, [_explain(poi, verdict, diagnostics)]
+    """A few paragraphs, the verdict first. It would take the `deciding` variations to settle it."""
+    name, paragraphs = quote.name, [_explain(model, verdict, diagnostics, deciding)]
+    if model.folds is None and model.variances.any():
+        paragraphs.append(_WITHOUT_FOLDS)
     if quote.misfit:
         return *paragraphs, "That concerns MC noise alone. Heed the warning before you quote."
     if name is None:
         paragraphs.append("There is nothing to quote: the pair test gave no interval.")
     else:
-        paragraphs += _compare(cl, verdict, name, intervals)
-        paragraphs.append(_quote(poi, cl, name, intervals[name]))
+        words = [_quote(model.poi, cl, name, intervals[name])]
+        if deciding:
+            words.append("This assumes that no variation is noisier than its scatter shows.")
+        paragraphs += [" ".join(words), *comparison(model, name, intervals, diagnostics)]
+        paragraphs += _of_a_search(model, cl, intervals[name])
     if verdict is not Verdict.SAFE:
         paragraphs.append("A campaign on this analysis measures how well each interval covers.")
     return tuple(paragraphs)
 
 
-def _explain(poi: str, verdict: Verdict, diagnostics: Mapping[str, float]) -> str:
+def _explain(
+    model: Model, verdict: Verdict, diagnostics: Mapping[str, float], deciding: Sequence[str]
+) -> str:
     share, upper = diagnostics["noise_share"], diagnostics["noise_share_upper"]
-    sensitivity = f"of the apparent information on {poi}"
+    sensitivity = f"of the apparent information on {model.poi}"
     if math.isnan(share):
         return "The templates are too alike to tell how much of their shape is MC noise."
     if math.isnan(upper):
@@ -54,42 +62,62 @@ def _explain(poi: str, verdict: Verdict, diagnostics: Mapping[str, float]) -> st
             "The input gives no MC errors, so their effect is unknown. Add them, or give the "
             "number of MC events for each expected event as --mc-ratio."
         )
-    if verdict is Verdict.AT_RISK:
-        amount = "all" if share >= 1 else f"{share:.0%}"
-        doubt = f" It may be more. {_UNKNOWN_VARIANCES}" if upper > share + 0.01 else ""
-        return (
-            f"MC noise supplies {amount} {sensitivity}. Above {NOISE_LIMIT:.0%}, the usual "
-            f"intervals can cover too seldom, Barlow-Beeston ones included.{doubt}"
-        )
     if verdict is Verdict.SAFE:
         return (
             f"MC noise supplies at most {upper:.1%} {sensitivity}. Below {NOISE_LIMIT:.0%}, the "
             "usual intervals cover, as long as the likelihood has the MC statistics right."
         )
+    if share >= NOISE_LIMIT:
+        amount = "all" if share >= 1 else f"{share:.0%}"
+        return (
+            f"MC noise supplies {amount} {sensitivity}. Above {NOISE_LIMIT:.0%}, the usual "
+            f"intervals can cover too seldom, Barlow-Beeston ones included.{_of_scatter(model)}"
+        )
+    low, high = (diagnostics[f"variance_ratio_{end}"] for end in ("lower", "upper"))
+    little = f"MC noise supplies {share:.1%} {sensitivity}"
+    if verdict is Verdict.AT_RISK:
+        return (
+            f"{little}. But the usual error leaves out the noise of shape variations, and of "
+            f"events that are used twice. With that, the estimate has at least {low:.2f} times "
+            f"its variance, and the usual intervals cover too seldom.{_of_scatter(model)}"
+        )
+    if not deciding and upper >= NOISE_LIMIT:
+        return (
+            f"{little}, as far as the variations' scatter shows, but {upper:.0%} by what is "
+            f"declared of them. The limit is {NOISE_LIMIT:.0%}. --folds settles it."
+        )
+    if not deciding:
+        remedy = " More folds would narrow that." if model.folds is not None else ""
+        return (
+            f"{little}. With the noise that the usual error leaves out, the estimate has "
+            f"{low:.2f} to {high:.2f} times its variance.{remedy}"
+        )
+    flags = " ".join(f"--variations {shlex.quote(name)}=WAY" for name in deciding[:_NAMED])
     return (
-        f"MC noise supplies between {share:.1%} and {min(upper, 1):.0%} {sensitivity}, and the "
-        f"limit is {NOISE_LIMIT:.0%}. {_UNKNOWN_VARIANCES}"
+        f"{little}, as far as the variations' scatter shows. But smoothing hides noise, and if "
+        f"{listing(deciding, _NAMED)} came from other events than the nominal, the usual "
+        f"intervals could cover too seldom. Say how each was made: {flags}, where WAY is "
+        "reweighted, shifted, independent or exact. A glob, or WAY alone, stands for many."
     )
 
 
-def _compare(
-    cl: float, verdict: Verdict, name: str, intervals: Mapping[str, Interval]
-) -> list[str]:
-    """By how much the common shortcuts fall short of the interval to quote."""
-    sentences = []
-    for shortcut, (subject, least_factor) in _SHORTCUTS.items():
-        if shortcut not in intervals:
-            continue
-        factor = intervals[name].half_width / intervals[shortcut].half_width
-        if least_factor < factor < math.inf:
-            covered = math.erf(gaussian_quantile(cl) / factor / math.sqrt(2))
-            sentence = (
-                f"{subject} ({shortcut}) is too small by a factor of {rounded(factor, factor)}"
-            )
-            # Where noise matters, the estimate is biased too, and the width alone does not tell.
-            known = verdict is Verdict.SAFE
-            sentences.append(sentence + (f", and covers about {covered:.0%}." if known else "."))
-    return [" ".join(sentences)] if sentences else []
+def _of_scatter(model: Model) -> str:
+    if model.variations is None or model.folds is not None:
+        return ""
+    return (
+        " All that a variation scatters from bin to bin counts as noise. Where that is real, "
+        "--variations NAME=exact or --folds says so."
+    )
+
+
+def _of_a_search(model: Model, cl: float, interval: Interval) -> list[str]:
+    error = (interval.estimate - interval.lower) / gaussian_quantile(cl)
+    if interval.expected or interval.estimate > _EVIDENT * error or not is_signal_strength(model):
+        return []
+    return [
+        f"{model.poi} is compatible with 0. For a search, `mccover limit` gives the upper limit "
+        "and the significance to quote."
+    ]
 
 
 def _quote(poi: str, cl: float, name: str, interval: Interval) -> str:

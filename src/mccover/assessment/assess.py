@@ -6,13 +6,20 @@ from os import PathLike
 
 from mccover.assessment.advice import advise
 from mccover.assessment.diagnostics.measures import diagnose
-from mccover.assessment.diagnostics.verdict import verdict_of
+from mccover.assessment.diagnostics.verdict import (
+    Verdict,
+    brackets,
+    deciding_variations,
+    verdict_of,
+)
 from mccover.assessment.expected import expected_values
 from mccover.assessment.fit_warnings import (
+    absence_warnings,
     boundary_warnings,
     caution_warnings,
     minimum_warnings,
     negative_warnings,
+    smoothness_warnings,
     weight_warnings,
 )
 from mccover.assessment.native import bound_warnings, second_minimum_warnings
@@ -28,7 +35,7 @@ from mccover.inference.scan import MOST_EVALUATIONS
 from mccover.inputs.read import read_analysis
 from mccover.model.analysis import Analysis
 from mccover.model.batch import ToyBatch
-from mccover.model.linearised_fit import LinearisedFit, linearised_fit
+from mccover.model.linearised_fit import LinearisedFit
 from mccover.progress import stage
 from mccover.toys.streams import stream_key
 
@@ -71,7 +78,7 @@ def check(
         require_resolvable(cl, ensemble_toys)
     analysis = _analysis(analysis, poi, asimov)
     with stage("the first fit"):
-        analysis, fits = _fitted(analysis)
+        analysis, fits = first_fits(analysis)
     model, key = analysis.model, stream_key(seed, "check", "toys")
     notices = list(analysis.notices)
     if analysis.tool:
@@ -83,7 +90,7 @@ def check(
     experiment = fits.toys
     chosen, warnings = applicable_methods(experiment, requested, analysis.tool)
     with stage("diagnostics"):
-        diagnostics = _diagnostics(
+        diagnostics = diagnostics_of(
             analysis, fits.linearised_fit, stream_key(seed, "check", "diagnostics")
         )
 
@@ -105,13 +112,24 @@ def check(
     intervals = {m.name: intervals[m.name] for m in chosen if m.name in intervals} | quote.intervals
     notices += quote.notices
 
-    warnings += [*quote.warnings, *weight_warnings(fits), *boundary_warnings(fits)]
-    warnings += [*negative_warnings(fits), *minimum_warnings(fits)]
+    warnings += [
+        *quote.warnings,
+        *weight_warnings(fits),
+        *absence_warnings(fits),
+        *boundary_warnings(fits),
+    ]
+    warnings += [
+        *smoothness_warnings(experiment),
+        *negative_warnings(fits),
+        *minimum_warnings(fits),
+    ]
     warnings += [*caution_warnings(experiment, diagnostics["noise_share"])]
     warnings += [*bound_warnings(fits, analysis.tool)]
     warnings += [*second_minimum_warnings(fits, analysis.tool), *_failure_warnings(intervals)]
     name = model.poi
-    verdict = verdict_of(diagnostics["noise_share"], diagnostics["noise_share_upper"])
+    verdict = verdict_of(diagnostics)
+    is_open = verdict is Verdict.UNKNOWN
+    deciding = deciding_variations(analysis, fits.linearised_fit, diagnostics) if is_open else []
     return Assessment(
         poi=name,
         cl=cl,
@@ -121,7 +139,7 @@ def check(
         diagnostics=diagnostics,
         notices=tuple(notices),
         warnings=(*analysis.warnings, *warnings),
-        advice=advise(name, cl, verdict, diagnostics, intervals, quote),
+        advice=advise(model, cl, verdict, diagnostics, intervals, quote, deciding),
         experiment=experiment,
         fits=fits,
         bin_places=analysis.bin_places,
@@ -144,7 +162,7 @@ def _analysis(source: Analysis | str | PathLike[str], poi: str | None, asimov: b
     return source
 
 
-def _fitted(analysis: Analysis) -> tuple[Analysis, FitCache]:
+def first_fits(analysis: Analysis) -> tuple[Analysis, FitCache]:
     if analysis.data is None:
         return analysis, FitCache(ToyBatch.asimov(analysis.model, analysis.model.nominal))
     fits = FitCache(ToyBatch.observed(analysis.model, analysis.data, analysis.aux))
@@ -154,17 +172,9 @@ def _fitted(analysis: Analysis) -> tuple[Analysis, FitCache]:
     return natural, fits
 
 
-def _diagnostics(analysis: Analysis, fit: LinearisedFit, key: int) -> dict[str, float]:
+def diagnostics_of(analysis: Analysis, fit: LinearisedFit, key: int) -> dict[str, float]:
     found = {name: float(value[0]) for name, value in diagnose(fit, key, range(1)).items()}
-    upper = found["noise_share"]
-    if not analysis.states_mc_errors:
-        upper = math.nan
-    elif analysis.noisiest is not None:
-        noisiest = ToyBatch.observed(analysis.noisiest, fit.toys.data[0], analysis.aux)
-        fit = linearised_fit(noisiest, fit.linearisation.point)
-        # Variations that cancel can each hold more noise than their sum, but a share ends at 1.
-        upper = max(upper, min(float(fit.noise_curvature[0] / fit.curvature[0]), 1.0))
-    return found | {"noise_share_upper": upper}
+    return found | brackets(analysis, fit)
 
 
 def _failure_warnings(intervals: Mapping[str, Interval]) -> Iterator[str]:

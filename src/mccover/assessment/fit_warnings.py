@@ -1,14 +1,19 @@
 """Signs in one fit that its intervals mean less than they say."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import special
 
+from mccover.arrays import Floats
 from mccover.errors import listing
 from mccover.inference.fit_cache import FitCache
 from mccover.inference.methods import METHODS, PAIR_SCORE
+from mccover.inputs.remarks import name_bins
+from mccover.inputs.variations import EVEN
 from mccover.model.batch import ToyBatch
+from mccover.model.noise.variations import INDEPENDENT
 from mccover.objectives.pairs.objective import PairObjective
 from mccover.status import succeeded
 
@@ -17,6 +22,7 @@ _BELOW_ZERO, _SIGMAS = 0.5, 3.0  # events, and MC errors: how negative a predict
 _ROUGH = 0.2  # the variance of ln ω between neighbours
 _FEW_EVENTS, _MANY_BINS = 10, 5
 _SPARSE_BINS, _MANY_PARAMETERS, _MUCH_NOISE = 20, 10, 0.2
+_RARE = 1e-3  # a chance
 _NOTICEABLE = 0.1  # of the variance of a bin's data
 
 
@@ -52,7 +58,7 @@ def negative_warnings(fits: FitCache) -> Iterator[str]:
 def minimum_warnings(fits: FitCache) -> Iterator[str]:
     """With a few MC events a bin, the Barlow-Beeston likelihood can have several minima."""
     model, spec = fits.toys.model, METHODS["poisson_bb.plr"].spec
-    has_few = (model.noise.event_weights > np.abs(model.templates) / _FEW_EVENTS).any()
+    has_few = (model.yield_noise.event_weights > np.abs(model.templates) / _FEW_EVENTS).any()
     if not has_few or spec not in fits:
         return
     fit = fits[spec]
@@ -72,7 +78,7 @@ def weight_warnings(fits: FitCache) -> Iterator[str]:
     model, objective = fits.model, fits.objective(PAIR_SCORE.spec.likelihood)
     assert isinstance(objective, PairObjective)
     sheets = objective.roughness, objective.bins.weights
-    roughness, weights = (model.with_noisy_part(0.0, sheet)[0] for sheet in sheets)
+    roughness, weights = (objective.rows.into(0.0, sheet)[0] for sheet in sheets)
     noise = model.nominal_coefficients**2 * model.variances
     in_doubt = (roughness > _ROUGH) & (model.templates < _FEW_EVENTS * weights)
     in_doubt &= noise > _NOTICEABLE * (fits.toys.data[0] + 1)
@@ -84,6 +90,48 @@ def weight_warnings(fits: FitCache) -> Iterator[str]:
             f"The MC weights of {listing(names, 4)} jump from bin to bin, and many bins have few "
             "MC events. There even the pair test can cover too seldom. Make each MC sample a "
             "process, keep like bins side by side, or merge bins. A campaign measures the loss."
+        )
+
+
+def absence_warnings(fits: FitCache) -> Iterator[str]:
+    """Where one MC event of a process that has none would outweigh the data."""
+    model, objective = fits.model, fits.objective(PAIR_SCORE.spec.likelihood)
+    assert isinstance(objective, PairObjective)
+    sheets = objective.bins.typical_yields, objective.bins.weights
+    typical, weights = (objective.rows.into(0.0, sheet)[0] for sheet in sheets)
+    heavy = (typical == 0) & ((model.nominal_coefficients * weights) ** 2 > fits.toys.data[0] + 1)
+    names = {part.label: 0 for part in model.parts if heavy[part.row, part.start : part.stop].any()}
+    if names:
+        yield (
+            f"There is no MC event of {listing(list(names), 4)} in "
+            f"{name_bins(model.bin_labels, heavy.any(axis=0))}, where a single one would outweigh "
+            "the error of the data. Every interval takes its yield there for 0. Make sure of that."
+        )
+
+
+def smoothness_warnings(experiment: ToyBatch) -> Iterator[str]:
+    """Variations that scatter far less than their declared samples must."""
+    variations, seen = experiment.model.variations, experiment.noise
+    if variations is None or seen.folds is not None or seen.shared is None:
+        return
+    sums: dict[str, Floats] = defaultdict(lambda: np.zeros(3))
+    for family in variations.layout.families:
+        bins = np.concatenate(family.runs)
+        nominal = experiment.model.variances[np.ix_(np.array(family.hosts), bins)].sum(axis=0)
+        for row, origin in zip(family.rows, family.origins, strict=True):
+            if origin.way == INDEPENDENT and origin.if_independent != EVEN:
+                level = seen.shared.modes[0, row, bins] ** 2 * len(bins) / len(family.runs)
+                shown = seen.variances[0, row, bins].sum() + level.mean() * nominal.sum()
+                sums[origin.parameter] += shown, variations.stated[row, bins].sum(), len(bins)
+    if names := [
+        name
+        for name, (shown, stated, count) in sums.items()
+        if shown < stated * special.chdtri(count, 1 - _RARE) / count
+    ]:
+        yield (
+            f"The variations of {listing(names)} are far smoother than independent samples would "
+            "be. If they come from the nominal events, declare that. If they were smoothed, the "
+            "quoted interval can cover too seldom, and only --folds mends it."
         )
 
 

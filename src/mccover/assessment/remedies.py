@@ -101,7 +101,7 @@ def remedies_in_words(remedies: Remedies, cl: float, is_settled: bool) -> Iterat
     yield f"Coarser bins: {_coarser_bins(remedies, gaussian_quantile(cl))}"
     if not is_settled:
         yield (
-            "Both assume the least noise in the shape variations. Until --variations settles "
+            "Both assume the noise that the variations' scatter shows. Until --variations settles "
             "that, the verdict may become unknown in place of safe."
         )
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from mccover.arrays import Ints
-from mccover.assessment.diagnostics.verdict import Verdict
+from mccover.assessment.diagnostics.verdict import NOISE_LIMIT, Verdict
 from mccover.assessment.interval import Interval as Interval
 from mccover.assessment.interval import interval_rows
 from mccover.assessment.remedies import Remedies, remedies_in_words, remedies_of
@@ -29,7 +29,7 @@ class Assessment:
         asimov: Whether the observed counts were left out.
         verdict: ``safe``, ``at_risk`` or ``unknown``, for the usual intervals.
         intervals: By the name of their method.
-        diagnostics: By name; `noise_share` decides the verdict.
+        diagnostics: By name; `noise_share` and `variance_ratio` decide the verdict.
         notices: What was done to the input.
         warnings: What may make a number unreliable.
         advice: The verdict in words, and what to quote.
@@ -55,15 +55,21 @@ class Assessment:
     @cached_property
     def remedies(self) -> Remedies:
         """Which sample is to blame, how much more MC is needed, and whether coarser bins do."""
-        return remedies_of(self.fits, self.verdict, self.bin_places)
+        return remedies_of(self.fits, self._verdict_on_share, self.bin_places)
 
     @property
     def remedy_advice(self) -> tuple[str, ...]:
         """The remedies in words, where the fit is at risk."""
-        if self.verdict is not Verdict.AT_RISK:
+        if self._verdict_on_share is not Verdict.AT_RISK:
             return ()
         is_settled = not self.diagnostics["noise_share_upper"] > self.diagnostics["noise_share"]
         return tuple(remedies_in_words(self.remedies, self.cl, is_settled))
+
+    @property
+    def _verdict_on_share(self) -> Verdict:
+        """The remedies lower `noise_share`, and so say nothing where it is not to blame."""
+        is_other = self.verdict is Verdict.AT_RISK and self.diagnostics["noise_share"] < NOISE_LIMIT
+        return Verdict.UNKNOWN if is_other else self.verdict
 
     def as_dict(self) -> dict[str, Any]:
         """What ``mccover check --json`` prints. Unbounded and undefined values become None."""

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from mccover.errors import InputError
-from mccover.inputs.options import EFFECTS, RELATIONS
+from mccover.inputs.options import EFFECTS
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -25,8 +25,14 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "fix": {"metavar": "NAME", "multiple": True, "help": "Fix a parameter or group; NAME=X, at X."},
     "range": {"metavar": "NAME=LO,HI", "multiple": True, "help": "A parameter's bounds."},
     "variations": {
-        "type": click.Choice(RELATIONS),
-        "help": "How shape variations relate to the nominal sample, where the file does not say.",
+        "metavar": "[PATTERN=]WAY",
+        "multiple": True,
+        "help": "How shape variations were made: reweighted, shifted, independent[:K] or exact.",
+    },
+    "folds": {
+        "metavar": "FILE",
+        "multiple": True,
+        "help": "The same analysis from one part of the MC; or a quoted glob of all parts.",
     },
     "effects": {"type": click.Choice(EFFECTS), "help": "How an analysis YAML's effects combine."},
 }

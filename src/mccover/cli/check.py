@@ -58,7 +58,8 @@ def check(
 
     FILE is a table (.csv), an analysis description (.yaml), a pyhf workspace (.json), a Combine
     datacard (.txt) or a rabbit file (.hdf5). Several datacards, each as FILE or NAME=FILE, are
-    combined as by combineCards.py. --mask, --keyword, --set, --fix and --range may be repeated.
+    combined as by combineCards.py. --mask, --keyword, --set, --fix, --range, --variations and
+    --folds may be repeated.
     """
     source = named_files(files)
     title = source.name if isinstance(source, Path) else " + ".join(source)

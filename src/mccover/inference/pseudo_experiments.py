@@ -1,6 +1,6 @@
 """The inner toys of an ensemble: what they are drawn around, and the draw itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -9,10 +9,10 @@ import numpy as np
 from mccover.arrays import Floats, Ints, quotient
 from mccover.model.batch import ToyBatch
 from mccover.model.linearisation import combined
-from mccover.model.noise import Noise
+from mccover.model.noise.covariance import Noise
 from mccover.objectives.base import Objective
 from mccover.objectives.binned import BinnedLikelihood, Family
-from mccover.toys.draws import draw_aux, fluctuated
+from mccover.toys.draws import draw_aux, fluctuated, with_shared
 from mccover.toys.poisson import poisson_counts
 from mccover.toys.streams import COUNTERS_TOGETHER, Places, Run, normals
 
@@ -43,8 +43,7 @@ class Centres(NamedTuple):
     streams: Ints  # of its random numbers
     parameters: Floats
     templates: Floats
-    variances: Floats
-    event_weights: Floats
+    noise: Noise
     expected: Floats  # (row, bin)
     # Where nuisances are redrawn, the expectation moves by these times standard normal numbers.
     loadings: Floats  # (row, nuisance, bin): one number for each nuisance parameter
@@ -57,7 +56,7 @@ def centres_of(
     """For some toys of the objective's batch, around their rows of `parameters`."""
     model, own = objective.model, objective.batch[toys]
     if ensemble.centre is Centre.TRUTH:
-        templates, noise = own.with_exact_templates().templates, own.noise
+        templates, noise = own.with_exact_templates().templates, own.yield_noise
         at = model.linearised(parameters, templates)
     else:
         templates, noise = objective.post_fit(toys, parameters)
@@ -78,8 +77,7 @@ def centres_of(
             loadings = _inverse_root(hessian) @ (
                 at.jacobian(templates)[:, nuisances] * share[:, None]
             )
-    sheets = templates, noise.variances, noise.event_weights
-    return Centres(toys, streams, parameters, *sheets, expected, loadings, spread)
+    return Centres(toys, streams, parameters, templates, noise, expected, loadings, spread)
 
 
 def pseudo_experiments(
@@ -100,20 +98,25 @@ def pseudo_experiments(
         means += np.vecmat(np.ascontiguousarray(moves), centres.loadings[rows])
     data = poisson_counts(means, normals(places, Run.DATA, model.n_bins))
     if not ensemble.redraws_mc:
-        return ToyBatch(model, outer.templates, data, outer.aux, outer.own_variances)
+        return replace(outer, data=data, is_observation=False)
 
     width = -(-model.n_bins // COUNTERS_TOGETHER) * COUNTERS_TOGETHER  # of a row in the kernels
-    used = model.noisy_rows[-1] + 1
-    drawn = normals(places, Run.TEMPLATES, used * width).reshape(len(rows), used, width)
-    centre, *sheets = (model.noisy_part(one)[rows] for one in centres[3:6])
-    noise = Noise(*sheets)
-    noisy = fluctuated(centre, noise, drawn[:, model.noisy_rows, : model.n_bins])
-    templates = model.with_noisy_part(outer.templates, noisy)
-    variances = model.with_noisy_part(0.0, noise.following(noisy).variances)
-    aux = draw_aux(model.constraints, centres.parameters[rows], places)
+    centre, noise = centres.templates[rows], centres.noise[rows]
+    own = model.noisy_rows if noise.shared is None else model.own_noise_rows
+    drawn = normals(places, Run.TEMPLATES, (own.indices[-1] + 1) * width)
+    drawn = drawn.reshape(len(rows), -1, width)[:, own.indices, : model.n_bins]
+    alone = Noise(own.of(noise.variances), own.of(noise.event_weights))
+    templates = with_shared(
+        centre, noise, own.into(centre, fluctuated(own.of(centre), alone, drawn)), places
+    )
+    aux, noise = (
+        draw_aux(model.constraints, centres.parameters[rows], places),
+        noise.following(templates),
+    )
     # A likelihood keeps each yield's event weight, even where the toy has drawn no event.
     keeps_weights = batch.own_variances is None and isinstance(objective, BinnedLikelihood)
-    return ToyBatch(model, templates, data, aux, None if keeps_weights else variances)
+    variances = None if keeps_weights else noise.variances
+    return ToyBatch(model, templates, data, aux, variances, own_noise=noise)
 
 
 def _inverse_root(hessians: Floats) -> Floats:

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mccover.arrays import Ints, integers
+from mccover.arrays import Floats, Ints, integers
 from mccover.inputs.draft import UNBOUNDED, Draft
+from mccover.inputs.families import Placed, variations_of
 from mccover.inputs.limits import require_model_size
 from mccover.model.base import Model
 from mccover.model.constraints import Constraints
@@ -22,16 +23,8 @@ class Assembled(NamedTuple):
     noisiest: Model | None  # see `Analysis`
 
 
-def assemble(draft: Draft, floating: list[str]) -> Assembled:
+def assemble(draft: Draft, floating: list[str], bin_places: Ints) -> Assembled:
     """`floating` names the parameters of the model, in order. All others keep their values."""
-    found = _assemble(draft, floating)
-    if not draft.doubtful:
-        return found
-    with_doubts = _assemble(replace(draft, samples=[*draft.samples, *draft.doubtful]), floating)
-    return found._replace(noisiest=with_doubts.noisiest)
-
-
-def _assemble(draft: Draft, floating: list[str]) -> Assembled:
     parameters = [draft.parameters[name] for name in floating]
     is_linear = (
         draft.native is None
@@ -43,22 +36,23 @@ def _assemble(draft: Draft, floating: list[str]) -> Assembled:
     n_rows, n_bins = int(rows.max()) + 1, len(draft.bin_labels)
     require_model_size(draft.origin, n_bins, n_rows, len(parameters), is_linear)
 
-    yields, lower, upper = (np.zeros((n_rows, n_bins)) for _ in range(3))
+    yields, lower = np.zeros((2, n_rows, n_bins))
     signed, names = np.zeros(n_rows, dtype=bool), [dict[str, None]() for _ in range(n_rows)]
     placed = [(sample, template) for sample in samples for template in sample.templates]
     for row, (sample, template) in zip(rows, placed, strict=True):
         place = row, slice(sample.bins.start, sample.bins.stop)
         yields[place], lower[place] = template.yields, template.variances
-        if template.variances_upper is not None:
-            upper[place] = template.variances_upper
         signed[row], names[row][template.name] = template.signed, None
 
+    variations, upper = variations_of(placed, rows, signed, yields, lower, bin_places)
     bounded = draft.native is not None or any(one.bounds != UNBOUNDED for one in parameters)
     priors = Constraints.of([parameter.constraint for parameter in parameters])
     shared: dict[str, Any] = {
         "templates": yields,
         "variances": lower,
         "signed": signed,
+        "variations": variations,
+        "folds": _folds(placed, rows, yields.shape),
         "nominal": np.array([parameter.nominal for parameter in parameters], dtype=float),
         "prior_width": (priors.below + priors.above) / 2,
         "template_names": tuple(" | ".join(in_row) for in_row in names),
@@ -74,10 +68,21 @@ def _assemble(draft: Draft, floating: list[str]) -> Assembled:
         fixed = {name: one.nominal for name, one in draft.parameters.items() if name not in floats}
         structure = Structure.of(samples, rows, floating, fixed)
         model = ProductModel(**shared, native=draft.native, structure=structure, priors=priors)
-    in_doubt = (upper > lower).any()
+    if model.folds is not None or not (upper > lower).any():
+        return Assembled(model, None)
+    variations = variations and replace(variations, stated=np.maximum(upper, variations.stated))
     return Assembled(
-        model, replace(model, variances=np.maximum(upper, lower)) if in_doubt else None
+        model, replace(model, variances=np.maximum(upper, lower), variations=variations)
     )
+
+
+def _folds(placed: Placed, rows: Ints, shape: tuple[int, ...]) -> Floats | None:
+    folds = None
+    for row, (sample, template) in zip(rows, placed, strict=True):
+        if template.folds is not None:
+            folds = np.zeros((len(template.folds), *shape)) if folds is None else folds
+            folds[:, row, sample.bins.start : sample.bins.stop] = template.folds
+    return folds
 
 
 def _rows_by_process(samples: list[Sample]) -> Ints:

@@ -13,7 +13,7 @@ from mccover.errors import listing
 from mccover.inputs.draft import Draft
 from mccover.inputs.one_bin_effects import OneBinEffect, one_bin_effects
 from mccover.model.constraints import Constraint
-from mccover.model.samples import Sample
+from mccover.model.samples import Sample, Template
 
 _SAME_SIZE = 0.01
 _TELLING_NAME = re.compile(r"stat|bin_?\d|bbb", re.IGNORECASE)
@@ -113,8 +113,7 @@ def _hold(draft: Draft, names: list[str]) -> None:
             draft.native.prior_widths[name] = width
             narrow = Constraint.gaussian(centre, _HELD * width)
             draft.parameters[name] = replace(parameter, constraint=narrow)
-    for samples in (draft.samples, draft.doubtful):
-        samples[:] = [_without_noise(sample, held) for sample in samples]
+    draft.samples[:] = [_without_noise(sample, held) for sample in draft.samples]
 
 
 def _without_noise(sample: Sample, held: set[str]) -> Sample:
@@ -131,8 +130,7 @@ def _without_noise(sample: Sample, held: set[str]) -> Sample:
                 yields = yields + nominal.yields * leaving.pop(curve) / template.terms[curve]
                 terms = {c: x for c, x in templates[0].terms.items() if c != curve}
                 templates[0] = replace(templates[0], terms=terms)
-            exact = np.zeros(len(yields))
-            templates[index] = replace(
-                template, yields=yields, variances=exact, variances_upper=None
+            templates[index] = Template(
+                template.name, yields, 0 * yields, 0.0, template.terms, True
             )
     return replace(sample, templates=templates)

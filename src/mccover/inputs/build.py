@@ -20,28 +20,28 @@ from mccover.model.constraints import Constraint
 _FAINT_PRIOR = 100.0  # in half-ranges: within the bounds it moves −2 ln L by 1e-4 at most
 
 
-def build(draft: Draft, poi: str | None, options: Options) -> Analysis:
-    """Check a draft and assemble its model. Without `poi`, the first parameter is the POI."""
-    poi = find_poi(draft.origin, poi, list(draft.parameters))
+def build(draft: Draft, options: Options) -> Analysis:
+    """Check a draft and assemble its model."""
+    poi = find_poi(draft.origin, draft.poi, list(draft.parameters))
+    options.variations.require_matches(draft.origin, list(draft.parameters))
     adjust(draft, options.adjustments, poi)
     padding = remove_padding(draft)
     count_mc_errors_once(draft, poi)
-    sizes = draft.channel_sizes or [len(draft.bin_labels)]
-    places = np.array([(channel, k) for channel, size in enumerate(sizes) for k in range(size)])
+    places = draft.bin_places
     kept = _filled_bins(draft)
     if draft.native and padding[~kept].sum() >= REAL_YIELD:
         kept |= padding > 0  # In the tool's likelihood, these bins add up to something.
     draft = _within(draft, kept)
     floating = [poi, *_floating_nuisances(draft, poi)]
-    model, noisiest = assemble(draft, floating)
+    model, noisiest = assemble(draft, floating, places[kept])
     checks.require_valid_prediction(model, draft.origin, draft.data is not None)
     if _steady_flat_parameters(draft, model):
-        model, noisiest = assemble(draft, floating)
+        model, noisiest = assemble(draft, floating, places[kept])
     checks.require_identifiable(draft, model)
     checks.require_unblinded(draft, model)
     parameters = [draft.parameters[name] for name in floating]
     aux = [p.nominal if p.constraint.is_free else p.constraint.measured for p in parameters]
-    return Analysis(
+    analysis = Analysis(
         model=model,
         data=draft.data,
         aux=np.array(aux, dtype=float),
@@ -55,6 +55,8 @@ def build(draft: Draft, poi: str | None, options: Options) -> Analysis:
         sources=tuple(draft.sources),
         bin_places=places[kept],
     )
+    last = draft.last_warnings(analysis) if draft.last_warnings else ()
+    return replace(analysis, warnings=(*analysis.warnings, *last))
 
 
 def _filled_bins(draft: Draft) -> Flags:
@@ -92,7 +94,6 @@ def _within(draft: Draft, filled: Flags) -> Draft:
         data=None if draft.data is None else draft.data[filled],
         samples=[sample.within(filled) for sample in draft.samples],
         native=draft.native and draft.native.within(filled),
-        doubtful=[sample.within(filled) for sample in draft.doubtful],
         notices=[*draft.notices, notice],
     )
 

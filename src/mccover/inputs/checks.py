@@ -23,7 +23,7 @@ def require_valid_prediction(model: Model, origin: str, has_data: bool) -> None:
             f"{origin}: the nominal parameters make the yield of "
             f"{name_bins(model.bin_labels, huge)} overflow, or undefined. Check their values."
         )
-    error = np.sqrt(model.noise.variance_of(model.nominal_coefficients))
+    error = np.sqrt(model.yield_noise.variance_of(model.nominal_coefficients))
     if (negative := expected < -_NEGATIVE_SIGMAS * error * has_data).any():
         bins = name_bins(model.bin_labels, negative)
         raise InputError(

@@ -1,10 +1,14 @@
 """What a reader has found, before it is checked and built into an analysis."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from math import inf
 from pathlib import Path
 
-from mccover.arrays import Floats
+import numpy as np
+
+from mccover.arrays import Floats, Ints
+from mccover.model.analysis import Analysis
 from mccover.model.constraints import Constraint
 from mccover.model.native import NativeModel
 from mccover.model.samples import Sample
@@ -39,11 +43,17 @@ class Draft:
     # Names that stand for several parameters. The reader itself fixes those that stand for none.
     groups: dict[str, list[str]] = field(default_factory=dict)
     native: NativeModel | None = None
-    # Samples of yield 0 that carry noise which the input leaves in doubt. No fit includes them.
-    doubtful: list[Sample] = field(default_factory=list)
+    poi: str | None = None  # None for the first parameter
     channel_sizes: list[int] = field(default_factory=list)  # none: all bins are one channel
     combination_hint: str = ""  # for an input that may be one part of a larger model
     unused_mc_ratio: bool = False
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     sources: list[Path] = field(default_factory=list)
+    last_warnings: Callable[[Analysis], Iterable[str]] | None = None  # those that need the model
+
+    @property
+    def bin_places(self) -> Ints:
+        """For each bin: the number of its channel, and its own number there."""
+        sizes = self.channel_sizes or [len(self.bin_labels)]
+        return np.array([(channel, k) for channel, size in enumerate(sizes) for k in range(size)])

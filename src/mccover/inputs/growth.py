@@ -21,7 +21,7 @@ def largest_scales(draft: Draft) -> dict[str, float]:
     ]
     free = [name for name, p in draft.parameters.items() if p.constraint.is_free and not p.fixed]
     floating = free or list(draft.parameters)[:1]
-    model = assemble(replace(draft, samples=bare, doubtful=[]), floating).model
+    model = assemble(replace(draft, samples=bare), floating, draft.bin_places).model
     with np.errstate(all="ignore"):
         templates = model.templates[None]
         at = model.linearised(model.nominal[None], templates)

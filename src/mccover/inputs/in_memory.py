@@ -1,16 +1,23 @@
 """An analysis from arrays or histogram objects, described as in an analysis YAML."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mccover.arrays import Floats
 from mccover.errors import InputError
+from mccover.inputs.build import build
+from mccover.inputs.declarations import Declarations
+from mccover.inputs.draft import Draft
+from mccover.inputs.folds import add_folds, require_count
 from mccover.inputs.histograms.description import Description
+from mccover.inputs.histograms.fold_axis import FoldAxis
 from mccover.inputs.histograms.histogram import Histogram, numbered
-from mccover.inputs.histograms.processes import analysis_of
+from mccover.inputs.histograms.processes import draft_of
 from mccover.inputs.histograms.uhi import from_uhi
+from mccover.inputs.options import ByName, Options
 from mccover.inputs.validation.messages import validated
 from mccover.model.analysis import Analysis
 
@@ -23,6 +30,8 @@ def from_arrays(
     parameters: Mapping[str, Any] | None = None,
     mc_ratio: float | None = None,
     effects: str = "add",
+    variations: ByName = None,
+    folds: Sequence[Mapping[str, Any]] | None = None,
 ) -> Analysis:
     """Make an analysis from one-dimensional arrays.
 
@@ -36,6 +45,8 @@ def from_arrays(
         parameters: The units of shape parameters.
         mc_ratio: MC events for each expected event, for yields that have no variance.
         effects: With ``multiply``, norms multiply, and variations scale with their process.
+        variations: How the shapes that give no ``samples`` were made, as in `read_analysis`.
+        folds: Mappings like `processes`, each from one part of the MC events.
 
     Raises:
         InputError: The input is unusable. The message names the place, the cause and the remedy.
@@ -47,8 +58,10 @@ def from_arrays(
         >>> analysis.model.parameter_names
         ('signal', 'top', 'scale')
     """
-    description = _describe("from_arrays", processes, data, poi, parameters, mc_ratio, effects)
-    return analysis_of(description, "from_arrays", lambda source, key, _: _of_arrays(source, key))
+    keys = {"poi": poi, "parameters": parameters or {}, "mc_ratio": mc_ratio, "effects": effects}
+    reader = _Reader(keys, Options(variations=Declarations.parsed(variations)))
+    whole = reader.draft("from_arrays", processes, data, _of_arrays)
+    return reader.analysis(whole, [] if folds is None else reader.listed(folds, _of_arrays))
 
 
 def from_histograms(
@@ -59,10 +72,15 @@ def from_histograms(
     parameters: Mapping[str, Any] | None = None,
     mc_ratio: float | None = None,
     effects: str = "add",
+    variations: ByName = None,
+    folds: Sequence[Mapping[str, Any]] | None = None,
+    fold_axis: str | None = None,
 ) -> Analysis:
     """Make an analysis from histograms of hist, boost-histogram or uproot, of any dimension.
 
     The arguments are those of `from_arrays`, with a histogram object for each pair of arrays.
+    In place of `folds`, the MC histograms may have one more axis, which `fold_axis` names. Each of
+    its bins holds one part of the events.
 
     Example:
         >>> import hist
@@ -70,28 +88,53 @@ def from_histograms(
         >>> from_histograms({"signal": signal}).model.variances.tolist()
         [[0.25, 0.5]]
     """
-    description = _describe("from_histograms", processes, data, poi, parameters, mc_ratio, effects)
-    return analysis_of(description, "from_histograms", lambda source, key, _: from_uhi(source, key))
+    keys = {"poi": poi, "parameters": parameters or {}, "mc_ratio": mc_ratio, "effects": effects}
+    reader = _Reader(keys, Options(variations=Declarations.parsed(variations)))
+    if fold_axis is None:
+        whole = reader.draft("from_histograms", processes, data, from_uhi)
+        return reader.analysis(whole, [] if folds is None else reader.listed(folds, from_uhi))
+    if folds is not None:
+        raise InputError("from_histograms: give either folds or fold_axis, not both.")
+    axis = FoldAxis(fold_axis)
+    whole = reader.draft("from_histograms", processes, data, axis.whole)
+    parts = [
+        partial(
+            reader.draft,
+            f"bin {k} of the axis {fold_axis!r}",
+            processes,
+            None,
+            partial(axis.fold, k),
+        )
+        for k in range(axis.count)
+    ]
+    return reader.analysis(whole, parts)
 
 
-def _describe(
-    origin: str,
-    processes: object,
-    data: object,
-    poi: object,
-    parameters: object,
-    mc_ratio: object,
-    effects: object,
-) -> Description[Any]:
-    content = {
-        "processes": processes,
-        "data": data,
-        "poi": poi,
-        "parameters": parameters or {},
-        "mc_ratio": mc_ratio,
-        "effects": effects,
-    }
-    return validated(Description[Any], content, origin)
+Load = Callable[[Any, str], Histogram]  # takes a source, and how messages name it
+
+
+class _Reader(NamedTuple):
+    keys: dict[str, Any]  # of the description, which the folds share
+    options: Options
+
+    def draft(self, origin: str, processes: object, data: object, load: Load) -> Draft:
+        content = {"processes": processes, "data": data} | self.keys
+        description = validated(Description[Any], content, origin)
+        prefix = f"{origin}, " if origin.startswith("folds") else ""
+        return draft_of(
+            description, origin, lambda one, key, _: load(one, prefix + key), options=self.options
+        )
+
+    def listed(self, folds: Sequence[object], load: Load) -> list[Callable[[], Draft]]:
+        if not isinstance(folds, Sequence):
+            raise InputError("folds: expected a list, with one mapping of processes for each fold.")
+        require_count("folds", len(folds))
+        return [partial(self.draft, f"folds[{k}]", one, None, load) for k, one in enumerate(folds)]
+
+    def analysis(self, whole: Draft, folds: Sequence[Callable[[], Draft]]) -> Analysis:
+        if folds:
+            add_folds(whole, (fold() for fold in folds), len(folds))
+        return build(whole, self.options)
 
 
 def _of_arrays(source: Any, place: str) -> Histogram:
@@ -110,7 +153,12 @@ def _of_arrays(source: Any, place: str) -> Histogram:
 
 def _as_floats(source: Any) -> Floats:
     """A copy with NaN for masked entries; empty where the source is not real numbers."""
+    parts = source if type(source) is tuple else [source]
     try:
+        if all(type(one) is np.ndarray and one.dtype == float for one in parts):
+            return np.array(
+                source
+            )  # Masked arrays are slow, and generators come here for each toy.
         masked = np.ma.array(source)
         return (
             np.empty(0) if np.iscomplexobj(masked) else np.ma.filled(masked.astype(float), np.nan)

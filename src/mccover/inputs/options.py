@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mccover.errors import InputError, suggestion
+from mccover.inputs.declarations import Declarations
 
-RELATIONS = ("reweighted", "independent")
 EFFECTS = ("add", "multiply")
 
 # A mapping by name, or what the command line takes: ``NAME=VALUE``, or a list of such words.
@@ -59,7 +59,7 @@ class Options:
     mass: float | None = None
     mask: tuple[str, ...] = ()
     keyword: dict[str, str] = field(default_factory=dict)
-    variations: str | None = None
+    variations: Declarations = field(default_factory=Declarations)
     effects: str | None = None
     adjustments: Adjustments = field(default_factory=Adjustments)
 
@@ -68,9 +68,9 @@ class Options:
             raise InputError(f"The MC ratio must be above 0; got {self.mc_ratio:g}.")
         if self.mass is not None and not math.isfinite(self.mass):
             raise InputError(f"The mass must be a finite number; got {self.mass:g}.")
-        for key, choices in (("variations", RELATIONS), ("effects", EFFECTS)):
-            if (word := getattr(self, key)) not in (None, *choices):
-                raise InputError(f"Unknown {key} {word!r}. {suggestion(str(word), choices)}")
+        if self.effects not in (None, *EFFECTS):
+            hint = suggestion(str(self.effects), EFFECTS)
+            raise InputError(f"Unknown effects {self.effects!r}. {hint}")
 
 
 def parsed_keywords(given: ByName) -> dict[str, str]:

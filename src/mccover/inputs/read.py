@@ -1,16 +1,23 @@
 """Reading an analysis from a file of any supported kind."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from os import PathLike, fspath
 from pathlib import Path
 
 from mccover.errors import InputError
+from mccover.inputs.build import build
 from mccover.inputs.datacard import lines
+from mccover.inputs.declarations import Declarations
+from mccover.inputs.draft import Draft
+from mccover.inputs.folds import add_folds
 from mccover.inputs.options import Adjustments, ByName, Options, parsed_keywords
 from mccover.inputs.table import columns
 from mccover.inputs.validation.text_file import read_text, require_file
 from mccover.model.analysis import Analysis
+
+Source = str | PathLike[str] | Mapping[str, str | PathLike[str]]
 
 _CARD, _WORKSPACE, _TENSORS, _DESCRIBED = "datacard", "workspace", "rabbit file", "table or YAML"
 # The options that only one kind of file takes.
@@ -26,7 +33,7 @@ _REMEDIES = {
 
 
 def read_analysis(
-    path: str | PathLike[str] | Mapping[str, str | PathLike[str]],
+    path: Source,
     *,
     poi: str | None = None,
     asimov: bool = False,
@@ -36,11 +43,12 @@ def read_analysis(
     set: ByName = None,
     fix: ByName = None,
     range: ByName = None,
-    variations: str | None = None,
+    variations: ByName = None,
     effects: str | None = None,
     mass: float | None = None,
     mask: Iterable[str] | str | None = None,
     keyword: ByName = None,
+    folds: Iterable[Source] | str | PathLike[str] | None = None,
 ) -> Analysis:
     """Read a table, an analysis YAML, a pyhf workspace, a Combine datacard or a rabbit file.
 
@@ -55,12 +63,15 @@ def read_analysis(
         set: Nominal values of parameters, such as ``{"mu": 0}``.
         fix: Parameters to fix: a list of names, or a mapping to their values or to None.
         range: Bounds of parameters, such as ``{"mu": (-5, 5)}``.
-        variations: ``reweighted`` or ``independent``: how shape variations relate to their
-            nominal sample, where the file does not say.
+        variations: How shape variations were made, where the file does not say: ``reweighted``,
+            ``shifted``, ``independent``, ``independent:K`` or ``exact``. Or these by a glob on the
+            nuisance's name, such as ``{"jes*": "shifted"}``.
         effects: ``add`` or ``multiply``, in place of what an analysis YAML says.
         mass: The value of ``$MASS`` in a datacard.
         mask: The channels of a datacard to leave out.
         keyword: The values of a datacard's own keywords, such as ``{"ERA": 2018}`` for ``$ERA``.
+        folds: Files like `path`, each from one part of the MC events; or a glob of them. They
+            show all MC noise, however it is shared. docs/noise.md tells how to make them.
 
     Raises:
         InputError: The input is unusable. The message names the place, the cause and the remedy.
@@ -76,26 +87,51 @@ def read_analysis(
         mc_ratio=mc_ratio,
         patch=None if patch is None else fspath(patch),
         measurement=measurement,
-        variations=variations,
+        variations=Declarations.parsed(variations),
         effects=effects,
         mass=mass,
         mask=(mask,) if isinstance(mask, str) else tuple(map(str, mask or ())),
         keyword=parsed_keywords(keyword),
         adjustments=Adjustments.parsed(set, fix, range),
     )
+    draft = _draft(path, options)
+    if files := fold_files(folds, path):
+        blind = replace(options, asimov=True)
+        add_folds(draft, (_draft(file, blind) for file in files), len(files))
+    return build(draft, options)
+
+
+def fold_files(folds: Iterable[Source] | str | PathLike[str] | None, whole: Source) -> list[Source]:
+    """With each glob expanded. One that matches the `whole` file too leaves that out."""
+    found: list[Source] = []
+    for fold in [folds] if isinstance(folds, str | PathLike) else folds or ():
+        if isinstance(fold, Mapping) or Path(fold).exists() or not set("*?[") & set(fspath(fold)):
+            found.append(fold)
+            continue
+        own = None if isinstance(whole, Mapping) else Path(whole).resolve()
+        root = Path(Path(fold).anchor)
+        matches = sorted(root.glob(str(Path(fold).relative_to(root))))
+        matches = [match for match in matches if match.resolve() != own]
+        if not matches:
+            raise InputError(f"folds: no file matches {fspath(fold)!r}. Check the pattern.")
+        found += matches
+    return found
+
+
+def _draft(path: Source, options: Options) -> Draft:
     kind, reader = _combiner(path) if isinstance(path, Mapping) else _reader(Path(path))
     origin = "The cards" if isinstance(path, Mapping) else Path(path)
     for option, owner in _OWN_OPTIONS.items():
         if kind != owner and getattr(options, option) not in (None, (), {}):
             raise InputError(f"{origin}: only a {owner} takes a {option}. Leave the {option} out.")
-    if kind != _DESCRIBED and effects == "add":
+    if kind != _DESCRIBED and options.effects == "add":
         raise InputError(f"{origin}: the effects in a {kind} always multiply. Leave effects out.")
     return reader(options)
 
 
 def _combiner(
     cards: Mapping[str, str | PathLike[str]],
-) -> tuple[str, Callable[[Options], Analysis]]:
+) -> tuple[str, Callable[[Options], Draft]]:
     from mccover.inputs.datacard.reader import read_datacards
 
     if not cards:
@@ -115,7 +151,7 @@ def _combiner(
     return _CARD, partial(read_datacards, texts, notices)
 
 
-def _reader(path: Path) -> tuple[str, Callable[[Options], Analysis]]:
+def _reader(path: Path) -> tuple[str, Callable[[Options], Draft]]:
     """Each is imported only when it is used: pydantic, scipy and h5py are slow to load."""
     require_file(path)
     suffix = path.suffix.lower()

@@ -42,8 +42,28 @@ def notices(draft: Draft, model: Model) -> Iterator[str]:
         yield f"Negative yields are kept, under a Gaussian constraint: {listing(negative, 4)}."
     if draft.data is not None and (draft.data != np.round(draft.data)).any():
         yield "The data are not whole numbers. They are taken as Poisson counts all the same."
+    if bounded := _bounded_variations(model):
+        yield (
+            f"The variations of {listing(bounded, 4)} act in too few bins for their scatter to "
+            "show their MC noise. A bound on it is taken, which can widen the quoted interval. "
+            "--variations or --folds does better."
+        )
     if np.isfinite(width := model.prior_width[model.poi_index]):
         yield f"The POI {model.poi} has a prior of width {width:g}."
+
+
+def _bounded_variations(model: Model) -> list[str]:
+    if model.variations is None or model.folds is not None:
+        return []
+    bounded, measured = dict[tuple[str, str], None](), set()
+    for process, _, rows, origins, runs in model.variations.layout.families:
+        is_single, starts = np.array([len(run) == 1 for run in runs]), [run[0] for run in runs]
+        for row, origin in zip(rows, origins, strict=True):
+            if not model.variations.unresolved[row, starts].all() and not is_single.all():
+                measured.add((process, origin.parameter))
+            elif is_single.all() or model.variations.stated[row, np.concatenate(runs)].any():
+                bounded |= {(process, origin.parameter): None} if origin.way is None else {}
+    return list({name: None for process, name in bounded if (process, name) not in measured})
 
 
 def note_mc_ratio(draft: Draft, mc_ratio: float, without_variances: list[str]) -> None:
@@ -66,7 +86,7 @@ def warnings(draft: Draft, model: Model) -> Iterator[str]:
             f"The nominal value of {listing(names)} lies outside its bounds. Asimov data and toys "
             "are made there, where native cannot follow. Change one with --set or --range."
         )
-    total_variance = model.noise.variance_of(model.nominal_coefficients)
+    total_variance = model.yield_noise.variance_of(model.nominal_coefficients)
     if (negative := model.prediction(model.nominal) < 0).any():
         yield (
             f"The sum of all processes is negative in {name_bins(model.bin_labels, negative)}, "

@@ -1,24 +1,16 @@
 """The templates of a shape variation. Their MC variance depends on how its samples are related."""
 
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from mccover.arrays import Flags, Floats
-from mccover.inputs.padding import LARGEST, is_tiny
+from mccover.arrays import Flags, Floats, quotient
 from mccover.model.interpolation import Interpolation, line, smooth_abs
+from mccover.model.noise.variations import EXACT, GIVEN, INDEPENDENT, SHIFTED, Origin
 from mccover.model.samples import Template
 
-TOO_SMOOTH = 0.5  # a `noise_ceiling` that contradicts independent samples
-SMOOTH_WARNING = (
-    "The variations {} are smoother than independent samples could be. Taking them as such "
-    "overstates their noise."
-)
-_UNLUCKY = 0.16  # `noise_ceiling` allows for a scatter that is one standard error low by chance
-_INDEPENDENT_DIFFERENCES = 18 / 35  # of second differences, which share their bins
+ONE_SIDED, ODD, EVEN = 2.0, 0.5, 1.5  # see `Origin.if_independent`
 
 
 class Varied(NamedTuple):
@@ -42,13 +34,15 @@ class Variation:
     origin: float = 0.0
     step: float = 1.0
     smoothing: float = 1.0  # within this many steps, the morph is rounded off
-    relation: str | None = None  # one of `options.RELATIONS`, where it is known
+    relation: str | None = None  # how it was made, as the user has declared
     difference_variance: Floats | None = None  # of up less down, or less nominal, where it is known
     acts: Flags | bool = True  # False in bins that it is known to leave alone
+    # The odd and the even part of the logarithm of a change of the sum, which a factor now makes.
+    in_factors: tuple[float, float] = (0.0, 0.0)
 
     @property
     def odd_term(self) -> tuple[Interpolation, float]:
-        """The weight of ``(up − down)/2``: a curve and its size."""
+        """The weight of ``(up − down)/2``: an interpolation and its size."""
         return line(self.parameter, self.origin), 1 / self.step
 
     @property
@@ -59,23 +53,27 @@ class Variation:
 
 def straight_template(nominal: Template, variation: Variation) -> Template:
     """The part that is odd in the parameter. This may add a term to the nominal's weight."""
-    up, down = variation.up, variation.down
-    terms = dict([variation.odd_term])
+    up, down, name = variation.up, variation.down, f"{nominal.name}:{variation.parameter}"
     other, steps = (Varied(nominal.yields, nominal.variances), 1) if down is None else (down, 2)
     yields = (up.yields - other.yields) / steps
-    template = Template(f"{nominal.name}:{variation.parameter}", yields, 0 * yields, 0, terms, True)
-    if variation.difference_variance is not None:
-        return replace(template, variances=variation.difference_variance / steps**2)
-
-    of_up, of_other = (_variances(one, nominal) for one in (up, other))
-    if down is None and variation.relation == "independent":
-        # `up − nominal` would share the nominal's noise, and bias the parameter. The two
-        # histograms are independent, so each is a template: one rises as the other falls.
-        nominal.terms.update({curve: -size for curve, size in terms.items()})
-        return replace(template, yields=up.yields, variances=of_up)
+    origin = Origin(variation.parameter, way_of(variation.relation), ODD if down else ONE_SIDED)
     known = up.variances is not None and other.variances is not None
+    origin = origin._replace(is_recorded=known and variation.relation == INDEPENDENT)
+    template = Template(name, yields, 0 * yields, 0, dict([variation.odd_term]), True, origin)
+    template = _with_factor(template, variation.in_factors[0])
+    if variation.difference_variance is not None:
+        variances = variation.difference_variance / steps**2
+        stated = np.maximum(variances - _carried(yields, nominal), 0.0)
+        return replace(
+            template, variances=variances, origin=origin._replace(way=GIVEN), stated=stated
+        )
+
+    of_up = _variances(up, nominal, variation)
+    of_other = nominal.variances if down is None else _variances(down, nominal, variation)
+    if down is None and origin.way == INDEPENDENT:
+        return _whole(template, nominal, up.yields, of_up)
     least = known * (np.sqrt(of_up) - np.sqrt(of_other)) ** 2 / steps**2
-    return _with_noise(template, nominal, variation, least, (of_up + of_other) / steps**2)
+    return with_noise(template, nominal, least, (of_up + of_other) / steps**2, variation.acts)
 
 
 def morph_templates(nominal: Template, variation: Variation) -> list[Template]:
@@ -83,69 +81,75 @@ def morph_templates(nominal: Template, variation: Variation) -> list[Template]:
     up, down, straight = variation.up, variation.down, straight_template(nominal, variation)
     if down is None:
         return [straight]
-    curve, size = variation.even_term
-    middle = (up.yields + down.yields) / 2
-    yields = middle - nominal.yields
-    terms = {curve: size}
-    even = Template(f"{straight.name}:even", yields, 0 * yields, 0.0, terms, signed=True)
-    of_up, of_down = (_variances(one, nominal) for one in (up, down))
-    if variation.relation == "independent":  # as for a one-sided variation
-        nominal.terms[curve] = nominal.terms.get(curve, 0.0) - size
-        even = replace(even, yields=middle, variances=(of_up + of_down) / 4)
-    elif variation.difference_variance is None:
+    assert straight.origin is not None
+    middle, origin = (up.yields + down.yields) / 2, straight.origin._replace(if_independent=EVEN)
+    terms, yields = dict([variation.even_term]), middle - nominal.yields
+    even = Template(f"{straight.name}:even", yields, 0 * yields, 0.0, terms, True, origin)
+    even = _with_factor(even, variation.in_factors[1])
+    of_up, of_down = (_variances(one, nominal, variation) for one in (up, down))
+    if origin.way == INDEPENDENT:
+        even = _whole(even, nominal, middle, (of_up + of_down) / 4)
+    elif origin.way != GIVEN:
         known = up.variances is not None and down.variances is not None
         least = known * ((np.sqrt(of_up) + np.sqrt(of_down)) / 2 - np.sqrt(nominal.variances)) ** 2
         most = (of_up + of_down) / 4 + nominal.variances
-        even = _with_noise(even, nominal, variation, least, most)
+        even = with_noise(even, nominal, least, most, variation.acts)
     return [straight, even] if even.yields.any() or even.variances.any() else [straight]
 
 
-def noise_ceiling(yields: Floats, variances: Floats, nominal: Floats) -> float:
-    """The largest share of these variances that the scatter of a variation leaves room for.
-
-    Real shape only adds to the scatter, both around 0 and from one bin to the next.
-    """
-    noisy = variances > 0
-    if (padded := is_tiny(nominal)).any() and nominal[~padded].any():
-        noisy &= ~padded | (np.abs(yields) > LARGEST)  # Padding would pass for smoothness.
-    yields, variances, nominal = _only(noisy, yields, variances, nominal)
-    ceilings = [1.0, _ceiling(yields**2 / variances, 1.0)]
-    yields, variances, nominal = _only(nominal > 0, yields, variances, nominal)
-    ratios, spread = yields / nominal, variances / nominal**2
-    if len(ratios) > 2:
-        squares = np.diff(ratios, 2) ** 2 / np.convolve(spread, [1, 4, 1], "valid")
-        ceilings.append(_ceiling(squares, _INDEPENDENT_DIFFERENCES))
-    return min(ceilings)
-
-
-def _only(kept: Flags, *columns: Floats) -> tuple[Floats, ...]:
-    return columns if kept.all() else tuple(column[kept] for column in columns)
-
-
-def _ceiling(squares: Floats, independent_share: float) -> float:
-    """An upper limit on the mean of squared Gaussian numbers."""
-    if not len(squares):
-        return 1.0
-    freedom = max(independent_share * len(squares), 1.0)
-    return float(squares.sum() / len(squares) * freedom / _unlucky_sum(freedom))
-
-
-@cache
-def _unlucky_sum(freedom: float) -> float:
-    return float(special.chdtri(freedom, 1 - _UNLUCKY))
-
-
-def _variances(histogram: Varied, nominal: Template) -> Floats:
-    """The nominal ones stand in where they are unknown."""
-    return nominal.variances if histogram.variances is None else histogram.variances
-
-
-def _with_noise(
-    template: Template, nominal: Template, variation: Variation, least: Floats, most: Floats
+def with_noise(
+    template: Template, nominal: Template, least: Floats, most: Floats, acts: Flags | bool = True
 ) -> Template:
     """`least` holds for the same events with weights in a fixed ratio, `most` for other events."""
-    if variation.relation is not None:
-        return replace(template, variances=most if variation.relation == "independent" else least)
-    most = most * variation.acts
-    upper = most * noise_ceiling(template.yields, most, nominal.yields)
-    return replace(template, variances=least, variances_upper=np.maximum(upper, least))
+    assert template.origin is not None
+    way, change = template.origin.way, template.yields
+    if way == INDEPENDENT:
+        return replace(template, variances=most, stated=most)
+    if way == SHIFTED:
+        # At least as many events have moved as the variation adds to a bin, or takes from it.
+        moved = np.abs(change) * quotient(nominal.variances, np.abs(nominal.yields))
+        return replace(template, variances=np.maximum(least, moved), stated=moved)
+    if way == EXACT:
+        return template
+    return replace(template, variances=least, variances_upper=None if way else most * acts)
+
+
+def way_of(relation: str | None) -> str | None:
+    """Without the size of an independent sample."""
+    return relation and relation.partition(":")[0]
+
+
+def sample_size(relation: str | None) -> float | None:
+    """K of ``independent:K``."""
+    size = (relation or "").partition(":")[2]
+    return float(size) if size else None
+
+
+def _with_factor(template: Template, logarithm: float) -> Template:
+    if not logarithm:
+        return template
+    return replace(template, implied=np.full(len(template.yields), logarithm))
+
+
+def _whole(template: Template, nominal: Template, yields: Floats, variances: Floats) -> Template:
+    """A difference from the nominal would share its noise, and bias a likelihood's parameter.
+
+    The two histograms are independent, so each becomes a template: one rises as the other falls.
+    """
+    assert template.origin is not None
+    for term, size in template.terms.items():
+        nominal.terms[term] = nominal.terms.get(term, 0.0) - size
+    origin = template.origin._replace(is_whole=True)
+    return replace(template, yields=yields, variances=variances, origin=origin, stated=variances)
+
+
+def _carried(change: Floats, nominal: Template) -> Floats:
+    """The variance that a variation has from the nominal's noise alone."""
+    return nominal.variances * quotient(change**2, nominal.yields**2)
+
+
+def _variances(histogram: Varied, nominal: Template, variation: Variation) -> Floats:
+    """The nominal ones stand in where they are unknown."""
+    if (size := sample_size(variation.relation)) is not None:
+        return nominal.variances / size
+    return nominal.variances if histogram.variances is None else histogram.variances

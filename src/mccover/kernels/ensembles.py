@@ -22,7 +22,6 @@ from mccover.kernels.fused import FusedLikelihood, model_table
 from mccover.kernels.jit import compiled, constant, cpu_features
 from mccover.kernels.simd import WIDTH, aligned_zeros, padded
 from mccover.kernels.terms import EXTRA, SHEETS
-from mccover.model.noise import Noise
 
 if TYPE_CHECKING:
     from mccover.inference.pseudo_experiments import Centres, Ensemble
@@ -110,7 +109,7 @@ def _ensembles(
     )
     if ensemble.redraws_mc:
         noise, kept = (
-            Noise(centres.variances, centres.event_weights),
+            centres.noise,
             1 - tables[:, None, EXTRA, :n_bins],
         )
         _set_means(sources, quotient(centres.templates, noise.event_weights))
@@ -146,8 +145,8 @@ def _singles(
 ) -> Singles:
     model, n_bins = likelihood.model, likelihood.model.n_bins
     templates = ensembles.tables[:, SHEETS : SHEETS + model.n_templates, :n_bins]
-    weights = np.where(templates > 0, centres.event_weights, 0.0)
-    gaussian = Noise(centres.variances, centres.event_weights).gaussian_variances
+    weights = np.where(templates > 0, centres.noise.event_weights, 0.0)
+    gaussian = centres.noise.gaussian_variances
     yields = np.empty((len(templates), n_bins, model.n_templates, N_NUMBERS), dtype=np.float32)
     counted = weights * templates
     for k, sheet in enumerate((templates, counted + gaussian, counted, weights, gaussian)):

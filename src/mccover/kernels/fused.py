@@ -34,7 +34,7 @@ class FusedLikelihood:
         self.model, templates, noise = (
             likelihood.model,
             likelihood.templates,
-            likelihood.batch.noise,
+            likelihood.batch.yield_noise,
         )
         self.shape = Shape(int(likelihood.family), self.model.n_templates, self.model.n_parameters)
         sheets = [templates]

@@ -8,12 +8,15 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from mccover.arrays import Flags, Floats, Ints
+from mccover.arrays import Flags, Floats
 from mccover.errors import InputError, suggestion
 from mccover.model.constraints import Constraints
 from mccover.model.linearisation import Linearisation
 from mccover.model.native import NativeModel
-from mccover.model.noise import Noise
+from mccover.model.noise.covariance import Noise
+from mccover.model.noise.scatter import shared_noise
+from mccover.model.noise.variations import Variations
+from mccover.model.rows import Rows
 
 
 class Part(NamedTuple):
@@ -46,6 +49,9 @@ class Model(ABC):
     poi_index: int = 0  # the place of the parameter of interest; see `with_poi`
     bounds: Floats | None = None  # (parameter, 2); only the native likelihood keeps to them
     native: NativeModel | None = None  # where the file has a tool of its own
+    variations: Variations | None = None  # where a nominal with MC noise has shape variations
+    folds: Floats | None = None  # (fold, template, bin), as in `Noise`
+    law: Noise | None = None  # of a true model, whose templates no longer show their noise
 
     is_linear: ClassVar[bool]
 
@@ -120,26 +126,59 @@ class Model(ABC):
         return self.prior_width**-2.0
 
     @cached_property
-    def noise(self) -> Noise:
+    def yield_noise(self) -> Noise:
+        """Each yield's noise alone, as the likelihoods know it."""
         return Noise.of(self.templates, self.variances, self.signed)
 
     @cached_property
-    def noisy_rows(self) -> Ints:
-        """The templates that are processes, or have a variance. All others are exact variations."""
-        return np.flatnonzero(~self.signed | self.variances.any(axis=1))
+    def noise(self) -> Noise:
+        """What toys are drawn from. It has an axis of toys, of length 1."""
+        if self.law is not None:
+            return self.law
+        alone = Noise.of(self.templates[None], self.variances[None], self.signed)
+        return self.noise_seen(self.templates[None], alone, trusts_stated=True)
 
-    def noisy_part(self, sheet: Floats) -> Floats:
-        """The `noisy_rows` of a sheet (toy, template, bin)."""
-        is_whole = len(self.noisy_rows) == self.n_templates
-        return sheet if is_whole else sheet.take(self.noisy_rows, axis=1)
+    def noise_seen(self, templates: Floats, alone: Noise, trusts_stated: bool = False) -> Noise:
+        """All the noise that toys show, from their templates and each yield's noise `alone`."""
+        folds = self.folds if self.law is None else self.law.folds
+        if folds is not None:
+            folds = np.broadcast_to(folds, (len(templates), *folds.shape[-3:]))
+        alone = replace(alone, folds=folds, folds_scatter=self.law is None)
+        if self.variations is None:
+            return alone
+        shared, own = shared_noise(
+            self.variations, templates, alone.variances, folds, trusts_stated
+        )
+        return replace(alone, variances=own, layout=self.variations.layout, shared=shared)
 
-    def with_noisy_part(self, sheet: Floats | float, part: Floats) -> Floats:
-        """A sheet whose `noisy_rows` are replaced."""
-        if len(self.noisy_rows) == self.n_templates:
-            return part
-        whole = np.empty((len(part), *self.templates.shape))
-        whole[:], whole[:, self.noisy_rows] = sheet, part
-        return whole
+    @cached_property
+    def noisy_rows(self) -> Rows:
+        """The processes, and the variations that have `variances`. The likelihoods float these."""
+        return Rows.where(~self.signed | self.variances.any(axis=1), self.n_bins)
+
+    @cached_property
+    def own_noise_rows(self) -> Rows:
+        """The processes, and the variations whose noise may be more than their family's."""
+        own = self.variances
+        if self.variations is not None:
+            layout, stated = self.variations.layout, self.variations.stated * (self.folds is None)
+            own = np.where(layout.is_variation, stated + layout.in_short_runs, own)
+        return Rows.where(~self.signed | own.any(axis=1), self.n_bins)
+
+    @cached_property
+    def exact_entries(self) -> Flags:
+        """The yields of the variations that have no noise at all."""
+        exact = np.ones(self.templates.shape, dtype=bool)
+        exact[self.own_noise_rows.indices] = False
+        return exact if self.variations is None else exact & ~self.variations.layout.is_variation
+
+    @cached_property
+    def noisy_entries(self) -> Flags:
+        """The yields that differ from toy to toy."""
+        noisy = self.variances > 0
+        if self.noise.folds is not None:
+            return noisy | self.noise.folds[0].any(axis=0)
+        return noisy if self.variations is None else noisy | self.variations.layout.is_variation
 
     @property
     def is_costly(self) -> bool:
@@ -179,4 +218,10 @@ class Model(ABC):
 
     def with_more_mc(self, factor: float) -> Self:
         """The same yields, as known from `factor` times as many MC events."""
-        return replace(self, variances=self.variances / factor)
+        if self.variations is None and self.folds is None:
+            return replace(self, variances=self.variances / factor)
+        variations = self.variations and replace(
+            self.variations, stated=self.variations.stated / factor
+        )
+        law = self.noise.with_more_mc(factor)
+        return replace(self, variances=self.variances / factor, variations=variations, law=law)

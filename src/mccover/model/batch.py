@@ -7,7 +7,7 @@ import numpy as np
 
 from mccover.arrays import Flags, Floats, Ints
 from mccover.model.base import Model
-from mccover.model.noise import Noise
+from mccover.model.noise.covariance import Noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +20,7 @@ class ToyBatch:
     aux: Floats  # (toy, parameter): the auxiliary measurements
     own_variances: Floats | None = None  # like `templates`, where they do not follow from those
     is_observation: bool = False  # a lone data set, which would not repay a compiled kernel
+    own_noise: Noise | None = None  # where it is not to be read from the templates
 
     @classmethod
     def observed(cls, model: Model, data: Floats, aux: Floats | None = None) -> "ToyBatch":
@@ -38,7 +39,8 @@ class ToyBatch:
     def __getitem__(self, which: slice | Ints | Flags) -> "ToyBatch":
         own = None if self.own_variances is None else self.own_variances[which]
         arrays = self.templates[which], self.data[which], self.aux[which], own
-        return ToyBatch(self.model, *arrays, self.is_observation)
+        noise = self.own_noise and self.own_noise[self.rows[which]]
+        return ToyBatch(self.model, *arrays, self.is_observation, noise)
 
     @property
     def rows(self) -> Ints:
@@ -46,15 +48,20 @@ class ToyBatch:
         return np.arange(len(self))
 
     @cached_property
-    def noise(self) -> Noise:
-        """The MC noise of each toy, as the toy itself shows it."""
+    def yield_noise(self) -> Noise:
+        """Each yield's noise alone, as the likelihoods know it."""
         if self.own_variances is None:
-            return self.model.noise.following(self.templates)
+            return self.model.yield_noise.following(self.templates)
         return Noise.of(self.templates, self.own_variances, self.model.signed)
+
+    @cached_property
+    def noise(self) -> Noise:
+        """All MC noise of each toy, as the toy itself shows it."""
+        return self.own_noise or self.model.noise_seen(self.templates, self.yield_noise)
 
     @property
     def variances(self) -> Floats:
-        return self.noise.variances
+        return self.yield_noise.variances
 
     def with_exact_templates(self) -> "ToyBatch":
         """The same data, with the model's templates in place of the drawn ones."""

@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from mccover.arrays import Floats
+from mccover.arrays import Floats, flattened
 from mccover.linalg import weighted_gram
 from mccover.model.base import Model, Part
 from mccover.model.linearisation import Linearisation
+from mccover.model.noise.variations import Layout
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,6 +51,14 @@ class _Linearisation(Linearisation):
 
     def jacobian(self, sheet: Floats | None = None) -> Floats:
         return self._model.mixing.T @ (self.templates if sheet is None else sheet)
+
+    def slot_jacobian(self, layout: Layout, sheet: Floats) -> Floats:
+        mixing, flat, found = self._model.mixing, flattened(sheet), []
+        for group in layout.groups:
+            entries = np.concatenate([group.hosts, group.entries], axis=1)
+            in_runs = flat.take(entries.mT, axis=1) @ mixing[entries[:, :, 0] // layout.shape[1]]
+            found.append(in_runs.reshape(len(sheet), group.hosts[:, 0].size, mixing.shape[1]))
+        return np.concatenate(found, axis=1)
 
     def curvature(self, gradients: Floats, losses: Floats | None = None) -> Floats:
         mixing = self._model.mixing

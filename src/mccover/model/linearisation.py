@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from mccover.arrays import Floats
+from mccover.model.noise.variations import Layout
 
 
 class Linearisation(ABC):
@@ -41,6 +42,10 @@ class Linearisation(ABC):
     @abstractmethod
     def jacobian(self, sheet: Floats | None = None) -> Floats:
         """``Σⱼ sheet ∇c`` in each bin: (toy, parameter, bin). By default, that is ∇f."""
+
+    @abstractmethod
+    def slot_jacobian(self, layout: Layout, sheet: Floats) -> Floats:
+        """``Σⱼ sheet ∇c`` in each bin of each family of variations: (toy, slot, parameter)."""
 
     @abstractmethod
     def curvature(self, gradients: Floats, losses: Floats | None = None) -> Floats:

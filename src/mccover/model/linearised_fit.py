@@ -3,7 +3,7 @@
 Every array has a leading axis of toys. No matrix has two bin axes.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,9 +13,11 @@ from mccover.linalg import inverse_positive, solve_positive, weighted_gram
 from mccover.model.base import Model
 from mccover.model.batch import ToyBatch
 from mccover.model.linearisation import Linearisation, combined
+from mccover.model.noise.covariance import Noise
 
 LOW_COUNT = 10  # below this many events in a bin, Gaussian approximations are not trusted
 _NO_EVENTS = 1e-7  # a prediction that only the floors of clipped samples keep from 0
+_FREE_OF_NOISE = ("jacobian", "information", "covariance", "poi_covariance", "noise_weights")
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +136,18 @@ class LinearisedFit:
     def nominal_variance(self) -> Floats:
         """The MC variance of the total prediction, at the point of the linearisation."""
         return self.toys.noise.variance_of(self.linearisation.coefficients)
+
+    @cached_property
+    def lite(self) -> "LinearisedFit":
+        """The fit in which each yield's own MC variance joins that of the data."""
+        variance = self.toys.yield_noise.variance_of(self.linearisation.coefficients)
+        return replace(self, weights=self.weights / (1 + self.weights * variance))
+
+    def with_noise(self, noise: Noise) -> "LinearisedFit":
+        """The same fit, were this the noise of its templates."""
+        other = replace(self, toys=replace(self.toys, own_noise=noise))
+        vars(other).update({k: vars(self)[k] for k in _FREE_OF_NOISE if k in vars(self)})
+        return other
 
     @property
     def inverse_mc_ratio(self) -> Floats:

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from mccover.arrays import Flags, Floats
 from mccover.model.interpolation import Interpolation, InterpolationKind
+from mccover.model.noise.variations import Origin
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +24,18 @@ class Template:
     constant: float = 1.0
     terms: dict[Interpolation, float] = field(default_factory=dict)
     signed: bool = False  # a difference of histograms
-    variances_upper: Floats | None = None  # where `variances` is only a lower bound
+    # The rest describes a shape variation; see `model.noise.variations`.
+    origin: Origin | None = None
+    stated: Floats | None = None
+    variances_upper: Floats | None = None  # where nothing is declared: that of independent samples
+    implied: Floats | None = None  # what it does through factors, as a ratio to the nominal
+    folds: Floats | None = None  # (fold, bin), of any template: see `Noise`
 
     def within(self, kept: Flags) -> "Template":
-        upper = None if self.variances_upper is None else self.variances_upper[kept]
+        arrays = ("yields", "variances", "stated", "variances_upper", "implied", "folds")
+        given = {name: getattr(self, name) for name in arrays}
         return replace(
-            self, yields=self.yields[kept], variances=self.variances[kept], variances_upper=upper
+            self, **{name: one[..., kept] for name, one in given.items() if one is not None}
         )
 
 

@@ -17,11 +17,16 @@ from mccover.model.formulas import Node, Operation, in_order
 from mccover.model.interpolation import Interpolation, InterpolationKind
 from mccover.model.linear import LinearModel
 from mccover.model.native import BinFactor, NativeModel, Padding, Shift
+from mccover.model.noise.covariance import Noise
+from mccover.model.noise.shared import Shared
+from mccover.model.noise.variations import Family, Layout, Origin, Variations
 from mccover.model.product.model import ProductModel
 from mccover.model.product.structure import PlacedSample, PlacedTemplate, Structure
 from mccover.model.samples import Exponents
 
 Arrays = dict[str, NDArray[Any]]
+_OF_VARIATIONS = ("stated", "unresolved", "implied")
+_OF_LAW = ("variances", "event_weights", "folds")
 _SPARSE_PARTS = ("data", "indices", "indptr")
 
 
@@ -40,6 +45,14 @@ def serialised(model: Model) -> Serialised:
         description["structure"] = _described(model.structure, arrays)
     if model.native:
         description["native"] = _described_native(model.native)
+    if model.variations:
+        description["families"] = model.variations.layout.families
+        own = {name: getattr(model.variations, name) for name in _OF_VARIATIONS}
+        arrays |= {f"variations_{name}": one for name, one in own.items() if one is not None}
+    if model.law:
+        own = {name: getattr(model.law, name) for name in _OF_LAW}
+        own |= model.law.shared._asdict() if model.law.shared else {}
+        arrays |= {f"law_{name}": one for name, one in own.items() if one is not None}
     return Serialised(arrays, description)
 
 
@@ -60,6 +73,15 @@ def deserialised(stored: Serialised, **given: Any) -> Model:
         values["structure"] = _structure(description["structure"], tuple(names), arrays)
     if "native" in description:
         values["native"] = _native(description["native"])
+    layout = None
+    if "families" in description:
+        layout = Layout(tuple(map(_family, description["families"])), arrays["templates"].shape)
+        own: list[Any] = [arrays.get(f"variations_{name}") for name in _OF_VARIATIONS]
+        values["variations"] = Variations(layout, *own)
+    if "law_variances" in arrays:
+        law: dict[str, Any] = {name: arrays.get(f"law_{name}") for name in _OF_LAW}
+        shared = Shared(*(arrays[f"law_{name}"] for name in Shared._fields)) if layout else None
+        values["law"] = Noise(**law, layout=layout, shared=shared)
     return kind(**values, **given)
 
 
@@ -148,6 +170,17 @@ def _structure(
         )
         samples.append(PlacedSample(bins, templates, factors, exponents, *options))
     return Structure(tuple(samples), floating, dict(described["fixed"]))
+
+
+def _family(described: Any) -> Family:
+    process, hosts, rows, origins, runs = described
+    return Family(
+        process,
+        tuple(hosts),
+        tuple(rows),
+        tuple(Origin(*one) for one in origins),
+        tuple(map(tuple, runs)),
+    )
 
 
 def _described_native(native: NativeModel) -> dict[str, Any]:

@@ -9,6 +9,9 @@ from mccover.arrays import Floats, quotient
 from mccover.errors import InputError, listing
 from mccover.model.base import Model
 from mccover.model.linearised_fit import LinearisedFit, linearised_asimov_fit
+from mccover.model.noise.covariance import Noise
+from mccover.model.noise.scatter import without_own_noise
+from mccover.model.noise.shared import Shared
 
 _FAR_SIGMAS, _FAR_YIELD = 5, 0.1
 
@@ -64,11 +67,32 @@ def truth_warnings(fit: LinearisedFit) -> Iterator[str]:
 
 
 def denoised(model: Model) -> Model:
-    """Remove from observed templates the excess shape that their noise adds along the POI."""
-    fit = linearised_asimov_fit(model, model.nominal)
+    """Remove from observed templates the excess shape that their noise adds.
+
+    A variation loses what is noise in its ratio to the nominal. Then the templates lose what noise
+    adds to the one shape that measures the POI. Toys of the result have the noise that was seen.
+    """
+    observed, law, left = model, model.noise, model.noise
+    if (variations := model.variations) is not None and law.shared is not None:
+        sheets = model.templates[None], model.variances[None]
+        model = replace(model, templates=without_own_noise(variations, *sheets, law)[0])
+        carried = Shared(law.shared.ratios, law.shared.ratios, 0 * law.shared.modes)
+        own = law.variances * ~variations.layout.is_variation
+        left = Noise(own, law.event_weights, law.layout, carried)
+    fit = linearised_asimov_fit(model, model.nominal).with_noise(left)
+    templates = model.templates - _excess(fit)
+    templates = np.where(model.positive_yields, np.maximum(templates, 0.0), templates)
+    variances = observed.yield_noise.following(templates).variances
+    is_shared = law.shared is not None or law.folds is not None
+    law = law.following(templates[None])
+    return replace(model, templates=templates, variances=variances, law=law if is_shared else None)
+
+
+def _excess(fit: LinearisedFit) -> Floats:
+    model = fit.model
     shape, shape_variance = fit.shape[0], fit.shape_variance[0]
     if fit.noise_curvature[0] == 0:
-        return model
+        return np.zeros(model.templates.shape)
     if not fit.noise_curvature[0] < fit.curvature[0]:
         raise OnlyNoiseError(
             f"MC noise explains all of the shape that measures {model.poi}, so "
@@ -79,7 +103,4 @@ def denoised(model: Model) -> Model:
     apparent = np.sum(fit.weights[0] * shape**2)
     real_share = 1 - fit.noise_curvature[0] / apparent if apparent > fit.noise_curvature[0] else 0.0
     excess = (1 - np.sqrt(real_share)) * shape
-    per_variance = quotient(excess, shape_variance)
-    templates = model.templates - model.noise.times(fit.direction[0]) * per_variance
-    templates = np.where(model.positive_yields, np.maximum(templates, 0.0), templates)
-    return replace(model, templates=templates, variances=model.noise.following(templates).variances)
+    return fit.toys.noise.times(fit.direction)[0] * quotient(excess, shape_variance)

@@ -11,7 +11,7 @@ from mccover.linalg import weighted_gram
 from mccover.model.batch import ToyBatch
 from mccover.model.constraints import ZERO_COUNT
 from mccover.model.linearisation import Linearisation, combined
-from mccover.model.noise import Noise
+from mccover.model.noise.covariance import Noise
 from mccover.newton import Evaluation
 from mccover.objectives.binned import BinnedLikelihood, BinTerms, Family, has_mc, log1p_ratio
 
@@ -38,16 +38,16 @@ class BarlowBeeston(BinnedLikelihood):
     @np.errstate(all="ignore")
     def post_fit(self, toys: Ints, parameters: Floats) -> tuple[Floats, Noise]:
         linearisation = self.model.linearised(parameters, self.templates[toys])
-        coefficients = self.model.noisy_part(linearisation.coefficients)
+        coefficients = self.model.noisy_rows.of(linearisation.coefficients)
         floated = self.floated(toys, coefficients, linearisation.prediction)
-        theta = self.model.with_noisy_part(linearisation.templates, floated.templates)
-        return theta, self.batch.noise[toys]
+        theta = self.model.noisy_rows.into(linearisation.templates, floated.templates)
+        return theta, self.batch.yield_noise[toys]
 
     def of_bins(self, toys: Ints, parameters: Floats, information: bool) -> Evaluation:
         model, linearisation = self.model, self.model.linearised(parameters, self.templates[toys])
-        coefficients = model.noisy_part(linearisation.coefficients)
+        coefficients = model.noisy_rows.of(linearisation.coefficients)
         terms, theta, stiffness = self.floated(toys, coefficients, linearisation.prediction)
-        post_fit = model.with_noisy_part(linearisation.templates, theta)
+        post_fit = model.noisy_rows.into(linearisation.templates, theta)
         jacobian = linearisation.jacobian(post_fit)
         if information:
             curvature = weighted_gram(jacobian.mT, terms.information_weight)
@@ -60,9 +60,9 @@ class BarlowBeeston(BinnedLikelihood):
     ) -> Floats:
         model, pull = self.model, terms.pull[:, None]
         response = stiffness * pull
-        slopes = model.with_noisy_part(post_fit, model.noisy_part(post_fit) + c * response)
+        slopes = model.noisy_rows.into(post_fit, model.noisy_rows.of(post_fit) + c * response)
         hessian = weighted_gram(at.jacobian(slopes).mT, terms.hessian_weight)
-        return hessian + at.curvature(-pull * post_fit, model.with_noisy_part(0.0, response * pull))
+        return hessian + at.curvature(-pull * post_fit, model.noisy_rows.into(0.0, response * pull))
 
 
 class GaussianBarlowBeeston(BarlowBeeston):
@@ -75,7 +75,9 @@ class GaussianBarlowBeeston(BarlowBeeston):
 
     @cached_property
     def _sheets(self) -> tuple[Floats, Floats]:
-        return self.model.noisy_part(self.templates), self.model.noisy_part(self.batch.variances)
+        return self.model.noisy_rows.of(self.templates), self.model.noisy_rows.of(
+            self.batch.variances
+        )
 
     def floated(self, toys: Ints, coefficients: Floats, prediction: Floats) -> Floated:
         templates, variances = (sheet[toys] for sheet in self._sheets)
@@ -119,16 +121,16 @@ class PoissonBarlowBeeston(BarlowBeeston):
         # count of 0 stays exact, as it is in a user's file, which cannot give its weight.
         templates, kept = batch.templates, has_mc(batch, batch.templates)
         if not kept.all():
-            templates = templates + ZERO_COUNT * batch.noise.event_weights * ~kept[:, None]
+            templates = templates + ZERO_COUNT * batch.yield_noise.event_weights * ~kept[:, None]
             kept = has_mc(batch, templates)
         super().__init__(batch, templates, kept)
 
     @cached_property
     def _sheets(self) -> list[Floats]:
-        noise = self.batch.noise
+        noise = self.batch.yield_noise
         weights = np.where(self.templates > 0, noise.event_weights, 0.0)
         gaussian = np.broadcast_to(noise.gaussian_variances, weights.shape)
-        return [self.model.noisy_part(sheet) for sheet in (self.templates, weights, gaussian)]
+        return [self.model.noisy_rows.of(sheet) for sheet in (self.templates, weights, gaussian)]
 
     def floated(self, toys: Ints, coefficients: Floats, prediction: Floats) -> Floated:
         # A void bin observes one event and predicts one.

@@ -9,7 +9,7 @@ import numpy as np
 from mccover.arrays import Flags, Floats, Ints, chunks, joined
 from mccover.linalg import diagonal
 from mccover.model.batch import ToyBatch
-from mccover.model.noise import Noise
+from mccover.model.noise.covariance import Noise
 from mccover.newton import Evaluation, Function
 
 # In one sheet. Few stay in the CPU's cache; but a product model has much to do for each call.
@@ -40,6 +40,11 @@ class Objective(Function):
         self.left_out: Ints = np.zeros(len(batch), dtype=np.int64)
         self.is_defined: Flags = np.ones(len(batch), dtype=bool)
 
+    @property
+    def noise(self) -> Noise:
+        """The MC noise that this objective knows of."""
+        return self.batch.yield_noise
+
     @abstractmethod
     def of_bins(self, toys: Ints, parameters: Floats, information: bool) -> Evaluation:
         """All but the constraints' terms."""
@@ -64,7 +69,7 @@ class Objective(Function):
 
     def post_fit(self, toys: Ints, parameters: Floats) -> tuple[Floats, Noise]:
         """The templates that best explain each toy at these parameters, and their noise."""
-        return self.batch.templates[toys], self.batch.noise[toys]
+        return self.batch.templates[toys], self.noise[toys]
 
     def chunks(self, toys: Ints) -> Iterator[slice]:
         """Runs of toys that are best treated together."""
@@ -96,5 +101,5 @@ class Objective(Function):
 
     def _typical_noise(self, toys: Ints, one: Floats, other: Floats) -> Floats:
         """The MC covariance of two sheets of coefficients in a bin, over the data's variance."""
-        covariance = self.batch.noise[toys].covariance_of(one, other)
+        covariance = self.noise[toys].covariance_of(one, other)
         return np.mean(covariance / (self.batch.data[toys] + 1), axis=1)

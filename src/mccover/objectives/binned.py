@@ -114,7 +114,7 @@ class BinnedLikelihood(Objective):
 def has_mc(batch: ToyBatch, templates: Floats) -> Flags:
     """(toy, bin). A shape variation alone does not fill a bin."""
     processes = ~batch.model.signed
-    gaussian = batch.noise.gaussian_variances[..., processes, :]
+    gaussian = batch.yield_noise.gaussian_variances[..., processes, :]
     return np.logical_or(templates[:, processes].any(axis=1), gaussian.any(axis=-2))
 
 

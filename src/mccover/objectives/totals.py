@@ -20,7 +20,7 @@ class TotalLikelihood(BinnedLikelihood):
         kept, nominal = has_mc(batch, batch.templates), batch.model.nominal_coefficients
         relative = np.zeros(kept.shape)
         if is_lite:
-            variance = batch.noise.variance_of(nominal)
+            variance = batch.yield_noise.variance_of(nominal)
             with np.errstate(divide="ignore"):
                 squares = combined(nominal, batch.templates) ** 2
                 np.divide(variance, squares, out=relative, where=variance > 0)
@@ -29,7 +29,7 @@ class TotalLikelihood(BinnedLikelihood):
         super().__init__(batch, batch.templates, kept)
         self.relative_variance = np.where(kept, relative, 0.0)
         if adds_variance:
-            self.extra_variance = self.void + batch.noise.variance_of(nominal)
+            self.extra_variance = self.void + batch.yield_noise.variance_of(nominal)
 
     @abstractmethod
     def bin_terms(self, toys: Ints, prediction: Floats) -> BinTerms: ...

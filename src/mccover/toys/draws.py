@@ -6,7 +6,7 @@ from mccover.arrays import Floats, quotient
 from mccover.model.base import Model
 from mccover.model.batch import ToyBatch
 from mccover.model.constraints import Constraints
-from mccover.model.noise import Noise
+from mccover.model.noise.covariance import Noise
 from mccover.toys.poisson import poisson_counts
 from mccover.toys.streams import Places, Run, normals
 from mccover.toys.weight_law import EQUAL_WEIGHTS, WeightLaw
@@ -44,8 +44,19 @@ def draw_aux(constraints: Constraints, parameters: Floats, places: Places) -> Fl
 
 def draw_templates(model: Model, key: int, toys: range) -> Floats:
     """Templates from new MC samples of the model's size: (toy, template, bin)."""
-    drawn = normals(Places.of(key, toys), Run.TEMPLATES, model.templates.size)
-    return fluctuated(model.templates, model.noise, drawn.reshape(-1, *model.templates.shape))
+    places, noise = Places.of(key, toys), model.noise
+    drawn = normals(places, Run.TEMPLATES, model.templates.size).reshape(-1, *model.templates.shape)
+    return with_shared(model.templates, noise, fluctuated(model.templates, noise, drawn), places)
+
+
+def with_shared(centres: Floats, noise: Noise, alone: Floats, places: Places) -> Floats:
+    """Add the noise that templates share to those that were drawn `alone`."""
+    if not noise.n_further_normals:
+        return alone
+    drawn = normals(places, Run.SHARED, noise.n_further_normals)
+    shared = noise.with_shared(alone - centres, drawn)
+    # A count stays one to the last bit, so that an empty bin is 0.
+    return np.where((noise.event_weights > 0) & (noise.folds is None), alone, centres + shared)
 
 
 def fluctuated(centres: Floats, noise: Noise, drawn: Floats) -> Floats:
@@ -58,20 +69,20 @@ def fluctuated(centres: Floats, noise: Noise, drawn: Floats) -> Floats:
 
 def draw_mc(model: Model, law: WeightLaw, key: int, toys: range) -> tuple[Floats, Floats | None]:
     """Sums of weights and, unless the weights are equal, of their squares, from the same events."""
-    templates = draw_templates(model, key, toys)
     if law == EQUAL_WEIGHTS:
-        return templates, None
-    counted = model.noise.event_weights > 0
-    variances = np.repeat(model.noise.gaussian_variances[None], len(toys), axis=0)
-    typical = model.noise.event_weights[counted]
+        return draw_templates(model, key, toys), None
+    counted, places = model.yield_noise.event_weights > 0, Places.of(key, toys)
+    drawn = normals(places, Run.TEMPLATES, model.templates.size).reshape(-1, *counted.shape)
+    templates = model.templates + np.sqrt(model.noise.gaussian_variances) * drawn
+    variances = np.repeat(model.yield_noise.gaussian_variances[None], len(toys), axis=0)
+    typical = model.yield_noise.event_weights[counted]
     sums, squares = np.zeros((2, len(toys), len(typical)))
     for kind, (weight, rate) in enumerate(zip(*law.kinds(), strict=True)):
-        places = Places.of(key, toys)._replace(inner_toys=1 + kind)
-        drawn = normals(places, Run.TEMPLATES, len(typical))
+        drawn = normals(places._replace(inner_toys=1 + kind), Run.TEMPLATES, len(typical))
         counts = poisson_counts(rate * model.templates[counted] / typical, drawn)
         sums += weight * counts
         squares += weight**2 * counts
     # Weights that cancel leave 0, and no trace of rounding.
     sums[np.abs(sums) < _ROUNDING * np.sqrt(squares)] = 0.0
     templates[:, counted], variances[:, counted] = typical * sums, typical**2 * squares
-    return templates, variances
+    return with_shared(model.templates, model.noise, templates, places), variances

@@ -34,6 +34,7 @@ class Run(IntEnum):
     AUX = 2
     NUISANCES = 3
     BINS = 4
+    SHARED = 5
 
 
 class Places(NamedTuple):

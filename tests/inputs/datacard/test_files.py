@@ -114,7 +114,10 @@ def test_the_noise_of_variations_counts_without_mc_statistics_in_the_card(cards)
     plain = cards.templates("jes shape - 1 -", variations="reweighted")
     noisy = cards.templates("jes shape - 1 -", variations="independent")
     results = check(plain), check(noisy)
-    assert 0 < results[0].diagnostics["noise_share"] < results[1].diagnostics["noise_share"]
+    exact = check(cards.templates("jes shape - 1 -", variations="exact"))
+    assert all(
+        0 < exact.diagnostics["noise_share"] < one.diagnostics["noise_share"] for one in results
+    )
     for result in results:
         native, without_mc = (result.intervals[f"{name}.plr"] for name in ("native", "poisson"))
         assert native.upper == pytest.approx(without_mc.upper, rel=1e-5)

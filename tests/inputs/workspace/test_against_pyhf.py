@@ -92,7 +92,7 @@ def test_the_ttbar_workspace(public_data):
     result = check(public_data / "agc_ttbar_workspace.json")
     found = result.intervals["native.plr"]
     assert_allclose([found.estimate, found.lower, found.upper], [0.970, 0.872, 1.083], atol=2e-3)
-    assert 0.1 < result.diagnostics["noise_share"] < result.diagnostics["noise_share_upper"] < 1
+    assert 0.1 < result.diagnostics["noise_share"] < result.diagnostics["noise_share_upper"] <= 1
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,7 @@ def test_a_measurement_may_set_or_fix_the_bin_errors(spec, read):
 def test_a_negative_yield_keeps_the_error_that_pyhf_drops(spec, read):
     spec["channels"][1]["samples"][0]["data"][0] = -50
     model = read(spec).model
-    assert by_name(model, model.noise.gaussian_variances)["CR/top"][3] == 16
+    assert by_name(model, model.yield_noise.gaussian_variances)["CR/top"][3] == 16
 
 
 def tilted(noise, mirrored=False, n_bins=400):
@@ -53,11 +53,12 @@ def tilted(noise, mirrored=False, n_bins=400):
     }
 
 
-@pytest.mark.parametrize(("noise", "verdict"), [(0, "safe"), (0.1, "safe"), (1, "unknown")])
-def test_a_variation_holds_no_more_noise_than_its_scatter(read, noise, verdict):
+@pytest.mark.parametrize(("noise", "verdict"), [(0, "unknown"), (0.1, "unknown"), (1, "at_risk")])
+def test_scatter_shows_noise_but_smoothness_does_not_rule_it_out(read, noise, verdict):
     analysis = read(tilted(noise))
-    upper = by_name(analysis.model, analysis.variances_upper)["c/s:a"] if noise else 0
-    assert upper == pytest.approx(50 * noise**2, rel=0.25)
+    model = analysis.model
+    slopes = model.linearised(model.nominal[None], model.templates[None]).change(np.ones((1, 1)))
+    assert model.noise.variance_of(slopes).mean() == pytest.approx(50 * noise**2, 0.25, abs=0.01)
     assert check(analysis).verdict == verdict
 
 
@@ -65,9 +66,10 @@ def test_a_variation_holds_no_more_noise_than_its_scatter(read, noise, verdict):
 def test_the_user_may_say_how_the_variations_were_made(read, mirrored, variance):
     spec = tilted(1, mirrored)
     reweighted, independent = (read(spec, variations=way) for way in ("reweighted", "independent"))
-    assert check(reweighted).verdict == "safe"
+    assert check(reweighted).verdict == "at_risk"  # No declaration hides what the scatter shows.
+    assert check(read(tilted(0, mirrored), variations="reweighted")).verdict == "safe"
     assert check(independent).verdict == "at_risk"
-    assert independent.warnings == ()
+    assert mirrored or check(independent).warnings == ()
     model = independent.model
     at = np.array([0.7])
     assert_allclose(model.prediction(at), reweighted.model.prediction(at))
@@ -76,5 +78,5 @@ def test_the_user_may_say_how_the_variations_were_made(read, mirrored, variance)
 
 
 def test_smooth_variations_contradict_independent_samples(read):
-    (warning,) = read(tilted(0), variations="independent").warnings
+    (warning,) = check(read(tilted(0), variations="independent")).warnings
     assert "smoother than independent samples" in warning

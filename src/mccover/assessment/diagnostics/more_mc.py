@@ -16,9 +16,10 @@ class MoreMC:
     """The forecast for one experiment, if the MC in these cells grows; by default, all MC."""
 
     def __init__(self, fit: LinearisedFit, cells: Flags | None = None) -> None:
-        variances = fit.toys.variances[0]
-        noise = _noise_matrix(fit, variances)
-        own = noise if cells is None else _noise_matrix(fit, variances * cells)
+        weights = np.broadcast_to(fit.noise_weights[:, None], fit.toys.templates.shape)
+        noise = own = fit.toys.noise.information(fit.linearisation, weights)[0]
+        if cells is not None:
+            own = fit.toys.noise.information(fit.linearisation, weights * cells)[0]
         basis = _basis(fit, noise)
         self._information = np.diag([fit.curvature[0], *np.ones(len(basis) - 1)])
         self._noise, self._own = basis @ noise @ basis.T, basis @ own @ basis.T
@@ -43,18 +44,6 @@ class MoreMC:
             is_safe = self.noise_share(middle) < NOISE_LIMIT
             short, enough = (short, middle) if is_safe else (middle, enough)
         return enough
-
-
-def _noise_matrix(fit: LinearisedFit, variances: Floats) -> Floats:
-    """What MC noise of these variances adds to the information, on average."""
-    noise, sheet = np.zeros_like(fit.information[0]), np.zeros_like(variances)
-    for row in np.flatnonzero(variances.any(axis=1)):
-        sheet[row] = np.sqrt(variances[row])
-        slopes = fit.linearisation.jacobian(sheet[None])[0]
-        sheet[row] = 0.0
-        acting = np.flatnonzero(slopes.any(axis=1))
-        noise[np.ix_(acting, acting)] += (slopes[acting] * fit.noise_weights) @ slopes[acting].T
-    return noise
 
 
 def _basis(fit: LinearisedFit, noise: Floats) -> Floats:

@@ -11,7 +11,8 @@ from mccover.model.linearised_fit import LinearisedFit
 
 def shares_by_cell(fit: LinearisedFit) -> Floats:
     """Each yield's part of one experiment's `noise_share`: (template, bin)."""
-    return (fit.direction**2 * fit.toys.variances)[0] * fit.noise_weights / fit.curvature
+    in_shape = fit.direction * fit.toys.noise.times(fit.direction)
+    return in_shape[0] * fit.noise_weights / fit.curvature
 
 
 def shares_by_template(fit: LinearisedFit) -> dict[str, float]:

@@ -82,8 +82,10 @@ def thinned_sigmas(fit: LinearisedFit, key: int, toys: range) -> tuple[Floats, F
     """
     batch, plain, lite = fit.toys, [], []
     for pair in range(1 if fit.model.is_costly else _PAIRS):
-        drawn = normals(Places.of(key, toys), pair, fit.model.templates.size)
-        noise = math.sqrt(FACTOR - 1) * batch.noise.gaussian(drawn.reshape(batch.templates.shape))
+        size = fit.model.templates.size
+        drawn = normals(Places.of(key, toys), pair, size + batch.noise.n_further_normals)
+        own = np.sqrt(batch.noise.variances) * drawn[:, :size].reshape(batch.templates.shape)
+        noise = math.sqrt(FACTOR - 1) * batch.noise.with_shared(own, drawn[:, size:])
         for templates in (batch.templates + noise, batch.templates - noise):
             refit = replace(fit, toys=replace(batch, templates=templates))
             plain.append(refit.curvature)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from os import PathLike
 
-from mccover.assessment.assess import _analysis, _fitted
+from mccover.assessment.assess import _analysis, first_fits
 from mccover.assessment.fit_warnings import weight_warnings
 from mccover.assessment.limits.conventions import conventions_of, pre_fit_asimov
 from mccover.assessment.limits.native import native_findings, native_fits, native_toy_findings
@@ -68,7 +68,7 @@ def limit(
         if analysis.data is None:
             fits = FitCache(pre_fit_asimov(analysis, 0.0))
         else:
-            analysis, fits = _fitted(analysis)
+            analysis, fits = first_fits(analysis)
     with stage("native"):
         tool_fits = native_fits(analysis)
         found = {"native": native_findings(analysis, tool_fits, cl)}

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mccover.arrays import Flags, Floats
-from mccover.assessment.assess import _diagnostics, _fitted
+from mccover.assessment.assess import diagnostics_of, first_fits
 from mccover.assessment.diagnostics.verdict import Verdict, verdict_of
 from mccover.assessment.observed import belt_interval
 from mccover.campaign.execution.user_method import users_intervals
@@ -20,6 +20,7 @@ from mccover.campaign.storage.store import Columns
 from mccover.inference.fit_cache import FitCache
 from mccover.inference.intervals import Intervals, pair_measures
 from mccover.inference.methods import Method
+from mccover.model.alike import alike, batch_of
 from mccover.model.analysis import Analysis
 from mccover.status import Status, succeeded
 from mccover.toys.streams import stream_key
@@ -41,7 +42,10 @@ class Batch(NamedTuple):
 
 def batches(toys: Sequence[FittedToy]) -> list[Batch]:
     """Share the toys out, in any order. Those of one batch must have one structure."""
-    return [Batch([toy], toy.fits) for toy in toys]
+    if any(toy.analysis.model.is_costly for toy in toys):
+        return [Batch([toy], toy.fits) for toy in toys]
+    groups = ([toys[k] for k in group] for group in alike([toy.analysis for toy in toys]))
+    return [Batch(own, FitCache(batch_of([toy.analysis for toy in own]))) for own in groups]
 
 
 def generated_columns(
@@ -54,7 +58,7 @@ def generated_columns(
     for recipe in recipes:
         # A costly fit starts where the last one ended, and must not depend on which that was.
         if not shared or any(batch.fits.model.is_costly for batch in shared):
-            shared = batches([FittedToy(k, *_fitted(a), true) for k, (a, true) in drawn.items()])
+            shared = batches([FittedToy(k, *first_fits(a), true) for k, (a, true) in drawn.items()])
         parts = [_COMPUTE[recipe.kind](batch, recipe, setting) for batch in shared]
         order = np.argsort([toy.number for batch in shared for toy in batch.toys])
         yield {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
@@ -64,8 +68,8 @@ def _diagnosed(batch: Batch, _recipe: Recipe, _setting: Setting) -> Columns:
     rows = []
     for toy in batch.toys:
         key = stream_key(toy.number, "check", "diagnostics")
-        found = _diagnostics(toy.analysis, toy.fits.linearised_fit, key)
-        verdict = verdict_of(found["noise_share"], found["noise_share_upper"])
+        found = diagnostics_of(toy.analysis, toy.fits.linearised_fit, key)
+        verdict = verdict_of(found)
         rows.append(found | {"safe": verdict is Verdict.SAFE, "true_value": toy.true_value})
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 

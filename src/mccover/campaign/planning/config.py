@@ -26,6 +26,7 @@ from mccover.campaign.storage.folders import STORE, workflow_root
 from mccover.cluster.settings import ClusterSettings
 from mccover.errors import InputError, listing
 from mccover.inference.methods import method_named
+from mccover.inputs.declarations import Declarations
 from mccover.inputs.limits import MAX_BINS
 from mccover.inputs.options import Adjustments, parsed_keywords
 from mccover.inputs.validation.messages import validated
@@ -40,6 +41,7 @@ READ_KEYS = ("poi", "mc_ratio", "patch", "asimov")
 MODEL_KEYS = (
     *("measurement", "set", "fix", "range", "variations", "effects", "mass", "mask"),
     "keyword",
+    "folds",
 )
 SCALE_KEYS = ("mc_scale", "lumi_scale", "merge_bins")
 FILE_KEYS = ("file", *READ_KEYS, *MODEL_KEYS, *SCALE_KEYS, "truth", *WEIGHT_KEYS)
@@ -117,6 +119,14 @@ def grid_of(axes: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
     if (size := prod(map(len, axes.values()))) > MAX_GRID:
         raise InputError(f"the grid has {size:,} points, above the limit of {MAX_GRID:,}. Thin it.")
     return (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
+
+
+def _declared(given: Any) -> object:
+    """A list makes a grid, unless it is one of words, and some of those have a pattern."""
+    is_list = isinstance(given, list | tuple)
+    is_grid = is_list and not any(isinstance(word, str) and "=" in word for word in given)
+    grid = [Declarations.parsed(value).words() for value in (given if is_grid else [given])]
+    return [words[0] if len(words) == 1 and "=" not in words[0] else words for words in grid]
 
 
 def _one_list(given: Any) -> object:
@@ -203,11 +213,12 @@ class ModelEntry(_Section):
     set: Annotated[Some[Words], _by_name("set")] | None = None
     fix: Annotated[Some[Words], _by_name("fix")] | None = None
     range: Annotated[Some[Words], _by_name("range")] | None = None
-    variations: Some[Literal["reweighted", "independent"]] | None = None
+    variations: Annotated[Some[str | Words], BeforeValidator(_declared)] | None = None
     effects: Some[Literal["add", "multiply"]] | None = None
     mass: Some[Number] | None = None
     mask: Annotated[Some[Several[Text]], BeforeValidator(_one_list)] | None = None
     keyword: Annotated[Some[Words], _by_name("keyword")] | None = None
+    folds: Annotated[Some[Several[Text]], BeforeValidator(_one_list)] | None = None
     mc_scale: Some[Positive] = (1.0,)
     lumi_scale: Some[Positive] = (1.0,)
     merge_bins: Some[Count] = (1,)

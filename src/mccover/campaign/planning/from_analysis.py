@@ -44,6 +44,8 @@ def config_text(analysis: Analysis, file: Path, options: dict[str, Any], folder:
         model, truth = analysis.model, _ONLY_NOISE
     paths = {key: path for key, path in (("file", file), ("patch", options.get("patch"))) if path}
     entry = {"file": file} | options | {key: _seen_from(folder, paths[key]) for key in paths}
+    if "folds" in options:
+        entry["folds"] = [_seen_from(folder, fold) for fold in options["folds"]]
     # JSON is YAML too, and quotes every name.
     lines = (f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in entry.items())
     return _CONFIG.format(

@@ -17,13 +17,13 @@ from mccover.toys.weight_law import WeightLaw
 # Raise a version whenever its numbers change: stored ones, and all that follow from them, are then
 # computed anew. tests/campaign/test_pinned_numbers.py fails until that is done.
 ALGORITHM_VERSIONS = {
-    "truth": 2,
+    "truth": 3,
     "templates": 1,
     "data": 1,
-    "diagnostics": 1,
-    "fits": 2,
-    "ensembles": 5,
-    "intervals": 2,
+    "diagnostics": 2,
+    "fits": 3,
+    "ensembles": 6,
+    "intervals": 3,
     "aggregate": 2,
 }
 _PACKAGES = ("mccover", "numpy", "scipy", "numba", "iminuit", "distributed", "snakemake")
@@ -32,7 +32,7 @@ _LABELS = (
     *("n_events", "epsilon", "n_bins", "mc_ratio", "mc_ratio_signal", "mc_ratio_background"),
     *("poi", "file", "patch", "asimov", "mc_scale", "lumi_scale", "merge_bins", "truth"),
     *("measurement", "set", "fix", "range", "variations", "effects", "mass", "mask"),
-    "keyword",
+    *("keyword", "folds"),
     *WeightLaw._fields,
 )
 

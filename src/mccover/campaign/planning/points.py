@@ -31,7 +31,7 @@ from mccover.model.truth import denoised, shifted_parameters, truth_warnings
 RESULT_NAMES = re.compile(
     r"point|method|shift|cl|toys?|failed|unbounded|bias(_error)?|left_out|rho|lite_ratio|status"
     r"|coverage(_error)?|sigma(_(mean|median|hessian|lite|mc|thinned|infinite|subsample).*)?"
-    r"|noise_share.*|curvature_(infinite_mc|error)|inverse_mc_ratio|undefined_share|safe(_share)?"
+    r"|noise_share.*|variance_ratio.*|curvature_(infinite_mc|error)|inverse_mc_ratio|undefined_share|safe(_share)?"
     r"|estimate|t_true|lower|upper|critical|true_(value|templates|variances)|templates?|variances"
     r"|data|bin|parameters?|pull_(mean|width)|missed_(below|above)|grade|row|x"
 )
@@ -192,6 +192,8 @@ class FilePoints:
         if not values["generate"]:
             return truth
         drawn = values | {"poi": model.poi} | values["generate"]
+        if "file" in values["generate"]:  # Folds and declarations belong to the fitted file.
+            drawn |= {"folds": None, "variations": None}
         other = with_merged_bins(self._read(drawn).analysis, drawn["merge_bins"])
         _require_same_bins(other, model)
         other = with_luminosity(_denoised_alike(other, observed, true), drawn["lumi_scale"])
@@ -201,7 +203,8 @@ class FilePoints:
         options = {key: values[key] for key in (*READ_KEYS, *MODEL_KEYS)}
         if (request := (values["file"], *options.values())) not in self._reads:
             patch = options["patch"] and self._path(options["patch"])
-            found = _read(self._path(values["file"]), options | {"patch": patch})
+            paths = {"patch": patch, "folds": [self._path(one) for one in options["folds"] or ()]}
+            found = _read(self._path(values["file"]), options | paths)
             fitted = _truth_warnings(found.analysis) if self._may_fit else []
             self._reads[request] = found._replace(notes=(*found.notes, *fitted))
         return self._reads[request]
@@ -221,7 +224,7 @@ def _read(path: Path, options: dict[str, Any]) -> _Read:
         )
     patch_name = str(options["patch"]).partition("#")[2]
     said = [analysis.model.poi, options["asimov"], options["mc_ratio"], patch_name]
-    said += [(key, options[key]) for key in MODEL_KEYS if options[key]]
+    said += [(key, options[key]) for key in MODEL_KEYS if options[key] and key != "folds"]
     digest = hashlib.sha256(json.dumps(said).encode())
     for source in analysis.sources:
         with source.open("rb") as file:
@@ -249,6 +252,6 @@ def _key(labels: Mapping[str, Label]) -> str:
 
 
 def _size(model: Model) -> Size:
-    noisy = int(np.count_nonzero(model.variances))
+    noisy = int(np.count_nonzero(model.noisy_entries))
     is_low = bool(model.prediction(model.nominal).min() < LOW_COUNT)
     return Size(model.n_templates, model.n_bins, model.n_parameters, noisy, model.is_linear, is_low)

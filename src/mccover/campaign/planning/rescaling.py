@@ -6,6 +6,7 @@ import numpy as np
 
 from mccover.arrays import Flags, Floats
 from mccover.errors import InputError
+from mccover.inputs.families import merged_variations
 from mccover.model.analysis import Analysis
 from mccover.model.base import Model
 from mccover.model.native import NativeModel
@@ -17,7 +18,9 @@ def with_luminosity(model: Model, factor: float) -> Model:
     """Every yield times `factor`, from the same MC events."""
     if factor == 1:
         return model
-    return replace(model, templates=factor * model.templates).with_more_mc(factor**-2)
+    noisy = model.with_more_mc(factor**-2)
+    law = noisy.law and replace(noisy.law, event_weights=noisy.law.event_weights / factor)
+    return replace(noisy, templates=factor * model.templates, law=law)
 
 
 def with_merged_bins(analysis: Analysis, count: int) -> Model:
@@ -25,7 +28,7 @@ def with_merged_bins(analysis: Analysis, count: int) -> Model:
     model = analysis.model
     if count == 1:
         return model
-    groups = analysis.bin_places // [1, count]
+    groups = analysis.bin_places // np.array([1, count], dtype=np.int64)
     is_first = np.append(True, np.diff(groups, axis=0).any(axis=1))
     starts = np.flatnonzero(is_first)
 
@@ -37,6 +40,8 @@ def with_merged_bins(analysis: Analysis, count: int) -> Model:
         templates=summed(model.templates),
         variances=summed(model.variances),
         bin_labels=tuple(model.bin_labels[start] for start in starts),
+        folds=None if model.folds is None else summed(model.folds),
+        variations=merged_variations(model, starts, groups[starts]),
         native=model.native and _native(model.native, is_first),
     )
     if not isinstance(merged, ProductModel):

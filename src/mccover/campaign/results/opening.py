@@ -113,7 +113,7 @@ def _draws(settings: list[Setting], toys: range, counts: dict[str, int]) -> xr.D
 
     def variances(setting: Setting, rows: range) -> Floats:
         drawn, own = load_mc(setting, model, rows)
-        return model.unstacked(model.noise.following(drawn).variances if own is None else own)
+        return model.unstacked(model.yield_noise.following(drawn).variances if own is None else own)
 
     def data(setting: Setting, rows: range) -> Floats:
         return setting.store(Recipe("data")).read(rows, "data")["data"]

@@ -9,7 +9,7 @@ from mccover.model.base import Model
 
 
 def stored_columns(model: Model, templates: Floats, variances: Floats | None = None) -> Columns:
-    noisy, sheets = model.variances > 0, {"templates": templates, "variances": variances}
+    noisy, sheets = model.noisy_entries, {"templates": templates, "variances": variances}
     drawn = {name: sheet[:, noisy] for name, sheet in sheets.items() if sheet is not None}
     return drawn if noisy.any() else {}
 
@@ -23,7 +23,7 @@ def load_mc(setting: Setting, model: Model, toys: range) -> tuple[Floats, Floats
     def whole(name: str, truth: Floats) -> Floats:
         sheets = np.repeat(truth[None], len(toys), axis=0)
         if name in columns:
-            sheets[:, model.variances > 0] = columns[name]
+            sheets[:, model.noisy_entries] = columns[name]
         return sheets
 
     variances = whole("variances", model.variances) if "variances" in columns else None

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccover.arrays import Floats
+from mccover.arrays import Floats, quotient
 from mccover.inputs.datacard.nuisances import Nuisance
+from mccover.inputs.declarations import Declarations
 from mccover.inputs.variations import Variation, Varied, morph_templates
 from mccover.model.interpolation import Interpolation, log_normal
 from mccover.model.samples import Exponents, Sample
@@ -26,7 +27,7 @@ def morphed(
     morphs: list[Morph],
     histogram: Callable[[str], Varied],
     rescales: bool,
-    relation: str | None,
+    declared: Declarations,
 ) -> Sample:
     """`histogram` gives a variation by name, in the units of the sample's nominal template."""
     nominal, factors, variations = sample.templates[0], list(sample.factors), []
@@ -42,12 +43,16 @@ def morphed(
                 f"{nuisance.template_name}{'Down' if ratios[0] > 0 else 'Up'} of {nominal.name} "
                 f"has {min(ratios):.3g} times the nominal sum, but must have a positive one."
             )
+        of_sum = 0.0, 0.0
         if rescales:
+            high, low = np.log(ratios).tolist()
+            of_sum = (high - low) / 2, (high + low) / 2
             sides = [side.times(1 / ratio) for side, ratio in zip(sides, ratios, strict=True)]
             if max(abs(ratio - 1) for ratio in ratios) >= _LEAST_NORM_CHANGE:
                 factors.append(_norm_factor(nuisance, ratios, scale))
         up, down = sides
-        variations.append(Variation(nuisance.name, up, down, 0.0, 1 / scale, smoothing, relation))
+        units, relation = (0.0, 1 / scale, smoothing), declared.of(nuisance.name)
+        variations.append(Variation(nuisance.name, up, down, *units, relation, in_factors=of_sum))
     if in_logs == {True}:
         return _in_logarithms(replace(sample, factors=factors), variations)
     templates = [one for variation in variations for one in morph_templates(nominal, variation)]
@@ -76,7 +81,10 @@ def _in_logarithms(sample: Sample, variations: list[Variation]) -> Sample:
             interpolations.append(term)
             sizes.append(size * log)
         for template, shift in zip(morph_templates(nominal, variation), shifts, strict=False):
-            templates.append(replace(template, yields=template.yields - shift))
+            implied = quotient(shift, nominal.yields) + (
+                template.implied if template.implied is not None else 0.0
+            )
+            templates.append(replace(template, yields=template.yields - shift, implied=implied))
     exponents = Exponents(tuple(interpolations), np.column_stack(sizes))
     return replace(sample, templates=templates, exponents=exponents, normalised=True)
 

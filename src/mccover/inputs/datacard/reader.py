@@ -1,4 +1,4 @@
-"""From a datacard to an analysis."""
+"""From a datacard to the draft of an analysis."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from mccover.errors import InputError, listing, suggestion
-from mccover.inputs.build import build
 from mccover.inputs.datacard.body import read_card
 from mccover.inputs.datacard.card import Card
 from mccover.inputs.datacard.combination import combined
@@ -21,7 +20,6 @@ from mccover.inputs.limits import MAX_BINS, MAX_PARAMETERS, require_size
 from mccover.inputs.options import Options
 from mccover.inputs.parameters import matching
 from mccover.inputs.remarks import note_mc_ratio
-from mccover.model.analysis import Analysis
 from mccover.model.interpolation import line
 from mccover.model.native import BinFactor, NativeModel, Shift
 from mccover.model.samples import Sample, Template
@@ -32,22 +30,22 @@ _COMBINATION_HINT = (
 )
 
 
-def read_datacard(path: Path, text: str, notices: list[str], options: Options) -> Analysis:
+def read_datacard(path: Path, text: str, notices: list[str], options: Options) -> Draft:
     draft = Draft(str(path), [], notices=notices, sources=[path])
-    return _analysis(read_card(text, path), draft, options, is_combined=False)
+    return _filled(read_card(text, path), draft, options, is_combined=False)
 
 
 def read_datacards(
     texts: Mapping[str, tuple[Path, str]], notices: list[str], options: Options
-) -> Analysis:
+) -> Draft:
     """Combine cards, each given by its name."""
     paths = [path for path, _ in texts.values()]
     draft = Draft(listing(list(map(str, paths)), 4), [], notices=notices, sources=paths)
     cards = {name: read_card(text, path) for name, (path, text) in texts.items()}
-    return _analysis(combined(cards, draft.origin), draft, options, is_combined=True)
+    return _filled(combined(cards, draft.origin), draft, options, is_combined=True)
 
 
-def _analysis(card: Card, draft: Draft, options: Options, is_combined: bool) -> Analysis:
+def _filled(card: Card, draft: Draft, options: Options, is_combined: bool) -> Draft:
     draft.native, draft.combination_hint = NativeModel("Combine"), _COMBINATION_HINT
     if not any(column.is_signal for column in card.header.columns):
         raise card.header.columns[0].line.error(
@@ -89,7 +87,8 @@ def _analysis(card: Card, draft: Draft, options: Options, is_combined: bool) -> 
     _note_bad_errors(draft, shapes.bad_errors)
     draft.warnings += (*card.warnings, *shapes.warnings, *_warnings(maker))
     _refuse_to_fix_mc_stats(card, options, draft.origin)
-    return build(draft, options.poi or POI, options)
+    draft.poi = options.poi or POI
+    return draft
 
 
 def _unmasked(card: Card, options: Options, draft: Draft) -> list[str]:

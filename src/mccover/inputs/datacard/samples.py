@@ -88,8 +88,8 @@ class SampleMaker:
         )
         if not morphs:
             return sample
-        rescales, relation = mc_stats is None or mc_stats.rescales, self.options.variations
-        return morphed(sample, morphs, lambda name: histogram(name).times(gain), rescales, relation)
+        rescales, declared = mc_stats is None or mc_stats.rescales, self.options.variations
+        return morphed(sample, morphs, lambda name: histogram(name).times(gain), rescales, declared)
 
     def _is_norm(self, column: Column, source: Line | None, nuisance: Nuisance) -> bool:
         if nuisance.type in NORM_TYPES:

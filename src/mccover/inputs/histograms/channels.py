@@ -103,7 +103,8 @@ class Channels:
 
     def bins(self, names: Sequence[str] | None) -> Ints:
         """Where the named channels lie among all bins."""
-        return np.flatnonzero(np.repeat(np.isin(self.names, self._ordered(names)), self.sizes()))
+        chosen = [names is None or name in names for name in self.names]
+        return np.flatnonzero(np.repeat(chosen, self.sizes()))
 
     def _ordered(self, names: Sequence[str] | None) -> list[str]:
         return [name for name in self.names if names is None or name in names]

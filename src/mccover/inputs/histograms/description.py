@@ -10,6 +10,8 @@ from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from mccover.inputs.declarations import checked_way
+
 Source = TypeVar("Source")
 OWN_NAME = ""  # the key of a norm that is named after its process
 _DECIMAL = r"(\d+\.?\d*|\.\d+)"
@@ -42,7 +44,7 @@ def _lower_case(word: object) -> object:
 Norms = Annotated[
     dict[str, Annotated[float, BeforeValidator(_prior_width)]], BeforeValidator(_by_parameter)
 ]
-SampleRelation = Annotated[Literal["independent", "reweighted"], BeforeValidator(_lower_case)]
+SampleRelation = Annotated[str, BeforeValidator(checked_way)]
 
 
 class Section(BaseModel):

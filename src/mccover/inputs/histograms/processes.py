@@ -1,14 +1,13 @@
-"""From a description of processes, norms and shape variations to an analysis."""
+"""From a description of processes, norms and shape variations to the draft of an analysis."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from functools import partial
 from math import inf
 from typing import Any
 
 import numpy as np
 
 from mccover.errors import InputError, suggestion
-from mccover.inputs.build import build
 from mccover.inputs.draft import Draft, Parameter
 from mccover.inputs.histograms.channels import NO_CHANNEL, Channels, Loader
 from mccover.inputs.histograms.data import add_data
@@ -25,14 +24,14 @@ from mccover.model.linearised_fit import linearised_fit
 NORM_TOLERANCE = 0.1  # how far a norm may be from 1 before its shape POI is off scale
 
 
-def analysis_of(
+def draft_of(
     description: Description[Any],
     origin: str,
     loader: Loader,
     channel_names: Sequence[str] = (NO_CHANNEL,),
     options: Options | None = None,
-) -> Analysis:
-    """Load what the description names, and build it. The options override its own keys."""
+) -> Draft:
+    """Load what the description names. The options override its own keys."""
     options = options or Options()
     overrides = {"mc_ratio": options.mc_ratio, "effects": options.effects}
     description = description.model_copy(update={k: v for k, v in overrides.items() if v})
@@ -62,8 +61,8 @@ def analysis_of(
     if description.data is not None:
         add_data(draft, channels["data"])
     maker.report(draft)
-    analysis = build(draft, poi, options)
-    return replace(analysis, warnings=(*analysis.warnings, *_scale_warnings(description, analysis)))
+    draft.poi, draft.last_warnings = poi, partial(_scale_warnings, description)
+    return draft
 
 
 def _parameter(nominal: float, prior_width: float) -> Parameter:

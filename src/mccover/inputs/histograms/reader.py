@@ -1,22 +1,21 @@
 """An analysis YAML: a description whose histograms lie in a ROOT file or a table."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
 from pydantic import Field, model_validator
 
 from mccover.errors import InputError
+from mccover.inputs.draft import Draft
 from mccover.inputs.histograms.channels import NO_CHANNEL
 from mccover.inputs.histograms.description import Description
 from mccover.inputs.histograms.histogram import Histogram
-from mccover.inputs.histograms.processes import analysis_of
+from mccover.inputs.histograms.processes import draft_of
 from mccover.inputs.options import Options
 from mccover.inputs.table import columns
 from mccover.inputs.validation.messages import validated
 from mccover.inputs.validation.yaml_file import load_yaml
-from mccover.model.analysis import Analysis
 
 PLACEHOLDER = "$CHANNEL"
 
@@ -38,7 +37,7 @@ class AnalysisFile(Description[str]):
         return self.channels or [NO_CHANNEL]
 
 
-def read_yaml(path: Path, options: Options) -> Analysis:
+def read_yaml(path: Path, options: Options) -> Draft:
     notices: list[str] = []
     content = load_yaml(path, notices)
     if isinstance(content, dict) and "models" in content:
@@ -52,21 +51,22 @@ def read_yaml(path: Path, options: Options) -> Analysis:
     file = path.parent / Path(spec.file.replace("\\", "/")).expanduser()
     if file.suffix.lower() in columns.SUFFIXES:
         table = columns.Table(file, hidden)
-        analysis = _analysis(spec, path, table.histogram, options)
+        draft = _draft(spec, path, table.histogram, options)
         notices += table.notices
     elif file.suffix.lower() == ".root":
         from mccover.inputs.histograms.root_file import open_root  # uproot is slow to import
 
         with open_root(file) as root:
-            analysis = _analysis(spec, path, root.histogram, options)
+            draft = _draft(spec, path, root.histogram, options)
     else:
         raise InputError(f"{path}, file: {spec.file!r} should end in .root, .csv, .tsv or .txt.")
-    return replace(analysis, notices=(*notices, *analysis.notices), sources=(path, file))
+    draft.notices, draft.sources = [*notices, *draft.notices], [path, file]
+    return draft
 
 
-def _analysis(
+def _draft(
     spec: AnalysisFile, path: Path, histogram: Callable[[str], Histogram], options: Options
-) -> Analysis:
+) -> Draft:
     first_channel: dict[str, str] = {}
 
     def load(name: str, key: str, channel: str) -> Histogram:
@@ -79,4 +79,4 @@ def _analysis(
             )
         return histogram(name.replace(PLACEHOLDER, channel))
 
-    return analysis_of(spec, str(path), load, spec.channel_names, options)
+    return draft_of(spec, str(path), load, spec.channel_names, options)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mccover.errors import listing
+from mccover.inputs.declarations import Declarations
 from mccover.inputs.draft import Draft
 from mccover.inputs.histograms.channels import Channels, Joined
 from mccover.inputs.histograms.description import Description, ShapeEntry, ShapeParameter
@@ -18,11 +19,11 @@ class SampleMaker:
     """Makes the samples of each process, and remembers what it had to assume."""
 
     def __init__(
-        self, description: Description[Any], channels: Channels, relation: str | None
+        self, description: Description[Any], channels: Channels, declared: Declarations
     ) -> None:
         self._description = description
         self._channels = channels
-        self._relation = relation  # of the variations that state none
+        self._declared = declared  # for the variations that state none
         self._without_variances: list[str] = []
         self._without_relation: list[str] = []
 
@@ -43,6 +44,8 @@ class SampleMaker:
             factors, shapes = [], [straight_template(nominal, one) for one in variations]
 
         bins = self._channels.bins(process.channels)
+        if bins[-1] - bins[0] < len(bins):
+            return [Sample(name, range(bins[0], bins[-1] + 1), [nominal, *shapes], factors)]
         return [
             Sample(
                 process=name,
@@ -60,7 +63,7 @@ class SampleMaker:
             draft.notices.append(
                 f"The nominal MC variance stands in for the missing one of {missing}."
             )
-        if self._relation and not self._without_relation:
+        if self._declared and not self._without_relation:
             draft.notices.append(UNUSED_VARIATIONS)
         if incomplete := listing(self._channels.incomplete, 4):
             draft.notices.append(
@@ -88,7 +91,7 @@ class SampleMaker:
             return Variation(*shared, difference_variance=variance)
         if shape.samples is None:
             self._without_relation.append(parameter)
-        return Variation(*shared, relation=shape.samples or self._relation)
+        return Variation(*shared, relation=shape.samples or self._declared.of(parameter))
 
     def _note_missing_variances(self, histogram: Joined, name: str) -> None:
         if histogram.without_variances:

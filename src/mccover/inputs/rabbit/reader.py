@@ -1,4 +1,4 @@
-"""From a rabbit file to an analysis."""
+"""From a rabbit file to the draft of an analysis."""
 
 from collections.abc import Iterator
 from itertools import compress
@@ -8,7 +8,6 @@ import numpy as np
 
 from mccover.arrays import Floats
 from mccover.errors import BLIND_HINT, InputError, listing
-from mccover.inputs.build import build
 from mccover.inputs.draft import Draft, Parameter
 from mccover.inputs.histograms.histogram import numbered
 from mccover.inputs.limits import MAX_BINS, MAX_ENTRIES, MAX_PARAMETERS, require_size
@@ -19,11 +18,10 @@ from mccover.inputs.rabbit.metadata import is_log_normal
 from mccover.inputs.rabbit.samples import Contents, add_samples
 from mccover.inputs.rabbit.tensors import read_tensors
 from mccover.inputs.remarks import note_mc_ratio
-from mccover.model.analysis import Analysis
 from mccover.model.constraints import Constraint
 
 
-def read_rabbit(path: Path, options: Options) -> Analysis:
+def read_rabbit(path: Path, options: Options) -> Draft:
     draft = Draft(str(path), [], sources=[path])
     with open_tensors(path) as file:
         if terms := file.members("external_terms"):
@@ -50,7 +48,8 @@ def read_rabbit(path: Path, options: Options) -> Analysis:
     add_samples(draft, contents, options)
     if options.mc_ratio is not None:
         note_mc_ratio(draft, options.mc_ratio, list(compress(processes, unknown)))
-    return build(draft, poi, options)
+    draft.poi = poi
+    return draft
 
 
 def _add_parameters(

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccover.arrays import Flags, Floats
-from mccover.errors import listing
+from mccover.arrays import Flags, Floats, quotient
+from mccover.inputs.declarations import Declarations
 from mccover.inputs.draft import Draft
 from mccover.inputs.options import Options
-from mccover.inputs.rabbit.summed import MOST_VARIANCES, VARIANCES, YIELDS, Summed, Term
+from mccover.inputs.rabbit.summed import Summed, Term, is_sampled
 from mccover.inputs.rabbit.tensors import Tensors
-from mccover.inputs.variations import SMOOTH_WARNING, TOO_SMOOTH, noise_ceiling
+from mccover.inputs.variations import EVEN, ONE_SIDED
 from mccover.model.interpolation import line, smooth_abs
 from mccover.model.native import BinFactor, NativeModel
 from mccover.model.samples import Exponents, Sample, Template
@@ -30,46 +30,39 @@ class Contents(NamedTuple):
 
 def add_samples(draft: Draft, contents: Contents, options: Options) -> None:
     """rabbit's factor scales the processes that have a variance, and their shifts."""
-    terms, n_bins = _terms(contents), len(draft.bin_labels)
+    terms, n_bins = _terms(contents, options.variations), len(draft.bin_labels)
     draft.samples += _processes(contents, terms, options.mc_ratio)
-    scaled, exempt, doubtful = (Summed(n_bins) for _ in range(3))
-    smooth = dict[str, None]()
+    scaled, exempt = Summed(n_bins, contents.log_normal), Summed(n_bins)
+    total = np.zeros((2, n_bins))
     for process, sample in enumerate(draft.samples):
-        if contents.log_normal and options.variations == "reweighted":
-            break
         nominal, has_variance = _whole(sample, n_bins), contents.variances[:, process] > 0
-        for column, sizes in zip(*contents.tensors.variations(process), strict=True):
-            term, shifts = terms[column], sizes * nominal.yields if contents.log_normal else sizes
-            if not contents.log_normal:
-                scaled.add(term, YIELDS, shifts * has_variance)
-                exempt.add(term, YIELDS, shifts * ~has_variance)
-            if column >= len(contents.systematics) or options.variations == "reweighted":
-                continue
-            # The file does not tell a mirrored variation from the mean of two, so the ceiling
-            # takes the first, which is the noisier.
-            variances = nominal.variances * (sizes != 0)
-            share = noise_ceiling(shifts, 2 * variances, nominal.yields)
-            if options.variations is None:
-                doubtful.add(term, MOST_VARIANCES, 2 * variances * share)
-                continue
-            scaled.add(term, VARIANCES, variances / 2)
-            if 4 * share < TOO_SMOOTH:
-                smooth[term.name] = None
-    if smooth:
-        draft.warnings.append(SMOOTH_WARNING.format(listing(list(smooth))))
-    draft.samples += scaled.samples()
+        total += nominal.yields, nominal.variances
+        if contents.log_normal and not nominal.variances.any():
+            continue
+        columns, sizes = contents.tensors.variations(process)
+        sampled = is_sampled(sizes if contents.log_normal else quotient(sizes, nominal.yields))
+        sampled &= nominal.variances > 0
+        for column, own, noisy in zip(columns, sizes, sampled, strict=True):
+            if contents.log_normal:
+                scaled.add(terms[column], own * nominal.yields, noisy, nominal.variances)
+            else:
+                scaled.add(terms[column], own * has_variance, noisy, nominal.variances)
+                exempt.add(terms[column], own * ~has_variance, noisy, nominal.variances)
+    draft.samples += scaled.samples(Template("", *total))
     draft.native = NativeModel("rabbit", list(_bin_factors(contents, draft.samples)))
-    draft.samples += exempt.samples()
-    draft.doubtful += doubtful.samples()
+    draft.samples += exempt.samples(None)
 
 
-def _terms(contents: Contents) -> list[Term]:
+def _terms(contents: Contents, declared: Declarations) -> list[Term]:
     """One for each column."""
     names, tensors = contents.systematics, contents.tensors
-    terms = [Term(name, line(name)) for name in names]
+    terms = [Term(name, line(name), name, declared.of(name), ONE_SIDED) for name in names]
     if tensors.n_columns == len(names):
         return terms
-    return terms + [Term(f"{name}:even", smooth_abs(name, step=0.5)) for name in names]
+    return terms + [
+        Term(f"{name}:even", smooth_abs(name, step=0.5), name, declared.of(name), EVEN, 0.5)
+        for name in names
+    ]
 
 
 def _processes(contents: Contents, terms: list[Term], mc_ratio: float | None) -> Iterator[Sample]:

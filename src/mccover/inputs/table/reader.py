@@ -3,19 +3,17 @@
 from pathlib import Path
 
 from mccover.errors import InputError
-from mccover.inputs.build import build
 from mccover.inputs.draft import Draft, Parameter
 from mccover.inputs.histograms.channels import Joined
 from mccover.inputs.histograms.data import add_data
 from mccover.inputs.options import Options
 from mccover.inputs.remarks import UNUSED_VARIATIONS, note_mc_ratio
 from mccover.inputs.table.columns import DATA, Table, column_key
-from mccover.model.analysis import Analysis
 from mccover.model.interpolation import line
 from mccover.model.samples import Sample, Template
 
 
-def read_csv(path: Path, options: Options) -> Analysis:
+def read_csv(path: Path, options: Options) -> Draft:
     table = Table(path, hidden=[DATA] if options.asimov else [])
     names = table.histogram_names()
     processes = {name: table.histogram(name) for name in names if column_key(name) != DATA}
@@ -39,4 +37,5 @@ def read_csv(path: Path, options: Options) -> Analysis:
         note_mc_ratio(draft, options.mc_ratio, missing)
     if options.variations:
         draft.notices.append(UNUSED_VARIATIONS)
-    return build(draft, options.poi or None, options)
+    draft.poi = options.poi or None
+    return draft

@@ -1,4 +1,4 @@
-"""From a workspace file to an analysis."""
+"""From a workspace file to the draft of an analysis."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -6,25 +6,22 @@ from pathlib import Path
 import numpy as np
 
 from mccover.errors import InputError, listing
-from mccover.inputs.build import build
 from mccover.inputs.draft import Draft
 from mccover.inputs.limits import MAX_BINS, MAX_PARAMETERS, require_size
 from mccover.inputs.options import Options
 from mccover.inputs.parameters import find_poi
 from mccover.inputs.remarks import note_mc_ratio
 from mccover.inputs.validation.messages import validated
-from mccover.inputs.variations import SMOOTH_WARNING
 from mccover.inputs.workspace.bin_errors import SampleErrors, sample_errors
 from mccover.inputs.workspace.json_file import apply_patch, load_json, place_of
 from mccover.inputs.workspace.modifiers import ParameterSet, parameter_sets
-from mccover.inputs.workspace.samples import samples_of, smooth_variations
+from mccover.inputs.workspace.samples import samples_of
 from mccover.inputs.workspace.schema import Measurement, Workspace
-from mccover.model.analysis import Analysis
 from mccover.model.native import BinFactor, NativeModel
 from mccover.model.samples import Template
 
 
-def read_workspace(path: Path, options: Options) -> Analysis:
+def read_workspace(path: Path, options: Options) -> Draft:
     draft = Draft(str(path), bin_labels=[], sources=[path])
     workspace = _load(path, options, draft)
     channels, measurement = workspace.channels, _measurement(workspace, options.measurement, draft)
@@ -39,7 +36,8 @@ def read_workspace(path: Path, options: Options) -> Analysis:
     _add_parameters(draft, sets)
     draft.notices += _notices(workspace, measurement, sets)
     _add_samples(draft, workspace, sample_errors(sets, options.adjustments.fixed), options)
-    return build(draft, _find_poi(draft, options.poi, measurement.config.poi), options)
+    draft.poi = _find_poi(draft, options.poi, measurement.config.poi)
+    return draft
 
 
 def _load(path: Path, options: Options, draft: Draft) -> Workspace:
@@ -104,7 +102,7 @@ def _add_samples(
 ) -> None:
     starts, start = {}, 0
     numbers: dict[tuple[str, str], list[int]] = {}  # in the draft, for each bin of each sample
-    without_errors, smooth = [], dict[str, None]()
+    without_errors = []
     for channel in workspace.channels:
         starts[channel.name], start = start, start + channel.n_bins
         for sample in channel.samples:
@@ -115,8 +113,6 @@ def _add_samples(
                 without_errors.append(name)
                 variances = np.abs(yields) / (options.mc_ratio or np.inf)
             nominal = Template(name, yields, variances)
-            if options.variations == "independent":
-                smooth |= dict.fromkeys(smooth_variations(sample, nominal))
             for made in samples_of(
                 sample, nominal, starts[channel.name], gains, options.variations
             ):
@@ -135,8 +131,6 @@ def _add_samples(
         draft.native.factors.append(BinFactor(place, shares, factor.counted, factor.bounds))
     if options.mc_ratio is not None:
         note_mc_ratio(draft, options.mc_ratio, without_errors)
-    if smooth:
-        draft.warnings.append(SMOOTH_WARNING.format(listing(list(smooth))))
 
 
 def _find_poi(draft: Draft, poi: str | None, declared: str) -> str:

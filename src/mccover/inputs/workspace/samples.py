@@ -6,14 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from mccover.arrays import Floats
-from mccover.inputs.variations import (
-    TOO_SMOOTH,
-    Variation,
-    Varied,
-    morph_templates,
-    noise_ceiling,
-    straight_template,
-)
+from mccover.inputs.declarations import Declarations
+from mccover.inputs.variations import Variation, Varied, morph_templates, straight_template
 from mccover.inputs.workspace import schema
 from mccover.model.interpolation import line, normsys, smooth_abs
 from mccover.model.samples import Sample, Template
@@ -23,13 +17,13 @@ _ROUNDING = 1e-14
 
 
 def samples_of(
-    sample: schema.Sample, nominal: Template, start: int, gains: Floats, relation: str | None
+    sample: schema.Sample, nominal: Template, start: int, gains: Floats, declared: Declarations
 ) -> Iterator[Sample]:
     """One in all; or, under a shapefactor, one for each bin. `start` is the channel's first bin."""
     templates, factors, per_bin = [nominal], [], []
     for modifier in sample.modifiers:
         if isinstance(modifier, schema.Histosys):
-            templates += _histosys(modifier, nominal, gains, relation)
+            templates += _histosys(modifier, nominal, gains, declared.of(modifier.name))
         elif isinstance(modifier, schema.Normsys):
             factors.append(normsys(modifier.name, modifier.data.lo, modifier.data.hi))
         elif modifier.type == "shapefactor":
@@ -48,15 +42,6 @@ def samples_of(
             [replace(t.within(own), name=t.name.replace(nominal.name, name, 1)) for t in templates],
             [*factors, *(line(f"{factor}[{index}]") for factor in per_bin)],
         )
-
-
-def smooth_variations(sample: schema.Sample, nominal: Template) -> Iterator[str]:
-    """The histosys that scatter far less than independent samples would."""
-    for modifier in sample.modifiers:
-        if isinstance(modifier, schema.Histosys):
-            half = np.subtract(modifier.data.hi_data, modifier.data.lo_data) / 2
-            if noise_ceiling(half, nominal.variances / 2, nominal.yields) < TOO_SMOOTH:
-                yield modifier.name
 
 
 def _histosys(

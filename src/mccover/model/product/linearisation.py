@@ -15,6 +15,7 @@ from mccover.arrays import Floats, Ints, quotient
 from mccover.linalg import diagonal, weighted_gram
 from mccover.model.interpolation import Jet
 from mccover.model.linearisation import Linearisation
+from mccover.model.noise.variations import Layout
 from mccover.model.product.exponents import as_slice
 from mccover.model.product.factors import FactorProduct
 from mccover.model.product.wiring import Grouping, Wiring
@@ -107,6 +108,9 @@ class ProductLinearisation(Linearisation):
 
     def jacobian(self, sheet: Floats | None = None) -> Floats:
         return self.grouped_jacobian(self._wiring.by_bin, sheet).mT
+
+    def slot_jacobian(self, layout: Layout, sheet: Floats) -> Floats:
+        return self.grouped_jacobian(self._wiring.by_slot(layout), sheet)[:, :-1]
 
     def grouped_jacobian(self, grouping: Grouping, sheet: Floats | None = None) -> Floats:
         """``Σ sheet ∇c`` in each group of cells: (toy, group, parameter)."""

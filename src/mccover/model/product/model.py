@@ -61,7 +61,7 @@ class ProductModel(Model):
         if native and native.prior_widths:
             widths = {name: width / factor**0.5 for name, width in native.prior_widths.items()}
             native = replace(native, prior_widths=widths)
-        return replace(self, variances=self.variances / factor, native=native)
+        return replace(super().with_more_mc(factor), native=native)
 
     @cached_property
     def is_costly(self) -> bool:

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from mccover.arrays import Flags, Ints, integers
 from mccover.linalg import summing_matrix
 from mccover.model.interpolation import InterpolationTable
+from mccover.model.noise.variations import Layout
 from mccover.model.product.exponents import tiles_of
 from mccover.model.product.factors import Factors
 from mccover.model.product.structure import Structure
@@ -24,6 +25,7 @@ class Wiring:
         self.fixed_values = np.array(list(structure.fixed.values()), dtype=float)
         self.factors = Factors([sample.factors for sample in samples], index, self.n_floating)
         self.normalised = np.flatnonzero([sample.normalised for sample in samples])
+        self._by_slot: dict[Layout, Grouping] = {}
         self._place_entries(structure)
         self._list_terms(structure, index)
         self.tiles = [
@@ -107,6 +109,13 @@ class Wiring:
     @cached_property
     def by_cell(self) -> "Grouping":
         return Grouping(self, np.arange(len(self.bin_of_cell)), len(self.bin_of_cell))
+
+    def by_slot(self, layout: Layout) -> "Grouping":
+        """Its last group holds the cells that are in no family."""
+        if layout not in self._by_slot:
+            slots = layout.slot_of_entry[self.nominal_entries]
+            self._by_slot[layout] = Grouping(self, slots, len(layout.bin_of_slot) + 1)
+        return self._by_slot[layout]
 
     @cached_property
     def term_entries(self) -> tuple[Ints, Ints, Ints]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccover.arrays import Flags, Floats, quotient
+from mccover.arrays import Flags, Floats, quotient, set_rows
 
 _WINDOW_EVENTS = 30.0  # effective ones, in the bins that a weight is taken from
 _OWN_SIGMAS = 5.0  # how far a bin's own v/T may lie from its weight
@@ -26,9 +26,38 @@ class EventWeights(NamedTuple):
     typical_yield: Floats  # of the process's average bin
 
 
-@np.errstate(all="ignore")
 def event_weights(yields: Floats, variances: Floats, filled: Flags) -> EventWeights:
-    """`filled` tells the bins that hold any event. The others are no one's neighbours."""
+    """`filled` tells the bins that hold any event. The others are no one's neighbours.
+
+    Where the weights jump from cell to cell, the cells may be an unrolled histogram, whose weights
+    are alike along another axis.
+    """
+    found, size = _along(yields, variances, filled), yields.shape[1]
+    for period in (period for period in range(2, size // 3 + 1) if size % period == 0):
+        if not (rough := np.flatnonzero(found.roughness.any(axis=1))).size:
+            break
+        order = np.arange(size).reshape(-1, period).T.ravel()
+        other = _along(yields[rough][:, order], variances[rough][:, order], filled[rough][:, order])
+        is_better = 2 * other.roughness.max(axis=1) < found.roughness[rough].max(axis=1)
+        set_rows(found, rough[is_better], (one[is_better][:, np.argsort(order)] for one in other))
+    return found
+
+
+def is_absent(yields: Floats, variances: Floats) -> Flags:
+    """The stretches of cells that a process leaves empty, far too long for its average density."""
+    empty, cells = (yields == 0) & (variances == 0), np.arange(yields.shape[1])
+    if not empty.any():
+        return empty
+    before = np.maximum.accumulate(np.where(empty, -1, cells), axis=1)
+    after = np.minimum.accumulate(np.where(empty, len(cells), cells)[:, ::-1], axis=1)[:, ::-1]
+    events = quotient(yields.sum(axis=1) ** 2, variances.sum(axis=1))[:, None] / len(cells)
+    inside = (cells - before > 1) | (before < 0)
+    inside &= (after - cells > 1) | (after == len(cells))
+    return empty & inside & ((after - before - 1) * events >= _WINDOW_EVENTS)
+
+
+@np.errstate(all="ignore")
+def _along(yields: Floats, variances: Floats, filled: Flags) -> EventWeights:
     total_variance = variances.sum(axis=1, keepdims=True)
     # No less than its own error, since signed weights may cancel.
     total = np.maximum(yields.sum(axis=1, keepdims=True), np.sqrt(total_variance))
@@ -50,7 +79,7 @@ def event_weights(yields: Floats, variances: Floats, filled: Flags) -> EventWeig
     precision = np.where(measured, (error**2 + 1 / _WINDOW_EVENTS) ** -2, 0.0)
     excess = np.where(measured, precision * (distance**2 - _WIDE_NOISE * error**2), 0.0)
     roughness = np.maximum(quotient(excess.sum(axis=1), precision.sum(axis=1)) - _SMOOTH, 0.0)
-    weights, roughness = local, roughness[:, None] * filled
+    weights, roughness = local.copy(), roughness[:, None] * filled
     if roughness.any():
         moved = local * (own / local) ** (roughness / (roughness + error**2))
         weights = np.where(measured & (roughness > 0), moved, local)

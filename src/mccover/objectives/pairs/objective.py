@@ -1,14 +1,17 @@
 """The objective of the pair test. Its bins are weighed anew at each point."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mccover.arrays import Floats, Ints, joined, rows_of
 from mccover.linalg import diagonal
 from mccover.model.batch import ToyBatch
-from mccover.model.noise import Noise
+from mccover.model.noise.covariance import Noise
 from mccover.newton import Evaluation
 from mccover.objectives.base import Objective
 from mccover.objectives.pairs.bins import bins_of
+from mccover.objectives.pairs.combination import Correlated, Independent
 from mccover.objectives.pairs.point import PairPoint
 from mccover.objectives.pairs.statistic import Measures, measure
 from mccover.objectives.pairs.weighing import Weighing
@@ -20,7 +23,8 @@ class PairObjective(Objective):
     """Its value is a χ² of the fit. Since the weights move, its gradient is that of no function.
 
     Attributes:
-        roughness: The sheet of the variance of ln ω between neighbours, for the noisy rows.
+        roughness: The sheet of the variance of ln ω between neighbours, for its `rows`.
+        rows: Those that have noise of their own.
     """
 
     feels_noise = True
@@ -29,10 +33,21 @@ class PairObjective(Objective):
     def __init__(self, batch: ToyBatch) -> None:
         super().__init__(batch)
         self._templates, self.bins, self.roughness = bins_of(batch)
+        self.rows = batch.model.own_noise_rows
+
+    @property
+    def noise(self) -> Noise:
+        return self.batch.noise
 
     def point(self, toys: Ints, parameters: Floats, weighing: Weighing | None = None) -> PairPoint:
-        at = self.model.linearised(parameters, self._templates[toys])
-        return PairPoint(self.model, rows_of(self.bins, toys), at, weighing)
+        at, noise = self.model.linearised(parameters, self._templates[toys]), self.noise
+        prediction = Independent(self.rows, at.coefficients)
+        if noise.layout is not None and noise.shared is not None:
+            prediction = Correlated(
+                self.rows, at.coefficients, noise.layout, rows_of(noise.shared, toys)
+            )
+        folds = None if noise.folds is None else noise.folds[toys]
+        return PairPoint(self.model, rows_of(self.bins, toys), at, prediction, folds, weighing)
 
     def of_bins(self, toys: Ints, parameters: Floats, information: bool) -> Evaluation:
         point = self.point(toys, parameters)
@@ -67,15 +82,21 @@ class PairObjective(Objective):
         found = []
         for own in self.chunks(toys):
             terms = self.model.constraints.terms(parameters[own], self.batch.aux[toys[own]])
-            found.append(measure(self.point(toys[own], parameters[own]), terms))
+            found.append(
+                measure(self.point(toys[own], parameters[own]), terms, self.noise.folds_scatter)
+            )
         return joined(found)
 
     @np.errstate(all="ignore")
     def post_fit(self, toys: Ints, parameters: Floats) -> tuple[Floats, Noise]:
-        model, point = self.model, self.point(toys, parameters)
-        signed, bins = model.signed[model.noisy_rows, None], point.bins
-        fitted = bins.templates + point.noise_shares * (bins.data - point.at.prediction)[:, None]
-        fitted = np.where(signed, fitted, np.maximum(fitted, 0.0))
-        variances = np.where(signed, bins.variances, bins.weights * fitted)
-        templates = model.with_noisy_part(point.at.templates, fitted)
-        return templates, Noise.of(templates, model.with_noisy_part(0.0, variances), model.signed)
+        point, noise, rows = self.point(toys, parameters), self.noise[toys], self.rows
+        bins, signed = point.bins, self.model.signed[rows.indices, None]
+        smooth = replace(
+            noise, variances=rows.into(0.0, point.weighing.smooth_variances), folds=None
+        )
+        pull = (bins.data - point.at.prediction) * point.inverse
+        fitted = point.at.templates + smooth.times(point.at.coefficients) * pull[:, None]
+        fitted = np.where(self.model.signed[:, None], fitted, np.maximum(fitted, 0.0))
+        variances = rows.into(0.0, np.where(signed, bins.variances, bins.weights * rows.of(fitted)))
+        alone = Noise.of(fitted, variances, self.model.signed)
+        return fitted, replace(alone, layout=noise.layout, shared=noise.shared)

@@ -1,7 +1,8 @@
 """``Q = λ Σ (r² − s)/L`` at one point for each toy, and the derivatives of half of it.
 
 ``r² − s`` is the sum over all pairs of different events in a bin. Its mean is the square of the
-mean residual, whatever the weights and however few the events.
+mean residual, whatever the weights and however few the events. With folds, the MC's pairs are those
+of events in different folds.
 """
 
 from functools import cached_property
@@ -13,14 +14,16 @@ from mccover.linalg import weighted_gram
 from mccover.model.base import Model
 from mccover.model.linearisation import Linearisation, combined
 from mccover.objectives.pairs.bins import Bins
+from mccover.objectives.pairs.combination import Independent
 from mccover.objectives.pairs.weighing import Weighing, weigh
 
 
 class PairPoint:
-    """The bins' part of the objective. A sheet holds the noisy rows, unless it is `whole`.
+    """The bins' part of the objective.
 
     Attributes:
-        coefficients: The sheet c.
+        folds: The sheets of the folds' deviations, with the gains of their events; or None.
+        deviations: Those of the prediction, (toy, fold, bin).
         residual: r, (toy, bin), like the next ones.
         squares: s.
         inverse: 1/L.
@@ -29,38 +32,50 @@ class PairPoint:
     """
 
     def __init__(
-        self, model: Model, bins: Bins, at: Linearisation, weighing: Weighing | None = None
+        self,
+        model: Model,
+        bins: Bins,
+        at: Linearisation,
+        prediction: Independent,
+        folds: Floats | None,
+        weighing: Weighing | None = None,
     ) -> None:
         """The bins are weighed at this very point, unless a `weighing` is given."""
-        self.model, self.bins, self.at = model, bins, at
-        self.coefficients = c = model.noisy_part(at.coefficients)
-        exact = np.zeros(1)
-        if len(model.noisy_rows) < model.n_templates:
-            exact = at.prediction - combined(c, bins.templates)
-        self.weighing = weighing or weigh(bins, c, exact, model.signed[model.noisy_rows])
-        self.residual, self.squares, self.inverse = self.weighing.sums(c, exact)
+        self.model, self.bins, self.at, self.prediction = model, bins, at, prediction
+        rows, c = prediction.rows, prediction.charges
+        if weighing is None:
+            exact = np.zeros(1)
+            if model.exact_entries.any():
+                exact = combined(at.coefficients, at.templates * model.exact_entries)
+            weighing = weigh(
+                bins, prediction.scales, prediction.squares, exact, model.signed[rows.indices]
+            )
+        self.weighing, self.folds = weighing, folds
+        self._gained = (weighing.gains - 1) * bins.templates
+        self.residual = weighing.data - at.prediction - combined(c, self._gained)
+        self.inverse = 1 / (weighing.base + combined(prediction.squares, weighing.smooth_variances))
+        if folds is None:
+            self.squares = weighing.data_squares + combined(prediction.squares, weighing.variances)
+        else:
+            gained = (
+                prediction.carried((weighing.gains - 1) * rows.of(one))
+                for one in folds.swapaxes(0, 1)
+            )
+            self.folds = folds + np.stack(list(gained), axis=1)
+            self.deviations = combined(at.coefficients[:, None], self.folds)
+            self.squares = weighing.data_squares + np.sum(self.deviations**2, axis=1)
         self.pairs = (self.residual**2 - self.squares) * self.inverse
-        self.bin_weights = self.weighing.scale * self.inverse
-
-    @cached_property
-    def whole_templates(self) -> Floats:
-        """Times their gains."""
-        return self.model.with_noisy_part(self.at.templates, self.weighing.templates)
-
-    @cached_property
-    def noise_shares(self) -> Floats:
-        """``κ = c ṽ/L``: each yield's share of its bin's residual."""
-        return self.coefficients * self.weighing.smooth_variances * self.inverse[:, None]
+        self.bin_weights = weighing.scale * self.inverse
 
     @cached_property
     def jacobian(self) -> Floats:
         """Of the prediction: (toy, parameter, bin)."""
-        return self.at.jacobian(self.whole_templates)
+        return self.at.jacobian(self._templates)
 
     @cached_property
     def gradients(self) -> Floats:
         """Each bin's part of the gradient: (toy, parameter, bin)."""
-        return self.at.jacobian(self._whole_gradients)
+        return self.prediction.gradients(self.at, -self._losses, self._beside_losses)
 
     @cached_property
     def information(self) -> Floats:
@@ -69,21 +84,31 @@ class PairPoint:
 
     @cached_property
     def hessian(self) -> Floats:
-        shares, losses = (
-            self.model.with_noisy_part(0.0, one) for one in (self.noise_shares, self._losses)
-        )
-        crossed = self.gradients @ self.at.jacobian(shares).mT
-        rest = self.at.curvature(self._whole_gradients, losses) - 2 * (crossed + crossed.mT)
-        return self.information + rest
+        of_weights = self.weighing.smooth_variances * self.inverse[:, None]
+        crossed = self.gradients @ self.prediction.gradients(self.at, of_weights).mT
+        hessian = self.information - 2 * (crossed + crossed.mT)
+        hessian += self.prediction.curvature(self.at, -self._losses, self._beside_losses)
+        for fold in () if self.folds is None else self.folds.swapaxes(0, 1):
+            hessian -= weighted_gram(self.at.jacobian(fold).mT, self.bin_weights)
+        return hessian
+
+    @cached_property
+    def _templates(self) -> Floats:
+        return self.at.templates + self.prediction.carried(self._gained)
 
     @cached_property
     def _losses(self) -> Floats:
-        smooth = self.pairs[:, None] * self.weighing.smooth_variances
-        return self.bin_weights[:, None] * (self.weighing.variances + smooth)
+        """Minus the derivative of Q in each row's `squares`."""
+        losses = self.pairs[:, None] * self.weighing.smooth_variances
+        if self.folds is None:
+            losses += self.weighing.variances
+        return self.bin_weights[:, None] * losses
 
     @cached_property
-    def _whole_gradients(self) -> Floats:
-        """In the coefficients."""
-        gradients = self.whole_templates * (-self.bin_weights * self.residual)[:, None]
-        of_noise = self.model.noisy_part(gradients) - self.coefficients * self._losses
-        return self.model.with_noisy_part(gradients, of_noise)
+    def _beside_losses(self) -> Floats:
+        """The sheet of the rest of the gradient in the coefficients."""
+        sheet = self._templates * self.residual[:, None]
+        if self.folds is not None:
+            sheet += np.einsum("tmji,tmi->tji", self.folds, self.deviations)
+        sheet *= -self.bin_weights[:, None]
+        return sheet

@@ -16,7 +16,11 @@ _ENOUGH_TERMS = 30.0  # from so many effective terms on, their squares alone giv
 _DENSE = 200.0  # with more effective events a bin, the model needs less and less help from them
 _NO_EVENTS = 0.1  # of the information: with less variance, the bins predict next to nothing
 _LEAST_VARIANCE = 1e-4  # of the information: a bin that predicts nothing has no variance at all
+_FAR = 2.0  # in errors
 _MOST_LEVERAGE = 0.95
+_LEAST_REST = (
+    0.02  # of the variance: the part that is not the MC's is a difference, and may be noisy
+)
 # One count of mean n moves in steps of 1/√n σ, which can cost χ²₁ 0.24/√n of its coverage: 0.02
 # at this n. Several bins blur each other's steps.
 _ENOUGH_EVENTS = 150.0
@@ -48,28 +52,36 @@ class Measures(NamedTuple):
         return (self.ndof > 0) & (chance < _BAD_FIT)
 
 
-def measure(point: PairPoint, constraints: Terms) -> Measures:
+def measure(point: PairPoint, constraints: Terms, folds_scatter: bool) -> Measures:
     """docs/pairs.md has the formulas."""
-    model, weighing, c, shares = point.model, point.weighing, point.coefficients, point.noise_shares
+    model, weighing, prediction = point.model, point.weighing, point.prediction
     hessian, information = point.hessian.copy(), point.information.copy()
     diagonal(hessian)[:] += constraints.second_derivative
     diagonal(information)[:] += constraints.information
     held = model.is_poi | (diagonal(information) == 0)
     tangent = tangent_of(hessian, held, model.poi_index)
-    change = model.noisy_part(point.at.change(tangent))
+    change = point.at.change(tangent)
 
     # `tilt` is the part of the residual that is noise of the shape.
-    tilt, weight = combined(change, shares), point.bin_weights
+    shares, weight = weighing.smooth_variances * point.inverse[:, None], point.bin_weights
+    tilt = combined(prediction.products(prediction.like(change)), shares)
     slope = np.vecmat(tangent, point.jacobian) + tilt * point.residual
-    untilted = (change - tilt[:, None] * c) ** 2
-    spurious = weight * (tilt**2 * weighing.data_squares + combined(untilted, weighing.variances))
-    smooth = tilt**2 * weighing.base + combined(untilted, weighing.smooth_variances)
-    shape = weight * slope**2
+    untilted = prediction.like(change - tilt[:, None] * prediction.sheet)
+    smooth = tilt**2 * weighing.base + combined(untilted.squares, weighing.smooth_variances)
+    if point.folds is None:
+        of_mc = combined(untilted.squares, weighing.variances)
+    else:
+        in_folds = combined(untilted.sheet[:, None], point.folds)
+        of_mc = np.sum(in_folds**2, axis=1)
+    spurious, shape = weight * (tilt**2 * weighing.data_squares + of_mc), weight * slope**2
     real = np.sum(shape - spurious - weight * smooth * point.pairs, axis=1)
 
-    event, of_data = c * point.bins.weights, weighing.base * point.inverse
-    skew = of_data - combined(c, event * shares)
-    kurtosis = of_data + combined(c, event * event * shares)
+    # The third and fourth cumulants of the residual, over its variance.
+    events_squared = prediction.squares * point.bins.weights * shares
+    skew = weighing.base * point.inverse - combined(prediction.charges, events_squared)
+    kurtosis = weighing.base * point.inverse + combined(
+        prediction.squares, point.bins.weights * events_squared
+    )
     # s, less what it owes to the residual: with exact templates, that leaves the prediction.
     by_bin = weight * shape * np.maximum(point.squares - skew * point.residual, 0.0)
     terms = np.vecmat(tangent, point.gradients)
@@ -82,10 +94,21 @@ def measure(point: PairPoint, constraints: Terms) -> Measures:
     events = quotient((modelled + of_constraints) ** 2, fourth, np.inf)
     # However much the constraints add, the next event would change everything there.
     events[modelled < _NO_EVENTS * total_shape] = 0.0
+    if point.folds is not None:  # The tilt was that of a smooth picture, and may have left some.
+        left = np.sum(in_folds * point.deviations, axis=1) - tilt * weighing.data_squares
+        modelled += np.vecdot(weight * left, weight * left)
+    score = terms.sum(axis=1) + np.vecdot(tangent, constraints.gradient)
+    # Far from the estimate the terms hold the discrepancy itself, which is no variance.
+    excess = np.maximum(score**2 - _FAR**2 * (modelled + of_constraints), 0.0) / n_bins
+    observed = np.maximum(observed - excess, np.minimum(observed, modelled))
     variance = _blended(modelled, observed, n_bins, events)
     variance += of_constraints + _LEAST_VARIANCE * total_shape
-
-    score = terms.sum(axis=1) + np.vecdot(tangent, constraints.gradient)
+    if point.folds is None and model.variations and model.variations.layout.may_be_shifted:
+        # Between shifted histograms each bin is less noisy, but a broad shape is not.
+        averaged = combined(prediction.scales**2 - prediction.squares, weighing.smooth_variances)
+        variance += np.maximum(np.vecdot(weight * (shape - spurious), np.maximum(averaged, 0)), 0)
+    if point.folds is not None and folds_scatter:
+        variance = _across_bins(score, variance, point.deviations * (weight * slope)[:, None])
     curvature = np.vecdot(tangent, np.matvec(hessian, tangent))
     noise_squares = np.vecdot(spurious, spurious)
     strength = quotient(real + of_constraints, 2 * np.sqrt(noise_squares), np.inf)
@@ -102,6 +125,19 @@ def measure(point: PairPoint, constraints: Terms) -> Measures:
         chi2=point.bins.n_filled + point.pairs.sum(axis=1) + constraints.value.sum(axis=1),
         ndof=point.bins.n_filled - np.sum(constraints.information == 0, axis=1),
     )
+
+
+def _across_bins(score: Floats, variance: Floats, terms: Floats) -> Floats:
+    """Let the folds tell the MC's part of the variance, correlations between bins included.
+
+    `terms` is (toy, fold, bin). They are few, so the variance grows by what makes the score over
+    its error Gaussian, where it would follow Student's t with Welch's degrees of freedom.
+    """
+    in_bins, whole = np.sum(terms**2, axis=(1, 2)), np.sum(terms.sum(axis=2) ** 2, axis=1)
+    variance = np.maximum(variance - in_bins, _LEAST_REST * variance) + whole
+    freedom = (terms.shape[1] - 1) * quotient(variance, whole, np.inf) ** 2
+    t = np.clip(np.abs(score) / np.sqrt(variance), 1e-3, 30.0)
+    return variance * (t / special.ndtri(special.stdtr(np.minimum(freedom, 1e6), -t))) ** 2
 
 
 def _leverages(point: PairPoint, information: Floats, held: Flags) -> Floats:

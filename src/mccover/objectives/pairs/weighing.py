@@ -17,6 +17,8 @@ from mccover.objectives.pairs.bins import Bins
 _FLOOR_EVENTS = 2.0
 _LEAST_FLOOR = 0.25  # in data events, for exact templates
 _STEADY = 0.1  # keeps the scale finite and smooth where the floor is all that there is
+_LEAST_SMOOTH = 0.1  # of the imaginary events' variance: negative weights must not cancel it
+_LEAST_REST = 0.5  # of the floor: what is left of L without one event
 _TRACE = 1e-3  # of a data event: keeps an average bin from being empty
 
 
@@ -29,19 +31,16 @@ class Weighing(NamedTuple):
     data_squares: Floats  # times the squares of their gains
     # Sheets.
     smooth_variances: Floats  # ṽ
-    templates: Floats  # times their gains
+    gains: Floats
     variances: Floats  # times the squares of their gains
 
-    def sums(self, c: Floats, exact: Floats) -> tuple[Floats, Floats, Floats]:
-        """The residual r, the sum s of the squares of its events, and 1/L."""
-        residual = self.data - exact - combined(c, self.templates)
-        squares = self.data_squares + combined(c * c, self.variances)
-        return residual, squares, 1 / (self.base + combined(c * c, self.smooth_variances))
 
+def weigh(bins: Bins, c: Floats, square: Floats, exact: Floats, signed: Flags) -> Weighing:
+    """At the coefficients c of the rows in `bins`, whose variances count with `square`.
 
-def weigh(bins: Bins, c: Floats, exact: Floats, signed: Flags) -> Weighing:
-    """At the coefficients c of the noisy rows. `exact` is the prediction of all other rows."""
-    square, positive = c * c, np.maximum(c, 0.0)
+    `exact` is the prediction of the rows that have no noise.
+    """
+    positive = np.maximum(c, 0.0)
     typical_yield = np.abs(combined(c, bins.typical_yields)) + _TRACE
     typical_mc = combined(square, bins.typical_variances)
     inverse = 1 / (typical_yield + typical_mc)
@@ -56,11 +55,11 @@ def weigh(bins: Bins, c: Floats, exact: Floats, signed: Flags) -> Weighing:
     floor = np.maximum(floor_events * typical_step * inverse, _LEAST_FLOOR)
 
     imaginary = (floor * inverse)[:, None] * bins.typical_variances
-    smooth = np.maximum(bins.smooth_variances + imaginary, 0.1 * imaginary)
+    smooth = np.maximum(bins.smooth_variances + imaginary, _LEAST_SMOOTH * imaginary)
     # A negative strength must not cancel the others: L would be small, and the gains large.
     prediction = exact + combined(np.where(signed[:, None], c, positive), bins.steady_templates)
     base = data_share * bins.data + mc_share * (prediction + floor)
-    least = floor / 2
+    least = _LEAST_REST * floor
     base = np.maximum(base, mc_share * least)
 
     variance = np.maximum(base + combined(square, smooth), least)
@@ -69,5 +68,5 @@ def weigh(bins: Bins, c: Floats, exact: Floats, signed: Flags) -> Weighing:
     gains = variance[:, None] / np.maximum(variance[:, None] - steps, least[:, None])
     real = np.maximum(1 - floor / variance, 0.0)
     scale = (real.sum(axis=1) + _STEADY) / (np.vecdot(real, real) + _STEADY)
-    data, sheets = data_gain * bins.data, (gains * bins.templates, gains * gains * bins.variances)
+    data, sheets = data_gain * bins.data, (gains, gains * gains * bins.variances)
     return Weighing(scale[:, None], base, data, data_gain * data, smooth, *sheets)

@@ -1,0 +1,141 @@
+"""The families of a model's shape variations, with their bins cut into runs of neighbours."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from mccover.arrays import Flags, Floats, Ints, chunks, quotient
+from mccover.model.base import Model
+from mccover.model.noise.variations import REWEIGHTED, SHORT_RUN, Family, Layout, Variations
+from mccover.model.samples import Sample, Template
+
+_LONGEST_RUN = 24  # polynomials of higher order are no better at following a shape
+_SHORTEST_LINE = 5
+_CLEARLY = 0.3  # in the logarithm of the roughness: by so much must an unrolled axis do better
+_MOST_COMPARED = 20  # variations
+
+Placed = list[tuple[Sample, Template]]
+
+
+def variations_of(
+    placed: Placed, rows: Ints, signed: Flags, yields: Floats, variances: Floats, places: Ints
+) -> tuple[Variations | None, Floats]:
+    """Also the sheet of the most variance that the undeclared variations are taken to have.
+
+    `rows` says where each template lies, and `places` gives each bin's channel and number there.
+    """
+    stated, upper, implied = np.zeros((3, *yields.shape))
+    members: dict[Sample, list[tuple[int, Template]]] = defaultdict(list)
+    hosts = defaultdict[Sample, Ints](lambda: np.flatnonzero(~signed))  # for sums over processes
+    for row, (sample, template) in zip(rows.tolist(), placed, strict=True):
+        if not template.signed:
+            hosts[sample] = np.array([row])
+        elif template.origin is not None:
+            members[sample].append((row, template))
+            given = template.stated, template.variances_upper, template.implied
+            for sheet, values in zip((stated, upper, implied), given, strict=True):
+                sheet[row, sample.bins.start : sample.bins.stop] = 0.0 if values is None else values
+
+    families, unresolved = [], np.zeros(yields.shape, dtype=bool)
+    for sample, own in members.items():
+        bins, own_rows = np.array(sample.bins, dtype=np.int64), np.array([row for row, _ in own])
+        nominal, variance = (
+            sheet[np.ix_(hosts[sample], bins)].sum(axis=0) for sheet in (yields, variances)
+        )
+        if not variance.any():
+            continue
+        origins = tuple(one.origin for _, one in own if one.origin)
+        block, whole = np.ix_(own_rows, bins), np.array([[one.is_whole] for one in origins])
+        changes = yields[block] + (implied[block] - whole) * nominal
+        runs = list(_runs(places[bins], nominal, variance, changes[:_MOST_COMPARED]))
+        hidden = np.zeros(changes.shape, dtype=bool)
+        short = np.zeros(len(bins), dtype=bool)
+        for run in runs:
+            noisy, short[run] = run[variance[run] > 0], len(run) <= SHORT_RUN
+            acting = np.count_nonzero(changes[:, noisy], axis=1)
+            hidden[:, run] = (acting <= len(noisy) / 2)[:, None] & ~short[run]
+        # New weights are taken to scatter by as much as they change on average.
+        reweighted = np.array([[one.way == REWEIGHTED] for one in origins])
+        bound = np.where(reweighted, variance * quotient(changes**2, nominal**2), upper[block])
+        stated[block] = np.maximum(
+            stated[block], bound * (hidden | short & reweighted) * (changes != 0)
+        )
+        unresolved[block] = hidden
+        in_model = tuple(tuple(bins[run].tolist()) for run in runs)
+        families.append(
+            Family(
+                sample.process,
+                tuple(hosts[sample].tolist()),
+                tuple(own_rows.tolist()),
+                origins,
+                in_model,
+            )
+        )
+    if not families:
+        return None, upper
+    layout = Layout(tuple(families), yields.shape)
+    return Variations(layout, stated, unresolved, implied if implied.any() else None), upper
+
+
+def merged_variations(model: Model, starts: Ints, places: Ints) -> Variations | None:
+    """Once the bins from each of `starts` on are one. `places` are those of the merged bins."""
+    if (variations := model.variations) is None:
+        return None
+    sheets = model.templates, model.variances, variations.stated
+    yields, variances, stated = (np.add.reduceat(one, starts, axis=1) for one in sheets)
+    families, unresolved = [], np.logical_and.reduceat(variations.unresolved, starts, axis=1)
+    for family in variations.layout.families:
+        bins = np.unique(np.searchsorted(starts, np.concatenate(family.runs), side="right") - 1)
+        nominal, variance = (
+            one[list(family.hosts)][:, bins].sum(axis=0) for one in (yields, variances)
+        )
+        changes = yields[list(family.rows[:_MOST_COMPARED])][:, bins]
+        runs = _runs(places[bins], nominal, variance, changes)
+        families.append(family._replace(runs=tuple(tuple(bins[run].tolist()) for run in runs)))
+    # Only factors that are alike in all bins can be merged.
+    implied = None if variations.implied is None else variations.implied[:, starts]
+    return Variations(Layout(tuple(families), yields.shape), stated, unresolved, implied)
+
+
+def _runs(places: Ints, nominal: Floats, variance: Floats, changes: Floats) -> Iterator[Ints]:
+    for channel in np.unique(places[:, 0]):
+        own = np.flatnonzero(places[:, 0] == channel)
+        usable = (nominal[own] > 0) & (variance[own] > 0)
+        positive = np.where(usable, nominal[own], 1.0)
+        curves = np.vstack([np.log(positive), changes[:, own] / positive])
+        errors = np.where(usable, variance[own] / positive**2, np.inf)
+        for line in smoothest_lines(places[own, 1], curves, errors):
+            yield from (own[line[part]] for part in chunks(len(line), _LONGEST_RUN))
+
+
+def smoothest_lines(numbers: Ints, curves: Floats, variances: Floats) -> list[Ints]:
+    """The bins of a channel in order; or, if it has been unrolled, those along one of its axes.
+
+    `numbers` are the bins' own. `curves` (curve, bin) have `variances` (bin), up to a factor each.
+    """
+    size, best = int(numbers[-1]) + 1, 0 * numbers
+    periods = [period for period in range(2, size // 2 + 1) if size % period == 0]
+    along = [numbers // period for period in periods if period >= _SHORTEST_LINE]
+    across = [numbers % period for period in periods if size // period >= _SHORTEST_LINE]
+    least = _roughness(best, curves, variances) - _CLEARLY
+    for lines in (*along, *across) if size > _LONGEST_RUN else ():
+        if (
+            roughness := _roughness(lines, curves, variances)
+            + 2 / np.sqrt(size / (lines.max() + 1))
+        ) < least:
+            best, least = lines, roughness
+    return [np.flatnonzero(best == line) for line in np.unique(best)]
+
+
+def _roughness(lines: Ints, curves: Floats, variances: Floats) -> float:
+    """The mean logarithm of each curve's squared third differences along the lines."""
+    order = np.argsort(lines, kind="stable")
+    if len(order) < _SHORTEST_LINE:
+        return np.inf
+    spread = np.convolve(variances[order], [1, 9, 9, 1], "valid")
+    within = (lines[order][3:] == lines[order][:-3]) & np.isfinite(spread)
+    if not within.any():
+        return np.inf
+    squares = np.mean(np.diff(curves[:, order], 3)[:, within] ** 2 / spread[within], axis=1)
+    return float(np.mean(np.log(squares + 1e-6)))

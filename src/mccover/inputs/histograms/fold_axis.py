@@ -1,0 +1,69 @@
+"""Histograms with one more axis, whose bins are the folds."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mccover.arrays import Floats
+from mccover.errors import InputError, suggestion
+from mccover.inputs.histograms.histogram import Histogram, bin_labels, is_categories
+from mccover.inputs.histograms.uhi import from_uhi
+
+
+@dataclass
+class FoldAxis:
+    """Load every histogram `whole` first. That finds the folds."""
+
+    name: str
+    _labels: tuple[str, ...] = ()
+    _first: str = ""  # the histogram that they are from
+
+    @property
+    def count(self) -> int:
+        return len(self._labels)
+
+    def whole(self, source: Any, place: str) -> Histogram:
+        histogram = from_uhi(source, place)
+        if place == "data" and self._place_in(source) is None:
+            return histogram
+        labels = tuple(bin_labels([histogram.axes[self._required(source, place)]]))
+        if not self._labels:
+            self._labels, self._first = labels, place
+        if sorted(labels) != sorted(self._labels):
+            raise InputError(
+                f"{place}: its axis {self.name!r} has other bins than that of {self._first}. "
+                "Give all histograms the same folds."
+            )
+        return _summed(histogram, self._required(source, place), np.ones(self.count))
+
+    def fold(self, number: int, source: Any, place: str) -> Histogram:
+        histogram, axis = from_uhi(source, place), self._required(source, place)
+        chosen = np.array(bin_labels([histogram.axes[axis]])) == self._labels[number]
+        return _summed(histogram, axis, 1.0 * chosen)
+
+    def _place_in(self, source: Any) -> int | None:
+        names = _names(source)
+        return names.index(self.name) if self.name in names else None
+
+    def _required(self, source: Any, place: str) -> int:
+        if (axis := self._place_in(source)) is None:
+            hint = suggestion(self.name, names) if any(names := _names(source)) else "Name one so."
+            raise InputError(f"{place}: it has no axis {self.name!r}. {hint}")
+        return axis
+
+
+def _names(source: Any) -> list[str]:
+    return [str(getattr(axis, "name", None) or "") for axis in source.axes]
+
+
+def _summed(histogram: Histogram, axis: int, chosen: Floats) -> Histogram:
+    shape = [len(one) - (not is_categories(one)) for one in histogram.axes]
+    axes = histogram.axes[:axis] + histogram.axes[axis + 1 :]
+
+    def summed(numbers: Floats) -> Floats:
+        return np.tensordot(chosen, numbers.reshape(shape), (0, axis)).ravel()
+
+    variances = None if histogram.variances is None else summed(histogram.variances)
+    labels, values = bin_labels(axes), summed(histogram.values)
+    return replace(histogram, labels=labels, values=values, variances=variances, axes=axes)
