@@ -7,6 +7,7 @@ toys: 2000             # a coverage near 68% then has an error of 0.01
 ensemble_toys: 500     # pseudo-experiments for each toy, in methods such as profiled_fc
 cl: [0.6827, 0.95]     # confidence levels
 shifts: [0, 5, -5]     # of the true POI, in units of its error with exact templates
+# limits: [0.95]       # also measure CLs limits at this level, and significances
 
 methods:               # <likelihood>.<interval>
   - quoted             # what `mccover check` would tell you to quote

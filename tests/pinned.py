@@ -44,15 +44,15 @@ def _linear(folder):
 
 
 def _others(folder):
-    """The pair test, each tool's likelihood, curved models, and ensembles in single precision."""
+    """The pair test, limits, each tool's likelihood, curved models, and single precision."""
     single = ["gauss_bb.profiled_fc", "poisson_bb.cousins_highland"]
     curved = ["poisson_bblite.plr", "poisson_bb.score", "poisson_bb.profiled_fc", "quoted"]
     models = [
         {"n_bins": 10, "epsilon": 0.1, "methods": [*single, "pairs.score", "pairs.toys", "quoted"]},
-        {"file": "few.csv", "methods": ["quoted"]},  # which draws toys here
+        {"file": "few.csv", "methods": ["quoted"], "limits": 0.75},  # both draw toys
         {"file": "shapes.yaml", "effects": "multiply", "methods": curved},
         {"file": "background.json", "patch": "patchset.json#m200"},
-        {"file": "card.txt", "mass": 125},
+        {"file": "card.txt", "mass": 125, "limits": 0.75},
         {"file": "tensors.hdf5"},
     ]
     return Study(

@@ -27,6 +27,12 @@ def number_text(value: float, scale: float, error: float = math.nan) -> str:
     return rounded(value, scale) + (f" ± {rounded(error, scale)}" if math.isfinite(error) else "")
 
 
+def percent_text(share: float, error: float) -> str:
+    """A rate, to the second digit of its error."""
+    digits = max(1 - math.floor(math.log10(100 * error)), 0) if error > 0 else 0
+    return f"{100 * share:.{digits}f} ± {100 * error:.{digits}f}%"
+
+
 def spreadsheet_text(text: str) -> str:
     """A user's words as a cell of a CSV file. A spreadsheet would run some of them as a formula."""
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text

@@ -44,7 +44,17 @@ def test_init_writes_the_campaign_of_an_analysis(mccover, name, flags, usual):
     assert "1 point(s)" in mccover("status", "configs/c.yaml").output
 
 
+def test_init_writes_the_campaign_of_a_search(mccover):
+    examples = REPOSITORY / "config" / "examples"
+    refused = mccover("init", "--limits", "--from", str(examples / "tensors.hdf5"), "--poi", "mass")
+    assert "tensors.hdf5: limits need a free signal strength" in refused.stderr
+    assert mccover("init", "--limits", "--from", str(examples / "datacard.txt")).exit_code == 0
+    assert yaml.safe_load(Path("campaign.yaml").read_text())["limits"] == [0.95]
+    assert "1 point(s)" in mccover("status", "campaign.yaml").output
+
+
 def test_init_writes_nothing_for_bad_input(mccover):
+    assert "--limits needs --from" in mccover("init", "--limits").stderr
     assert "needs --from" in mccover("init", "--poi", "mu").stderr
     assert "absent.csv" in mccover("init", "--from", "absent.csv").stderr
     assert not Path("campaign.yaml").exists()

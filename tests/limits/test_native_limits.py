@@ -6,10 +6,11 @@ import numpy as np
 import pyhf
 import pytest
 from scipy import special
-from workspaces import Oracle, random_workspace
+from workspaces import Oracle, modifier, random_workspace
 
 from mccover import from_arrays, read_analysis
 from mccover.assessment.limits.native import native_findings, native_fits
+from mccover.toys.streams import Places
 
 # The observed limit, the band, the blind median, Z, and the pre-fit Z. Those of the cards are from
 # Combine 10.6.0, whose search is good to 0.5%. Those of the workspaces are from pyhf 0.7.6.
@@ -108,6 +109,27 @@ def test_the_lite_asimov_set_moves_the_mc_count_of_each_bin():
     ]
     sigmas = np.arange(-2, 3)
     assert levels == pytest.approx(sigmas - special.ndtri(0.05 * special.ndtr(sigmas)), rel=1e-4)
+
+
+def test_toys_redraw_a_bin_by_bin_nuisance_with_the_tools_own_width(tmp_path):
+    shape = modifier("stat_bin0", "histosys", {"hi_data": [110, 80], "lo_data": [90, 80]})
+    samples = [
+        {"name": "signal", "data": [5, 20], "modifiers": [modifier("mu", "normfactor")]},
+        {"name": "top", "data": [100, 80], "modifiers": [shape]},
+    ]
+    workspace = {
+        "channels": [{"name": "a", "samples": samples}],
+        "observations": [{"name": "a", "data": [104, 90]}],
+        "measurements": [{"name": "m", "config": {"poi": "mu", "parameters": []}}],
+        "version": "1.0.0",
+    }
+    (tmp_path / "w.json").write_text(json.dumps(workspace))
+    analysis = read_analysis(tmp_path / "w.json")
+    place = analysis.model.parameter_names.index("stat_bin0")
+    assert analysis.model.prior_width[place] < 0.01  # as every other likelihood holds it
+    fits, rows = native_fits(analysis), np.zeros(2000, dtype=np.int64)
+    drawn = fits.objective.drawn(rows[:1], fits.null.parameters, rows, Places.of(1, range(2000)))
+    assert drawn.batch.aux[:, place].std() == pytest.approx(1, abs=3 / np.sqrt(2 * 2000))
 
 
 def test_the_significance_keeps_to_the_files_bound_and_says_so(tmp_path):

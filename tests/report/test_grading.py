@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from mccover.report.campaign.answer import answer
-from mccover.report.campaign.grading import Grade, band, grades, worst
+from mccover.report.campaign.grading import Grade, band, grades, rate_grade, worst
 
 
 @pytest.mark.parametrize("toys", [1, 50, 2000, 10_000])
@@ -47,3 +47,16 @@ def test_an_undecided_method_is_not_said_to_cover_and_the_toys_that_it_names_dec
     more = int(re.search(r"about ([\d,]+) more toys", sentence)[1].replace(",", ""))
     assert Grade.UNDECIDED not in set(cells(100 + 1.1 * more)["grade"])
     assert Grade.UNDECIDED in set(cells(100 + 0.8 * more)["grade"])
+
+
+@pytest.mark.parametrize(
+    ("hits", "failed", "grade"),
+    [
+        (500, 0, Grade.COVERS),
+        (0, 0, Grade.COVERS),
+        (500, 150, Grade.UNDECIDED),
+        (700, 0, Grade.LOW),
+    ],
+)
+def test_a_rate_of_false_claims_is_judged_on_one_side_and_with_its_failures(hits, failed, grade):
+    assert rate_grade(hits, failed, 10_000, 0.05) == grade

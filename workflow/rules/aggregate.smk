@@ -1,3 +1,6 @@
+LIMITS_TABLE = report(campaign.folders.limits, caption="../report/limits.rst", category="Tables")
+
+
 rule aggregate:
     """Count the coverage, and average the diagnostics."""
     input:
@@ -11,6 +14,7 @@ rule aggregate:
             campaign.folders.diagnostics, caption="../report/diagnostics.rst", category="Tables"
         ),
         summary=directory(campaign.folders.summary),
+        **({"limits": LIMITS_TABLE} if campaign.has_limits else {}),
     log:
         campaign.log("aggregate"),
     resources:

@@ -19,17 +19,23 @@ from mccover.errors import InputError
     type=click.Path(path_type=Path),
     help="Write the campaign that tests this analysis. The other options say how to read it.",
 )
+@click.option(
+    "--limits",
+    is_flag=True,
+    help="With --from: also measure how often its limits and significances make a false claim.",
+)
 @reading_options
-def init(config: Path, file: Path | None, **options: Any) -> None:
+def init(config: Path, file: Path | None, limits: bool, **options: Any) -> None:
     """Write a commented config, by default to campaign.yaml."""
     given = {key: value for key, value in options.items() if not _is_unset(value)}
     if file is not None:
         from mccover.campaign.planning.from_analysis import config_text
         from mccover.inputs.read import read_analysis
 
-        _write(config, config_text(read_analysis(file, **options), file, given, config.parent))
-    elif given:
-        raise InputError(f"--{next(iter(given)).replace('_', '-')} needs --from FILE.")
+        analysis = read_analysis(file, **options)
+        _write(config, config_text(analysis, file, given, config.parent, limits=limits))
+    elif given or limits:
+        raise InputError(f"--{next(iter(given), 'limits').replace('_', '-')} needs --from FILE.")
     else:
         _write(config, (workflow_root() / "config" / "starter.yaml").read_text(encoding="utf-8"))
     click.echo(f"Wrote {config}. Edit it, then: mccover run {shlex.quote(str(config))}")

@@ -13,7 +13,7 @@ from mccover.campaign.execution.tasks import Task
 from mccover.campaign.execution.user_method import analyses_of, users_intervals
 from mccover.campaign.planning.costs import block_size
 from mccover.campaign.planning.datasets import Recipe, Setting
-from mccover.campaign.planning.points import true_parameters
+from mccover.campaign.planning.points import parameters_at, true_parameters
 from mccover.campaign.planning.user_code import UserMethod
 from mccover.campaign.results.templates import load_mc, stored_columns
 from mccover.campaign.results.truth import TRUE_PARAMETERS, load_true_parameters, load_truth
@@ -21,9 +21,9 @@ from mccover.campaign.storage.store import STATUS, Columns, Layout
 from mccover.inference.calibration import EnsembleSummary, run_ensembles
 from mccover.inference.estimates import FitSpec
 from mccover.inference.fit_cache import FitCache, ToyFits
+from mccover.inference.limits.columns import limit_columns
 from mccover.model.base import Model
 from mccover.model.batch import ToyBatch
-from mccover.model.truth import shifted_parameters
 from mccover.status import Status
 from mccover.toys.draws import draw_mc, draw_observations
 from mccover.toys.streams import stream_key
@@ -106,7 +106,7 @@ def _templates(block: _Block, _: Recipe) -> Columns:
 def _data(block: _Block, _: Recipe) -> Columns:
     data, aux = draw_observations(block.model, block.true_parameters, block.key("data"), block.toys)
     if other := block.data_model:
-        true = shifted_parameters(other, block.setting.shift)
+        true = parameters_at(other, block.setting.shift)
         data, _aux = draw_observations(other, true, block.key("data"), block.toys)
     return {"data": data, "aux": aux}
 
@@ -147,6 +147,13 @@ def _intervals(block: _Block, recipe: Recipe) -> Columns:
     return recipe.method.intervals(block.cache, recipe.cl, summary, block.true_parameters)._asdict()
 
 
+def _limits(block: _Block, recipe: Recipe) -> Columns:
+    assert recipe.cl
+    fits = FitCache(block.cache.toys)  # of its own, whichever datasets share the task
+    inner = block.key("limits"), block.toys, block.setting.ensemble_toys
+    return limit_columns(fits, recipe.cl, *inner)._asdict()
+
+
 _COMPUTE: dict[str, Callable[[_Block, Recipe], Columns]] = {
     "templates": _templates,
     "data": _data,
@@ -154,4 +161,5 @@ _COMPUTE: dict[str, Callable[[_Block, Recipe], Columns]] = {
     "fits": _fits,
     "ensembles": _ensembles,
     "intervals": _intervals,
+    "limits": _limits,
 }

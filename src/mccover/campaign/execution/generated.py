@@ -19,6 +19,7 @@ from mccover.campaign.planning.user_code import UserMethod
 from mccover.campaign.storage.store import Columns
 from mccover.inference.fit_cache import FitCache
 from mccover.inference.intervals import Intervals, pair_measures
+from mccover.inference.limits.columns import limit_columns
 from mccover.inference.methods import Method
 from mccover.model.alike import alike, batch_of
 from mccover.model.analysis import Analysis
@@ -120,8 +121,17 @@ def _needs_belt(method: Method, fits: FitCache, asymptotic: Intervals) -> Flags:
     return wanted
 
 
+def _limits(batch: Batch, recipe: Recipe, setting: Setting) -> Columns:
+    assert setting.generator
+    assert recipe.cl
+    key = stream_key(setting.seed, setting.generator.call, "limits")
+    numbers = [toy.number for toy in batch.toys]
+    return limit_columns(batch.fits, recipe.cl, key, numbers, setting.ensemble_toys)._asdict()
+
+
 _COMPUTE: dict[str, Callable[[Batch, Recipe, Setting], Columns]] = {
     "diagnostics": _diagnosed,
     "fits": _fits,
     "intervals": _intervals,
+    "limits": _limits,
 }

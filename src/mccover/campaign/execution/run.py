@@ -84,6 +84,7 @@ class Run:
             self._source = embedded_config(config, list(map(Path, workflow.configfiles)))
         settings = self._source.config if self._source else self.plan
         self.folders, self._cluster = Folders(RESULTS / settings.name), settings.cluster
+        self.has_limits = settings.has_limits
         self._session, self._has_begun = Session(self.folders), False
         self._turn = threading.Lock()
         self._jobs: dict[str, tuple[str, Unit]] = {}  # the stage and the unit of each manifest

@@ -147,6 +147,16 @@ def _level(cl: float) -> float:
     return cl
 
 
+def _limit_level(given: object) -> object:
+    cl = None if isinstance(given, bool) else _number(given)
+    if not (isinstance(cl, int | float) and 0.5 < cl < 1):
+        raise ValueError(
+            "give the confidence level of the limits, between 0.5 and 1, such as 0.95, or [] for "
+            f"no limits; got {str(given).lower()}."
+        )
+    return cl
+
+
 def _folder_name(given: object) -> object:
     if not isinstance(name := _text(given), str):
         return name
@@ -170,6 +180,7 @@ Number = Annotated[
     AfterValidator(lambda number: number + 0.0),  # turns −0 into 0
 ]
 Shift = Annotated[Number, AfterValidator(_shift)]
+LimitLevel = Annotated[float, BeforeValidator(_limit_level)]
 Seed = Annotated[int, Field(ge=0, lt=2**64), BeforeValidator(_number)]
 Positive = Annotated[float, Field(gt=0, le=1e15), BeforeValidator(_number)]
 Count = Annotated[int, Field(ge=1, le=MAX_TOYS), BeforeValidator(_number)]
@@ -228,6 +239,7 @@ class ModelEntry(_Section):
     toys: Count | None = None
     shifts: Some[Shift] | None = None
     methods: Several[MethodName] | None = None
+    limits: Several[LimitLevel] | None = None
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
@@ -260,6 +272,7 @@ class GeneratorEntry(BaseModel):
     generator: Some[Text]
     toys: Count | None = None
     methods: Several[MethodName] | None = None
+    limits: Several[LimitLevel] | None = None
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
@@ -312,11 +325,19 @@ class Config(_Section):
         "poisson_bb.sandwich",
         "poisson_bb.score",
     )
+    limits: Several[LimitLevel] = ()
     models: Annotated[tuple[Entry, ...], BeforeValidator(_as_list), AfterValidator(_not_empty)] = (
         ModelEntry(),
     )
     jobs_per_stage: Annotated[int, Field(ge=1, le=10_000), BeforeValidator(_number)] = 1
     cluster: ClusterSettings = ClusterSettings()
+
+    def limits_of(self, entry: ModelEntry | GeneratorEntry) -> tuple[float, ...]:
+        return self.limits if entry.limits is None else entry.limits
+
+    @property
+    def has_limits(self) -> bool:
+        return any(map(self.limits_of, self.models))
 
     def written_out(self) -> dict[str, Any]:
         """A config that gives the same numbers, whatever the defaults of the top-level keys."""

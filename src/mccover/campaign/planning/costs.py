@@ -27,6 +27,8 @@ _MINUIT = 5e-4
 _ALONE = 8e-3  # a fit or an interval of a generator's toy
 _USERS_METHOD = 0.1  # a guess
 _BELT = 30.0  # times an interval without ensembles
+_LIMITS = 2e-3  # the native and the quoted limit and significance
+_LIMIT_ENSEMBLES = 5  # along the POI, where events are few
 _SLOWER = {"poisson": 1.5, "poisson_bblite": 1.5, "poisson_bb": 4.0, "native": 4.0, "pairs": 6.0}
 _FEW_EVENTS_BINS = 50  # a guess: larger models seldom need the toys that `quoted` may draw
 _CURVED = 3.0  # for more steps, and for the search for other minima
@@ -37,6 +39,10 @@ def seconds_per_toy(dataset: Dataset) -> float:
     if isinstance(recipe.method, UserMethod):
         return _USERS_METHOD
     may_have_few = size.has_low_counts and size.bins <= _FEW_EVENTS_BINS
+    if recipe.kind == "limits":
+        inner_toys = may_have_few * _LIMIT_ENSEMBLES * dataset.setting.ensemble_toys
+        seconds = _LIMITS + inner_toys * _INNER_TOY_IN_NUMPY * _SLOWER["pairs"]
+        return seconds * _relative_work(size) + _alone(size) * bool(dataset.setting.generator)
     draws_toys = recipe.ensemble and (may_have_few or not recipe.ensemble.only_few_events)
     if dataset.setting.generator:
         return _alone(size) * (_BELT if draws_toys else 1)
@@ -125,4 +131,5 @@ def _stored_numbers(dataset: Dataset) -> int:
         "fits": 5 + 2 * parameters,
         "ensembles": 24,
         "intervals": 3,
+        "limits": 6,
     }[dataset.recipe.kind]

@@ -7,7 +7,15 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from mccover.campaign.planning.generator import Generator
-from mccover.campaign.planning.plan import Plan, Point, Size, package_versions, spelled
+from mccover.campaign.planning.plan import (
+    BACKGROUND,
+    BACKGROUND_NAME,
+    Plan,
+    Point,
+    Size,
+    package_versions,
+    spelled,
+)
 from mccover.campaign.planning.user_code import UserMethod
 from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.store import Store
@@ -22,7 +30,7 @@ STAGES = {
     "data": ("data",),
     "fits": ("diagnostics", "fits"),
     "ensembles": ("ensembles",),
-    "intervals": ("intervals",),
+    "intervals": ("intervals", "limits"),
 }
 DATA_MODEL = "/generate"
 _DRAWS = ("truth", "templates", "data")
@@ -48,6 +56,8 @@ class Recipe(NamedTuple):
         """The algorithms that the numbers depend on."""
         if self.kind in _DRAWS:
             return tuple(dict.fromkeys(("truth", self.kind)))
+        if self.kind == "limits":  # They read no stored fit, but share the code of them all.
+            return (*_DRAWS, "fits", "ensembles", "intervals", self.kind)
         inputs = ["fits"] * bool(self.spec) + ["ensembles"] * bool(self.ensemble)
         return tuple(dict.fromkeys((*_DRAWS, *inputs, self.kind)))
 
@@ -83,14 +93,16 @@ class Setting:
 
     def parameters(self, recipe: Recipe) -> dict[str, Any]:
         """All that changes a dataset's numbers, but for its point and its algorithms."""
+        shift = BACKGROUND_NAME if self.shift == BACKGROUND else self.shift
+        has_ensembles = recipe.ensemble or recipe.kind == "limits"
         given = {
             "seed": None if recipe.kind == "truth" else self.seed,
-            "shift": None if recipe.kind in ("truth", "templates") else self.shift,
+            "shift": None if recipe.kind in ("truth", "templates") else shift,
             "fitter": recipe.spec.name if recipe.spec and not recipe.method else None,
             "ensemble": recipe.ensemble.name if recipe.ensemble and not recipe.method else None,
             # A user's file is known by its version, wherever it lies.
             "method": re.sub(".*:", "user.", recipe.method.name) if recipe.method else None,
-            "ensemble_toys": self.ensemble_toys if recipe.ensemble else None,
+            "ensemble_toys": self.ensemble_toys if has_ensembles else None,
             "cl": recipe.cl,
         }
         return {name: value for name, value in given.items() if value is not None}
@@ -165,7 +177,7 @@ def datasets(
 def _stage_of(recipe: Recipe, point: Point) -> str | None:
     """A generator's toys are drawn once for all that is stored of them, which is in one stage."""
     if point.generator:
-        return "intervals" if recipe.kind in ("diagnostics", "fits", "intervals") else None
+        return "intervals" if recipe.kind in (*STAGES["fits"], *STAGES["intervals"]) else None
     return next(stage for stage, kinds in STAGES.items() if recipe.kind in kinds)
 
 
@@ -182,3 +194,6 @@ def _needs(point: Point, plan: Plan) -> Iterator[tuple[float, Recipe, int]]:
                 yield shift, Recipe("ensembles", method.spec, method.ensemble), toys
         for cl in plan.cl:
             yield shift, Recipe.of_intervals(method, cl), toys
+    for (shift, cl), toys in point.limit_cells().items():
+        yield shift, Recipe("data"), toys
+        yield shift, Recipe("limits", cl=cl), toys

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from mccover.campaign.planning.limit_request import require_search
 from mccover.errors import InputError
 from mccover.inference.methods import usual_method
 from mccover.model.analysis import Analysis
@@ -18,7 +19,7 @@ _CONFIG = """\
 toys: 2000  # a coverage near 68% then has an error of 0.01
 cl: [0.6827, 0.95]
 shifts: {shifts}  # of the true POI, in units of its error with exact templates
-
+{limits}
 methods:
   - {usual}  # {whose}
   - quoted  # what `mccover check` tells you to quote
@@ -28,16 +29,28 @@ models:
     mc_scale: [1]  # add a factor to try more MC
     truth: {truth}
 """
+_LIMITS = """
+# How often does the CLs limit exclude the true signal, and background alone reach 2σ and 3σ? Both
+# the native numbers and the quoted ones. A 3σ rate needs about 20,000 toys to be known to 20%.
+limits: [0.95]
+"""
 _ONLY_NOISE = "observed  # noise explains all of the POI's shape, so this flatters the coverage"
 
 
-def config_text(analysis: Analysis, file: Path, options: dict[str, Any], folder: Path) -> str:
+def config_text(
+    analysis: Analysis, file: Path, options: dict[str, Any], folder: Path, *, limits: bool = False
+) -> str:
     """For a config in `folder`. `options` are those that the file was read with."""
     if (analysis.model.prediction(analysis.model.nominal) < 0).any():
         raise InputError(
             f"{file}: the nominal prediction is negative in a bin, so no toy can be drawn. Merge "
             "that bin with a neighbour, or move the parameters with --set."
         )
+    if limits:
+        try:
+            require_search(analysis.model)
+        except InputError as error:
+            raise InputError(f"{file}: {error}") from None
     try:
         model, truth = denoised(analysis.model), "denoised  # less the shape that MC noise adds"
     except OnlyNoiseError:
@@ -50,6 +63,7 @@ def config_text(analysis: Analysis, file: Path, options: dict[str, Any], folder:
     lines = (f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in entry.items())
     return _CONFIG.format(
         shifts=[0, *_furthest_shift(model, 1), *_furthest_shift(model, -1)],
+        limits=_LIMITS * limits,
         usual=usual_method(analysis.tool).name,
         whose=f"{analysis.tool}'s own interval" if analysis.tool else "the usual interval",
         entry="\n    ".join(lines),

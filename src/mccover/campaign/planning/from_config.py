@@ -72,7 +72,13 @@ def make_plan(source: ConfigFile, *, may_fit: bool = True) -> Planned:
                 truth = make_point(values)
                 _require_feasible(request, truth)
                 new = truth.point
-                _add(request, points.setdefault(new.key + new.title, new))
+                _add(request, point := points.setdefault(new.key + new.title, new))
+                if levels := config.limits_of(entry):
+                    # Slow to import, and most campaigns have no limits.
+                    from mccover.campaign.planning.limit_request import limit_request
+
+                    limits = limit_request(truth, request, levels, config.ensemble_toys)
+                    point.limit_requests += (limits,)
                 truths[new.key] = truth.model
                 if truth.data_model:
                     truths[new.key + DATA_MODEL] = truth.data_model

@@ -1,9 +1,11 @@
 """A validated config, with its grids written out: all that a job needs to know."""
 
 import hashlib
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache, cached_property
 from importlib.metadata import version
+from itertools import product
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
@@ -24,6 +26,7 @@ ALGORITHM_VERSIONS = {
     "fits": 3,
     "ensembles": 6,
     "intervals": 3,
+    "limits": 1,
     "aggregate": 2,
 }
 _PACKAGES = ("mccover", "numpy", "scipy", "numba", "iminuit", "distributed", "snakemake")
@@ -35,6 +38,9 @@ _LABELS = (
     *("keyword", "folds"),
     *WeightLaw._fields,
 )
+
+# In place of a shift: the toys with a POI of 0.
+BACKGROUND, BACKGROUND_NAME = -math.inf, "background"
 
 Label = float | int | bool | str
 
@@ -58,6 +64,14 @@ class Request(NamedTuple):
     methods: tuple[str, ...]
 
 
+class LimitRequest(NamedTuple):
+    """Limits at each of these levels: for each of these shifts, and for background alone."""
+
+    toys: int
+    shifts: tuple[float, ...]
+    levels: tuple[float, ...]
+
+
 class Point(BaseModel):
     """One model of a campaign."""
 
@@ -67,6 +81,7 @@ class Point(BaseModel):
     size: Size
     notes: tuple[str, ...] = ()  # what the reader of its file had to say
     requests: tuple[Request, ...] = ()
+    limit_requests: tuple[LimitRequest, ...] = ()
     generator: Generator | None = None  # where its toys are not drawn from one true model
     parameter_names: tuple[str, ...] = ()  # of a generator's first toy
     has_data_model: bool = False  # whether `generate` draws its data from another model
@@ -93,6 +108,14 @@ class Point(BaseModel):
             for shift in request.shifts
         )
 
+    def limit_cells(self) -> dict[tuple[float, float], int]:
+        """The number of toys at each shift and level. A generator draws its own background."""
+        cells: dict[tuple[float, float], int] = {}
+        for toys, shifts, levels in self.limit_requests:
+            for cell in product(shifts if self.generator else (BACKGROUND, *shifts), levels):
+                cells[cell] = max(toys, cells.get(cell, 0))
+        return cells
+
 
 class Plan(BaseModel):
     """A campaign."""
@@ -115,6 +138,10 @@ class Plan(BaseModel):
     def method(self, name: str) -> Method | UserMethod:
         return UserMethod(name, self.functions[name]) if name in self.functions else METHODS[name]
 
+    @property
+    def has_limits(self) -> bool:
+        return any(point.limit_requests for point in self.points)
+
     def digest(self) -> str:
         return self._digest
 
@@ -128,6 +155,10 @@ class Plan(BaseModel):
 def spelled(value: Label) -> str:
     """The shortest text that gives the value back: one spelling for 2e6 and 2000000."""
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def shift_name(shift: float) -> str:
+    return BACKGROUND_NAME if shift == BACKGROUND else spelled(shift)
 
 
 def value_text(value: Label) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from mccover.arrays import Floats
 from mccover.campaign.planning.config import MODEL_KEYS, READ_KEYS, WEIGHT_KEYS, Ratios
 from mccover.campaign.planning.generator import Generator, Toy
-from mccover.campaign.planning.plan import Label, Point, Size, spelled
+from mccover.campaign.planning.plan import BACKGROUND, Label, Point, Size, spelled
 from mccover.campaign.planning.rescaling import with_luminosity, with_merged_bins
 from mccover.campaign.planning.user_code import UserFunction
 from mccover.errors import InputError, listing
@@ -34,6 +34,8 @@ RESULT_NAMES = re.compile(
     r"|noise_share.*|variance_ratio.*|curvature_(infinite_mc|error)|inverse_mc_ratio|undefined_share|safe(_share)?"
     r"|estimate|t_true|lower|upper|critical|true_(value|templates|variances)|templates?|variances"
     r"|data|bin|parameters?|pull_(mean|width)|missed_(below|above)|grade|row|x"
+    r"|limit(_.*)?|excluded(_error)?|median(_error)?|reached_.sigma(_error)?|calibrated"
+    r"|significance_(median|failed)"
 )
 
 
@@ -70,13 +72,17 @@ def toy_point(values: dict[str, Any]) -> Truth:
     return truth
 
 
+def parameters_at(model: Model, shift: float) -> Floats:
+    if shift == BACKGROUND:
+        return np.where(model.is_poi, 0.0, model.nominal)
+    return shifted_parameters(model, shift)
+
+
 def true_parameters(model: Model, data_model: Model | None, shift: float) -> Floats:
     """The fit's parameters, at their values in the model of the data; or else nominal."""
     if data_model is None:
-        return shifted_parameters(model, shift)
-    drawn = dict(
-        zip(data_model.parameter_names, shifted_parameters(data_model, shift), strict=True)
-    )
+        return parameters_at(model, shift)
+    drawn = dict(zip(data_model.parameter_names, parameters_at(data_model, shift), strict=True))
     return np.array(
         [drawn.get(*own) for own in zip(model.parameter_names, model.nominal, strict=True)]
     )

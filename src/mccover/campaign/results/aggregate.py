@@ -18,6 +18,7 @@ from mccover.campaign.planning.datasets import Recipe, datasets, settings_of
 from mccover.campaign.planning.plan import Plan, Point, label_names, spelled
 from mccover.campaign.planning.units import needs
 from mccover.campaign.results.counting import Counts, count
+from mccover.campaign.results.limit_counting import limit_rows
 from mccover.campaign.results.outcomes import Outcomes, pooled, true_values
 from mccover.campaign.results.summary import (
     COVERAGE_COLUMNS,
@@ -33,6 +34,7 @@ from mccover.campaign.storage.manifest import state_of
 from mccover.campaign.storage.store import STATUS
 from mccover.cluster.same_code import source_digest
 from mccover.status import Status
+from mccover.wording import spreadsheet_text
 
 
 class _Counted(NamedTuple):
@@ -41,25 +43,33 @@ class _Counted(NamedTuple):
     coverage: list[Row]
     diagnostics: Row
     tracebacks: dict[str, tuple[float, int, str]]  # the shift and toy of each method's first
+    limits: Sequence[Row] = ()
 
 
 def aggregate(plan: Plan, folders: Folders) -> None:
     coverage: list[Row] = []
     diagnostics: list[Row] = []
+    limits: list[Row] = []
     tracebacks: dict[str, str] = {}
     for index, counted in enumerate(_all_counted(plan, folders)):
         coverage += [{"point": index} | row for row in counted.coverage]
+        limits += [{"point": index} | row for row in counted.limits]
         diagnostics.append({"point": index} | counted.diagnostics)
         for name, (shift, toy, text) in counted.tracebacks.items():
             place = f"{name} failed first on toy {toy} of point {index}, at shift {shift:g}"
             tracebacks.setdefault(name, f"{place}:\n{text}\n")
-    write_summary(build_summary(plan, coverage, diagnostics), folders)
+    write_summary(build_summary(plan, coverage, diagnostics, limits), folders)
     folders.tracebacks.unlink(missing_ok=True)
     if tracebacks:
         folders.logs.mkdir(exist_ok=True)
         write_file(folders.tracebacks, "\n".join(tracebacks.values()).encode(), folders.scratch)
-    _write_table(folders.coverage, COVERAGE_COLUMNS, coverage, plan, folders)
-    _write_table(folders.diagnostics, columns_of(diagnostics)[1:], diagnostics, plan, folders)
+    # Columns that earlier releases lack come last, so that the others keep their places.
+    columns = sorted([*COVERAGE_COLUMNS, "point"], key=lambda name: name in Counts._fields[9:])
+    _write_table(folders.coverage, columns, coverage, plan, folders)
+    folders.limits.unlink(missing_ok=True)
+    for path, rows in ((folders.diagnostics, diagnostics), (folders.limits, limits)):
+        if rows:
+            _write_table(path, [*columns_of(rows)[1:], "point"], rows, plan, folders)
 
 
 def _all_counted(plan: Plan, folders: Folders) -> list[_Counted]:
@@ -84,7 +94,8 @@ def _state(plan: Plan, folders: Folders, point: Point) -> str:
     stages = ("data", "fits", "intervals")
     read = [one for stage in stages for one in datasets(plan, folders, stage, [point])]
     stores = state_of(one.store.path for one in read)
-    said = point.requests, plan.cl, plan.seed, plan.more_seeds, needs(read), stores, source_digest()
+    asked = point.requests, point.limit_requests
+    said = asked, plan.cl, plan.seed, plan.more_seeds, needs(read), stores, source_digest()
     return hashlib.sha256(repr(said).encode()).hexdigest()
 
 
@@ -103,28 +114,25 @@ def _counted(plan: Plan, folders: Folders, point: Point) -> _Counted:
             counted.coverage.append({"method": name, "shift": shift, "cl": cl} | counts._asdict())
             for toy in np.flatnonzero(intervals[STATUS] == Status.RAISED)[:1].tolist():
                 counted.tracebacks.setdefault(name, (shift, toy, outcomes.traceback(cl, toy)))
-    return counted
+    return counted._replace(limits=list(limit_rows(plan, folders, point)))
 
 
 def _write_table(
     path: Path, columns: Sequence[str], rows: Sequence[Row], plan: Plan, folders: Folders
 ) -> None:
     text = io.StringIO()
-    names = [*label_names(plan.points), *columns, "point"]
-    # Columns that earlier releases lack come last, so that the others keep their places.
-    names.sort(key=lambda name: name in Counts._fields[9:])
-    writer = csv.DictWriter(text, names, lineterminator="\n")
+    writer = csv.DictWriter(text, [*label_names(plan.points), *columns], lineterminator="\n")
     writer.writeheader()
     writer.writerows(_cells(plan.points[row["point"]].labels | row) for row in rows)
     write_file(path, text.getvalue().encode(), folders.scratch)
 
 
 def _cells(row: Mapping[str, Any]) -> dict[str, str]:
-    return {name: _cell(value) for name, value in row.items()}
+    """A shift may be a word, and is then no formula, whatever its sign."""
+    return {k: spelled(value) if k == "shift" else _cell(value) for k, value in row.items()}
 
 
 def _cell(value: Any) -> str:
     if isinstance(value, str):
-        # A spreadsheet would run such a name as a formula.
-        return f"'{value}" if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+        return spreadsheet_text(value)
     return "" if math.isnan(value) else spelled(value)

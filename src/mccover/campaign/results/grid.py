@@ -15,6 +15,7 @@ from mccover.campaign.planning.datasets import Setting, settings_of
 from mccover.campaign.planning.plan import Plan, Point
 from mccover.campaign.results.opening import Results, opened
 from mccover.campaign.results.outcomes import Outcomes, true_values
+from mccover.campaign.results.summary import LIMIT
 from mccover.campaign.results.truth import load_truth
 from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.store import STATUS
@@ -72,7 +73,8 @@ def open_toys(results: str | PathLike[str]) -> xr.Dataset:
             dask.array.map_blocks(read, chunks=chunks, meta=meta, dtype=meta.dtype, name=unique),
         )
     added = {"toy": np.arange(sizes["toy"]), "parameter": np.array(labels["parameter"], object)}
-    return Results(variables, {**summary.coords, **added}, summary.attrs)
+    own = {k: values for k, values in summary.coords.items() if not str(k).startswith(LIMIT)}
+    return Results(variables, {**own, **added}, summary.attrs)
 
 
 @dataclass(frozen=True)

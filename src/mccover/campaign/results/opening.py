@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from mccover.arrays import Floats
 from mccover.campaign.planning.datasets import Recipe, Setting, settings_of
-from mccover.campaign.planning.plan import Plan, Point
+from mccover.campaign.planning.plan import BACKGROUND, BACKGROUND_NAME, Plan, Point, shift_name
+from mccover.campaign.results.limit_counting import LIMIT_METHODS
 from mccover.campaign.results.outcomes import Outcomes, in_turns, pooled
 from mccover.campaign.results.summary import read_summary
 from mccover.campaign.results.templates import load_mc
@@ -49,7 +50,7 @@ def opened(folder: str | PathLike[str]) -> tuple[Plan, Folders, Results]:
 
 
 def open_results(
-    folder: str | PathLike[str], point: int | None = None, shift: float | None = None
+    folder: str | PathLike[str], point: int | None = None, shift: float | str | None = None
 ) -> xr.Dataset:
     """Open a campaign's summary, or the toys of one of its points. docs/results.md has examples.
 
@@ -60,7 +61,8 @@ def open_results(
         point: The number of a point, as in the ``point`` column of coverage.csv. Without it, the
             result is the summary: coverage over (point, method, shift, cl), and the mean
             diagnostics over point.
-        shift: The shift of the toys; 0 unless given.
+        shift: The shift of the toys; 0 unless given. ``"background"`` gives those without
+            signal, of a campaign with `limits`.
 
     Raises:
         InputError: There is no such result, or a stored chunk is missing or damaged.
@@ -77,17 +79,20 @@ def open_results(
         return summary
     if point not in range(len(plan.points)):
         raise InputError(f"{folder}: the points are 0 to {len(plan.points) - 1}; got {point!r}.")
-    toys = _toys(plan, folders, plan.points[int(point)], float(shift or 0.0))
+    at = BACKGROUND if shift == BACKGROUND_NAME else float(shift or 0.0)
+    toys = _toys(plan, folders, plan.points[int(point)], at)
     return toys.assign_attrs(summary.attrs, notes=summary.attrs["notes"][int(point)])
 
 
 def _toys(plan: Plan, folders: Folders, point: Point, shift: float) -> xr.Dataset:
     counts = {method: toys for method, at, toys in point.cells() if at == shift}
-    if not counts and shift != 0:
-        shifts = [f"{at:g}" for at in dict.fromkeys([0.0, *(at for _, at, _ in point.cells())])]
-        raise InputError(f"This point has no shift {shift:g}. Its shifts: {listing(shifts, 30)}.")
+    limits = {cl: toys for (at, cl), toys in point.limit_cells().items() if at == shift}
+    if not (counts or limits) and shift != 0:
+        own = 0.0, *(at for _, at, _ in point.cells()), *(at for at, _ in point.limit_cells())
+        shifts = listing(list(map(shift_name, dict.fromkeys(own))), 30)
+        raise InputError(f"This point has no shift {shift_name(shift)}. Its shifts: {shifts}.")
     settings = settings_of(plan, folders, point, shift)
-    toys = range(point.toys if shift == 0 else max(counts.values()))
+    toys = range(point.toys if shift == 0 else max([*counts.values(), *limits.values()]))
     variables = _of_methods(plan, settings, counts, len(settings) * len(toys))
     if shift == 0:
         diagnostics = pooled(settings, Recipe("diagnostics"), len(toys))
@@ -96,12 +101,33 @@ def _toys(plan: Plan, folders: Folders, point: Point, shift: float) -> xr.Datase
         "toy": np.arange(len(settings) * len(toys)),
         "method": np.array(list(counts), dtype=object),
         "cl": list(plan.cl),
-        "shift": shift,
+        "shift": BACKGROUND_NAME if shift == BACKGROUND else shift,
     }
     found = Results(variables, coordinates | point.labels)
     if not point.generator:
         found.update(_draws(settings, toys, counts))
+    if limits:
+        found.update(_limits(settings, limits, found.sizes["toy"]))
     return found
+
+
+def _limits(settings: list[Setting], counts: dict[float, int], length: int) -> xr.Dataset:
+    """A level with fewer toys than the others has NaN for the rest."""
+    shape = len(LIMIT_METHODS), len(counts), length
+    values = {"limit": np.full(shape, np.nan), "significance": np.full(shape, np.nan)}
+    for level, (cl, toys) in enumerate(counts.items()):
+        found = pooled(settings, Recipe("limits", cl=cl), toys)
+        for name, array in values.items():
+            rows = np.array([found[f"{method}_{name}"] for method in LIMIT_METHODS])
+            array[:, level, : rows.shape[1]] = rows
+    significance = np.fmax.reduce(values["significance"], axis=1)  # the same at every level
+    return xr.Dataset(
+        {
+            "limit": (("limit_method", "limit_cl", "toy"), values["limit"]),
+            "limit_significance": (("limit_method", "toy"), significance),
+        },
+        {"limit_method": np.array(LIMIT_METHODS, dtype=object), "limit_cl": list(counts)},
+    )
 
 
 def _draws(settings: list[Setting], toys: range, counts: dict[str, int]) -> xr.Dataset:

@@ -11,6 +11,7 @@ from rich.table import Table
 
 from mccover.campaign.planning.plan import Plan
 from mccover.campaign.storage.folders import Folders
+from mccover.wording import level_text, number_text, percent_text
 
 MOST_POINTS = 20
 
@@ -21,6 +22,7 @@ def print_results(plan: Plan, folders: Folders) -> None:
     """Each point's coverage at the first level, and where the files are."""
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
     coverage, diagnostics = _by_point(folders.coverage), _by_point(folders.diagnostics)
+    limits = _by_point(folders.limits) if plan.has_limits else {}
     for index, point in enumerate(plan.points[:MOST_POINTS]):
         noise_share = _rounded(diagnostics[index][0]["noise_share"])
         console.print(f"\nPoint {index}: {point.title}", style="bold")
@@ -34,6 +36,10 @@ def print_results(plan: Plan, folders: Folders) -> None:
             console.print(_table(rows))
             for remark in _remarks(rows):
                 console.print(remark)
+        if index in limits:
+            cl = limits[index][0]["cl"]
+            console.print(f"Limits at {level_text(float(cl))}, and significances:")
+            console.print(_limits_table([row for row in limits[index] if row["cl"] == cl]))
     if len(plan.points) > MOST_POINTS:
         console.print(f"\nThe other {len(plan.points) - MOST_POINTS} points are in the files.")
     if folders.tracebacks.exists():
@@ -65,6 +71,33 @@ def _table(rows: list[Row]) -> Table:
     for method, by_shift in cells.items():
         table.add_row(method, *(by_shift.get(shift, "") for shift in shifts))
     return table
+
+
+def _limits_table(rows: list[Row]) -> Table:
+    lines: dict[str, list[str]] = defaultdict(list)
+    for row in rows:
+        if (true := float(row["true_value"])) == 0:
+            for k in (2, 3):
+                lines[f"background alone reaches {k}σ"].append(_rate(row, f"reached_{k}sigma"))
+            median, error = (float(row[name] or "nan") for name in ("median", "median_error"))
+            lines["its median limit"].append(number_text(median, median, error))
+        else:
+            heading = f"the true {true:.3g} is excluded (shift {row['shift']})"
+            lines[heading].append(_rate(row, "excluded"))
+    methods = list(dict.fromkeys(row["method"] for row in rows))
+    for column, lacking in (("failed", "limit"), ("significance_failed", "significance")):
+        for method in methods if any(int(row[column]) for row in rows) else ():
+            own = [row for row in rows if row["method"] == method]
+            failed, toys = (sum(int(row[name]) for row in own) for name in (column, "toys"))
+            lines[f"toys that failed, with no {lacking}"].append(f"{failed} of {toys}")
+    table = Table("", *methods, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading, cells in lines.items():
+        table.add_row(heading, *cells)
+    return table
+
+
+def _rate(row: Row, column: str) -> str:
+    return percent_text(float(row[column]), float(row[f"{column}_error"]))
 
 
 def _remarks(rows: list[Row]) -> Iterator[str]:

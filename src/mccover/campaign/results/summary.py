@@ -12,6 +12,7 @@ from zarr.codecs import Crc32cCodec
 
 from mccover.campaign.planning.plan import Plan, label_names, package_versions, spelled
 from mccover.campaign.results.counting import Counts
+from mccover.campaign.results.limit_counting import LimitCounts
 from mccover.campaign.storage.atomic import drafted, remove_folder
 from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.store import FORMAT_VERSION, READABLE_FORMATS
@@ -21,10 +22,13 @@ from mccover.errors import InputError
 Row = dict[str, Any]
 
 _AXES = ("point", "method", "shift", "cl")
+LIMIT = "limit_"  # before the name of each variable and axis of the limits
 COVERAGE_COLUMNS = (*_AXES[1:], *Counts._fields)
 
 
-def build_summary(plan: Plan, coverage: Sequence[Row], diagnostics: Sequence[Row]) -> xr.Dataset:
+def build_summary(
+    plan: Plan, coverage: Sequence[Row], diagnostics: Sequence[Row], limits: Sequence[Row] = ()
+) -> xr.Dataset:
     """A cell that the campaign does not ask for has 0 toys, and NaN for each measurement."""
     axes: dict[str, list[Any]] = {
         "point": list(range(len(plan.points))),
@@ -32,13 +36,9 @@ def build_summary(plan: Plan, coverage: Sequence[Row], diagnostics: Sequence[Row
         "shift": list(dict.fromkeys(row["shift"] for row in coverage)),
         "cl": list(plan.cl),
     }
-    places = {axis: {label: at for at, label in enumerate(axes[axis])} for axis in _AXES}
-    cells = tuple([places[axis][row[axis]] for row in coverage] for axis in _AXES)
-    variables: dict[str, Any] = {}
-    for name, kind in Counts.__annotations__.items():
-        values = np.full([len(axes[axis]) for axis in _AXES], 0 if kind is int else np.nan)
-        values[cells] = [row[name] for row in coverage]
-        variables[name] = _AXES, values
+    variables: dict[str, Any] = {
+        name: (_AXES, values) for name, values in _on_grid(Counts, coverage, axes).items()
+    }
     measures = [name for name in columns_of(diagnostics) if name not in ("point", "toys")]
     for name in measures:
         variables[name] = "point", [row.get(name, np.nan) for row in diagnostics]
@@ -52,7 +52,28 @@ def build_summary(plan: Plan, coverage: Sequence[Row], diagnostics: Sequence[Row
         "plan": plan.model_dump_json(exclude={"cluster"}),
     }
     coordinates = axes | labels | {"method": np.array(axes["method"], dtype=object)}
-    return xr.Dataset(variables, coordinates, attributes)
+    summary = xr.Dataset(variables, coordinates, attributes)
+    return summary.assign(_of_limits(limits, axes["point"])) if limits else summary
+
+
+def _of_limits(rows: Sequence[Row], points: list[int]) -> xr.Dataset:
+    """They have methods, shifts and levels of their own."""
+    own = {axis: list(dict.fromkeys(row[axis] for row in rows)) for axis in _AXES[1:]}
+    grid = _on_grid(LimitCounts, rows, {"point": points} | own)
+    axes = {LIMIT + k: np.array(v, dtype=float if k == "cl" else object) for k, v in own.items()}
+    return xr.Dataset({LIMIT + k: (("point", *axes), values) for k, values in grid.items()}, axes)
+
+
+def _on_grid(
+    counts: type, rows: Sequence[Row], axes: dict[str, list[Any]]
+) -> dict[str, NDArray[Any]]:
+    """Each field of `counts`, over (point, method, shift, cl)."""
+    places = {axis: {label: at for at, label in enumerate(axes[axis])} for axis in _AXES}
+    cells, grid = tuple([places[axis][row[axis]] for row in rows] for axis in _AXES), {}
+    for name, kind in counts.__annotations__.items():
+        grid[name] = np.full([len(axes[axis]) for axis in _AXES], 0 if kind is int else np.nan)
+        grid[name][cells] = [row[name] for row in rows]
+    return grid
 
 
 def columns_of(rows: Sequence[Row]) -> list[str]:

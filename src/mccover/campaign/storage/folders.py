@@ -92,6 +92,10 @@ class Folders:
         return self.campaign / "diagnostics.csv"
 
     @property
+    def limits(self) -> Path:
+        return self.campaign / "limits.csv"
+
+    @property
     def tracebacks(self) -> Path:
         return self.logs / "tracebacks.txt"
 

@@ -1,10 +1,11 @@
 """The native and the quoted limit and significance of each toy, as named columns."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mccover.arrays import Flags, Floats, set_rows
+from mccover.arrays import Flags, Floats, Ints, set_rows
 from mccover.inference.fit_cache import FitCache
 from mccover.inference.limits.native import ToolFits, tool_likelihood
 from mccover.inference.limits.pair_fits import PairFits, signal_only_parameters, significance_of
@@ -23,10 +24,11 @@ class LimitColumns(NamedTuple):
     quoted_significance: Floats  # likewise, and where a free nuisance acts on the signal alone
     has_few_events: Flags  # so that inner toys have calibrated the quoted numbers
     significance_is_bound: Flags  # none of them reached the toy
+    left_out: Ints  # the bins without MC, which the native likelihood leaves out
 
 
 def limit_columns(
-    fits: FitCache, cl: float, key: int, toys: range, size: int, with_limits: bool = True
+    fits: FitCache, cl: float, key: int, toys: Sequence[int], size: int, with_limits: bool = True
 ) -> LimitColumns:
     """The observed numbers of `mccover limit`, for each toy. None depends on the toy's block.
 
@@ -48,6 +50,7 @@ def limit_columns(
         quoted_significance=np.where(pairs.misfit, np.nan, significance_of(pairs.at_null)),
         has_few_events=few,
         significance_is_bound=np.zeros(count, dtype=bool),
+        left_out=tool.objective.left_out,
     )
     test, rows = PairTest(pairs, key, np.array(toys)), np.flatnonzero(few)
     # Most toys lie far from the tail, which a small ensemble shows.

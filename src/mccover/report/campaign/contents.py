@@ -9,6 +9,7 @@ from mccover.report.campaign.answer import answer
 from mccover.report.campaign.coverage_plots import overview_plot, point_coverage_plot
 from mccover.report.campaign.findings import Findings
 from mccover.report.campaign.gallery import Gallery, Image, shown
+from mccover.report.campaign.limits import LIMITS_KEY, limits_answer, limits_tables
 from mccover.report.campaign.scan_plots import scan_images
 from mccover.report.campaign.tables import Table
 from mccover.report.campaign.toy_plots import fits_plot, fitted_cell, templates_plot, two_bin_plot
@@ -29,6 +30,7 @@ class Contents(NamedTuple):
     answer: list[str]
     methods: dict[str, str]  # in words
     grids: list[Table]
+    limits: list[Table]
     overview: list[Image]
     scans: list[Image]
     points: list[PointSection]
@@ -42,6 +44,8 @@ class Contents(NamedTuple):
             yield "Which methods cover", [tables.GRID_KEY], self.grids
             yield "The methods", [f"{name}: {words}" for name, words in self.methods.items()], []
             yield "Coverage", self.points_keys, [t for point in self.points for t in point.tables]
+        if self.limits:
+            yield "Limits and significances", [LIMITS_KEY], self.limits
         yield "Diagnostics", [tables.DIAGNOSTICS_KEY], [self.diagnostics]
 
 
@@ -62,9 +66,10 @@ def gather(findings: Findings, gallery: Gallery) -> Contents:
     agreement = tables.agreement(findings)
     return Contents(
         title=f"Coverage report: {findings.plan.name}",
-        answer=list(answer(findings.cells, findings.plan.cl[0])),
+        answer=[*answer(findings.cells, findings.plan.cl[0]), *limits_answer(findings.limits)],
         methods={marked(name): in_words(name) for name in findings.cells["method"].unique()},
         grids=list(tables.summary_grids(findings)),
+        limits=list(limits_tables(findings)),
         overview=[gallery.image(partial(overview_plot, findings), shown(findings.cells))]
         if len(coverage) > 1
         else [],

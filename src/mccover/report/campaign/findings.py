@@ -8,7 +8,9 @@ import xarray as xr
 
 from mccover.campaign.planning.plan import Plan, label_names
 from mccover.campaign.results.counting import Counts
+from mccover.campaign.results.limit_counting import LimitCounts
 from mccover.campaign.results.opening import open_results
+from mccover.campaign.results.summary import LIMIT
 from mccover.campaign.storage.folders import Folders
 from mccover.report.campaign.grading import grades
 from mccover.report.campaign.published import compare_with_paper
@@ -33,6 +35,17 @@ class Findings:
         cells = cells[cells["toys"] > 0]
         columns = (cells[name].to_numpy(float) for name in ("coverage", "toys", "cl"))
         return cells.assign(grade=grades(*columns))
+
+    @cached_property
+    def limits(self) -> pd.DataFrame:
+        """The rows of limits.csv, without the points' labels."""
+        axes = ["cl", "shift", "method"]
+        names = {LIMIT + name: name for name in (*axes, *LimitCounts._fields)}
+        if not self.plan.has_limits:
+            return pd.DataFrame(columns=["point", *names.values()])
+        own = self.summary[[LIMIT + name for name in LimitCounts._fields]].reset_coords(drop=True)
+        cells = own.rename(names).to_dataframe(["point", *axes]).reset_index()
+        return cells[cells["toys"] > 0]
 
     @cached_property
     def comparison(self) -> pd.DataFrame:

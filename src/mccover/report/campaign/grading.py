@@ -21,23 +21,45 @@ class Grade(StrEnum):
     COVERS = "covers"
 
 
+def _tolerated_errors() -> Floats:
+    """The shortest and the longest error bar, over the right one."""
+    one_sigma = special.erf(1 / np.sqrt(2)) * np.array([1 - TOLERANCE, 1 + TOLERANCE])
+    errors: Floats = np.sqrt(2) * special.erfinv(one_sigma)
+    return errors
+
+
+def _clopper_pearson(hits: Floats, toys: Floats | int) -> tuple[Floats, Floats]:
+    tail = (1 - CERTAINTY) / 2
+    least = np.where(hits > 0, special.betaincinv(hits, toys - hits + 1, tail), 0.0)
+    return least, np.where(hits < toys, special.betaincinv(hits + 1, toys - hits, 1 - tail), 1.0)
+
+
 def band(cl: Floats | float) -> tuple[Floats, Floats]:
     """The coverages of error bars that are off by as much as those which are tolerated at 1σ."""
-    one_sigma = special.erf(1 / np.sqrt(2)) * np.array([1 - TOLERANCE, 1 + TOLERANCE])
-    short, long = np.sqrt(2) * special.erfinv(one_sigma)
+    short, long = _tolerated_errors()
     return special.erf(short * special.erfinv(cl)), special.erf(long * special.erfinv(cl))
 
 
 def grades(coverage: Floats, toys: Floats, cl: Floats) -> list[Grade]:
     """Place each coverage's Clopper-Pearson interval against the tolerated band."""
-    hits = np.rint(coverage * toys)
-    tail = (1 - CERTAINTY) / 2
-    least = np.where(hits > 0, special.betaincinv(hits, toys - hits + 1, tail), 0.0)
-    most = np.where(hits < toys, special.betaincinv(hits + 1, toys - hits, 1 - tail), 1.0)
+    least, most = _clopper_pearson(np.rint(coverage * toys), toys)
     floor, ceiling = band(cl)
     cases = [most < floor, least > ceiling, (floor <= least) & (most <= ceiling)]
     names = np.select(cases, [Grade.LOW, Grade.HIGH, Grade.COVERS], Grade.UNDECIDED)
     return list(map(Grade, names))
+
+
+def tolerated_rate(nominal: float) -> float:
+    """Of false claims on one side, by the shortest error bar that is tolerated."""
+    return float(special.ndtr(_tolerated_errors()[0] * special.ndtri(nominal)))
+
+
+def rate_grade(hits: int, failed: int, toys: int, nominal: float) -> Grade:
+    """LOW where false claims are too frequent. Any failed toy might have been one."""
+    least, most = _clopper_pearson(np.array([hits, hits + failed], dtype=float), toys)
+    if least[0] > (tolerated := tolerated_rate(nominal)):
+        return Grade.LOW
+    return Grade.COVERS if most[1] <= tolerated else Grade.UNDECIDED
 
 
 def toys_to_decide(coverage: Floats, toys: Floats, cl: float) -> Floats:

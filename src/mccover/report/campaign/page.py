@@ -6,6 +6,7 @@ from mccover.pages import rendered
 from mccover.report.campaign import tables
 from mccover.report.campaign.contents import MOST_DRAWN_POINTS, Contents
 from mccover.report.campaign.findings import Findings
+from mccover.report.campaign.limits import LIMITS_KEY
 
 
 def html_page(contents: Contents, findings: Findings) -> str:
@@ -18,6 +19,7 @@ def html_page(contents: Contents, findings: Findings) -> str:
         title=contents.title,
         contents=contents,
         grid_key=tables.GRID_KEY,
+        limits_key=LIMITS_KEY,
         diagnostics_key=tables.DIAGNOSTICS_KEY,
         most_drawn_points=MOST_DRAWN_POINTS,
         config=config,
