@@ -8,6 +8,7 @@ from campaigns import REPOSITORY
 from numpy.testing import assert_allclose
 from toys import product_model
 
+from mccover import check
 from mccover.campaign.planning.rescaling import with_luminosity, with_merged_bins
 from mccover.inference.fit_cache import FitCache
 from mccover.inference.methods import METHODS, PAIR_SCORE
@@ -131,6 +132,14 @@ def test_a_variation_that_is_declared_exact_has_only_the_noise_of_its_nominal():
     (analysis,) = drawn("structured", 1, variations="exact")
     assert not analysis.model.noise.shared.modes.any()
     assert product_model(2).noise.shared.modes.any()
+
+
+@pytest.mark.parametrize(
+    ("setting", "warned"), [("two_point_unrolled", True), ("two_point", False)]
+)
+def test_check_warns_of_the_kind_of_fit_in_which_the_quote_falls_short(setting, warned):
+    warnings = check(drawn(setting, 1)[0]).warnings
+    assert any("many short channels" in warning for warning in warnings) == warned
 
 
 @pytest.mark.slow

@@ -19,6 +19,7 @@ from mccover.assessment.fit_warnings import (
     caution_warnings,
     minimum_warnings,
     negative_warnings,
+    short_run_warnings,
     smoothness_warnings,
     weight_warnings,
 )
@@ -124,6 +125,7 @@ def check(
         *minimum_warnings(fits),
     ]
     warnings += [*caution_warnings(experiment, diagnostics["noise_share"])]
+    warnings += [*short_run_warnings(experiment, diagnostics["noise_share"])]
     warnings += [*bound_warnings(fits, analysis.tool)]
     warnings += [*second_minimum_warnings(fits, analysis.tool), *_failure_warnings(intervals)]
     name = model.poi

@@ -104,8 +104,7 @@ def variance_ratios(fit: LinearisedFit, noise: Noise) -> tuple[float, float, flo
     gains, coefficients = lite.weights * lite.shape, lite.coefficients  # of the estimate, by bin
     alone = Noise(variances, 0 * variances)
     weights = np.broadcast_to(gains[:, None] ** 2, variances.shape)
-    spread = noise.information(lite.linearisation, weights)
-    spread -= alone.information(lite.linearisation, weights)
+    spread = noise.information(lite.linearisation, weights, known=variances)
     missed = np.sum(spread * lite.covariance) - np.sum(gains**2 * alone.variance_of(coefficients))
     whole = _mc_variance(noise, gains, coefficients)
     lower, best, upper = (1 + (missed + whole) / lite.curvature[0]).tolist()

@@ -101,20 +101,27 @@ class Noise:
             return self.variances * coefficients
         return of_variations.times(self.layout, self.shared, coefficients, self.variances)
 
-    def information(self, at: Linearisation, weights: Floats) -> Floats:
+    def information(
+        self, at: Linearisation, weights: Floats, known: Floats | float = 0.0
+    ) -> Floats:
         """``Σ weights ∇c V ∇cᵀ``: what noise adds to a fit's information, on average.
 
-        `weights` is a sheet, so that some samples may be left out.
+        `weights` is a sheet, so that some samples may be left out. `known` variances are taken off
+        the diagonal of V.
         """
+        own = weights * ((self.variances if self.folds is None else 0.0) - known)
+        found = -at.curvature(np.zeros(own.shape), own)
         if self.folds is not None:
-            roots = self.folds.swapaxes(0, 1) * np.sqrt(np.maximum(weights, 0.0))
             ones = np.ones((len(weights), weights.shape[2]))
-            return np.sum([weighted_gram(at.jacobian(root).mT, ones) for root in roots], axis=0)
-        weights = weights * self.variances
-        found = -at.curvature(np.zeros(weights.shape), weights)
-        if self.layout is None or self.shared is None:
-            return found
-        return found + of_variations.information(self.layout, self.shared, at, weights)
+            for fold in self.folds.swapaxes(0, 1):
+                found += weighted_gram(
+                    at.jacobian(fold * np.sqrt(np.maximum(weights, 0.0))).mT, ones
+                )
+        elif self.layout is not None and self.shared is not None:
+            found += of_variations.information(
+                self.layout, self.shared, at, weights * self.variances
+            )
+        return found
 
     @property
     def n_further_normals(self) -> int:

@@ -179,16 +179,19 @@ class ProductLinearisation(Linearisation):
         """The terms with a derivative of an exponent, and none of a scale."""
         wiring = self._wiring
         linear, square = (self._cell_scales * self._level_sums(one) for one in (entries, mixed))
-        of_weights = None
-        if wiring.template_of_term.size:
+        samples = wiring.sample_of_cell[[tile.cells.start for tile in wiring.tiles]]
+        has_weights = np.isin(samples, wiring.sample_of_term)
+        if has_weights.any():
             of_weights = self._weight_jacobian(wiring.by_cell, mixed, self._cell_scales)
-        for tile in wiring.tiles:
+        for tile, is_weighted in zip(wiring.tiles, has_weights, strict=True):
+            if not (is_weighted or linear[tile.cells].any() or square[tile.cells].any()):
+                continue
             gradient, own = tile.gradient(self._first), as_slice(tile.parameters)
             weights = np.ascontiguousarray(square[tile.cells].T)
             block = weighted_gram(gradient, weights, single_precision=True)
             diagonal(block)[:] += tile.summed_gradient(self._second, linear[tile.cells])
             hessian[:, *_outer(own, own)] += block
-            if of_weights is not None:
+            if is_weighted:
                 half = gradient.mT @ of_weights[:, tile.cells]
                 hessian[:, own] += half
                 hessian[:, :, own] += half.mT
@@ -239,7 +242,8 @@ class ProductLinearisation(Linearisation):
 
     def _weight_jacobian(self, grouping: Grouping, entries: Floats, multiples: Floats) -> Floats:
         """The part of `_profile_jacobian` that comes from the weights."""
-        if not self._wiring.template_of_term.size:
+        # A rabbit file's variations are templates of 0, which only carry noise.
+        if not entries[self._wiring.entries_with_terms].any():
             return np.zeros((len(self.point), grouping.n_groups, self._wiring.n_floating))
         weighted = multiples[self._wiring.cell_of_entry]
         weighted *= self._times_exponential(entries)

@@ -10,7 +10,7 @@ from mccover.arrays import Flags, Ints, integers
 from mccover.linalg import summing_matrix
 from mccover.model.interpolation import InterpolationTable
 from mccover.model.noise.variations import Layout
-from mccover.model.product.exponents import tiles_of
+from mccover.model.product.exponents import as_slice, tiles_of
 from mccover.model.product.factors import Factors
 from mccover.model.product.structure import Structure
 
@@ -109,6 +109,11 @@ class Wiring:
     @cached_property
     def by_cell(self) -> "Grouping":
         return Grouping(self, np.arange(len(self.bin_of_cell)), len(self.bin_of_cell))
+
+    @cached_property
+    def entries_with_terms(self) -> Ints | slice:
+        """Those of the templates whose weight depends on a parameter."""
+        return as_slice(np.flatnonzero(np.isin(self.template_of_entry, self.template_of_term)))
 
     def by_slot(self, layout: Layout) -> "Grouping":
         """Its last group holds the cells that are in no family."""

@@ -16,6 +16,7 @@ from mccover.objectives.pairs.point import PairPoint
 from mccover.objectives.pairs.statistic import Measures, measure
 from mccover.objectives.pairs.weighing import Weighing
 
+_SAME_POINT = 1e-4  # a squared distance, in errors
 _LONG_STEP = 0.5  # the descent that it promises
 
 
@@ -34,6 +35,7 @@ class PairObjective(Objective):
         super().__init__(batch)
         self._templates, self.bins, self.roughness = bins_of(batch)
         self.rows = batch.model.own_noise_rows
+        self._latest: tuple[Ints, PairPoint] | None = None
 
     @property
     def noise(self) -> Noise:
@@ -52,6 +54,8 @@ class PairObjective(Objective):
     def of_bins(self, toys: Ints, parameters: Floats, information: bool) -> Evaluation:
         point = self.point(toys, parameters)
         curvature = point.information if information else point.hessian
+        if self.model.is_costly and len(toys) == 1:
+            self._latest, curvature = (toys.copy(), point), curvature.copy()
         # A free parameter on which no MC event depends may stay where it is.
         idle = (diagonal(point.information) == 0) & np.isinf(self.model.prior_width)
         diagonal(curvature)[idle] = 1.0
@@ -81,10 +85,9 @@ class PairObjective(Objective):
         """The statistic, and what tells how far to trust it, at conditional minima."""
         found = []
         for own in self.chunks(toys):
-            terms = self.model.constraints.terms(parameters[own], self.batch.aux[toys[own]])
-            found.append(
-                measure(self.point(toys[own], parameters[own]), terms, self.noise.folds_scatter)
-            )
+            point = self._near(toys[own], parameters[own])
+            terms = self.model.constraints.terms(point.at.point, self.batch.aux[toys[own]])
+            found.append(measure(point, terms, self.noise.folds_scatter))
         return joined(found)
 
     @np.errstate(all="ignore")
@@ -100,3 +103,15 @@ class PairObjective(Objective):
         variances = rows.into(0.0, np.where(signed, bins.variances, bins.weights * rows.of(fitted)))
         alone = Noise.of(fitted, variances, self.model.signed)
         return fitted, replace(alone, layout=noise.layout, shared=noise.shared)
+
+    def _near(self, toys: Ints, parameters: Floats) -> PairPoint:
+        """A costly fit's last point stands in for its minimum: the score hardly differs."""
+        if self._latest and np.array_equal(self._latest[0], toys):
+            point = self._latest[1]
+            step = (parameters - point.at.point)[0]
+            distance = (
+                step @ point.information[0] @ step + step**2 @ self.model.constraint_precision
+            )
+            if distance < _SAME_POINT:
+                return point
+        return self.point(toys, parameters)
