@@ -142,6 +142,14 @@ def test_check_warns_of_the_kind_of_fit_in_which_the_quote_falls_short(setting, 
     assert any("many short channels" in warning for warning in warnings) == warned
 
 
+@pytest.mark.parametrize("setting", ["two_point", "two_point_smoothed"])
+def test_check_warns_where_independent_samples_have_been_smoothed(setting):
+    for analysis in drawn(setting, 2, variations="true"):
+        result = check(analysis)
+        assert result.verdict == "at_risk"
+        assert any("far smoother" in one for one in result.warnings) == ("smoothed" in setting)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("setting", "route"),

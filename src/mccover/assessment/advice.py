@@ -55,7 +55,7 @@ def _explain(
 ) -> str:
     share, upper = diagnostics["noise_share"], diagnostics["noise_share_upper"]
     sensitivity = f"of the apparent information on {model.poi}"
-    if math.isnan(share):
+    if math.isnan(share) and model.variances.any():
         return "The templates are too alike to tell how much of their shape is MC noise."
     if math.isnan(upper):
         return (

@@ -121,9 +121,12 @@ def smoothness_warnings(experiment: ToyBatch) -> Iterator[str]:
         nominal = experiment.model.variances[np.ix_(np.array(family.hosts), bins)].sum(axis=0)
         for row, origin in zip(family.rows, family.origins, strict=True):
             if origin.way == INDEPENDENT and origin.if_independent != EVEN:
-                level = seen.shared.modes[0, row, bins] ** 2 * len(bins) / len(family.runs)
-                shown = seen.variances[0, row, bins].sum() + level.mean() * nominal.sum()
-                sums[origin.parameter] += shown, variations.stated[row, bins].sum(), len(bins)
+                stated, own = variations.stated[row, bins], seen.variances[0, row, bins]
+                # A run's first mode, and a part of what is stated, stand for noise that is hidden.
+                level = sum(np.sum(seen.shared.modes[0, row, run[1:]] ** 2) for run in family.runs)
+                is_shown = (own >= stated) | variations.layout.in_short_runs[row, bins]
+                shown = own @ is_shown + level / len(family.runs) * nominal.sum()
+                sums[origin.parameter] += shown, stated.sum(), len(bins)
     if names := [
         name
         for name, (shown, stated, count) in sums.items()

@@ -62,7 +62,9 @@ class Assessment:
         """The remedies in words, where the fit is at risk."""
         if self._verdict_on_share is not Verdict.AT_RISK:
             return ()
-        is_settled = not self.diagnostics["noise_share_upper"] > self.diagnostics["noise_share"]
+        variations, diagnostics = self.experiment.model.variations, self.diagnostics
+        is_settled = not diagnostics["noise_share_upper"] > diagnostics["noise_share"]
+        is_settled |= not variations or None not in variations.layout.ways
         return tuple(remedies_in_words(self.remedies, self.cl, is_settled))
 
     @property

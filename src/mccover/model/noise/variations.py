@@ -105,9 +105,12 @@ class Layout:
         return found
 
     @cached_property
+    def ways(self) -> set[str | None]:
+        return {origin.way for family in self.families for origin in family.origins}
+
+    @property
     def may_be_shifted(self) -> bool:
-        ways = {origin.way for family in self.families for origin in family.origins}
-        return bool(ways & {None, SHIFTED})
+        return bool(self.ways & {None, SHIFTED})
 
     @cached_property
     def slots(self) -> list[Ints]:
