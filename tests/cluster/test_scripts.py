@@ -1,4 +1,4 @@
-"""Submit scripts, without a batch system. This is the only check on those of HTCondor and PBS."""
+"""Submit scripts, without a batch system. This is the only check on those of PBS."""
 
 import json
 import os
@@ -86,6 +86,7 @@ def test_htcondors_own_parser_finds_the_job_in_the_submit_file(folder, without_a
         "RequestMemory": 3072,
         "AcctGroup": "physics",
         "MaxRuntime": 7200,
+        "JobMaxVacateTime": 10,
         "Project": "fits",
         "Cmd": "/bin/sh",
         "Err": "logs/worker-7.0.err",

@@ -114,11 +114,12 @@ class BatchCluster(SpecCluster):
         except (OSError, RuntimeError) as error:
             return f"The queue cannot be read: {error}"
         lines = {
-            name: queues[job.queue_options].get(job.job_id) if job.job_id else None
+            name: job.prospect(line)
             for name, job in awaited.items()
+            if job.job_id and (line := queues[job.queue_options].get(job.job_id))
         }
         queued = [line for line in lines.values() if line]
-        failed = {name: job for name, job in awaited.items() if not lines[name]}
+        failed = {name: job for name, job in awaited.items() if not lines.get(name)}
         # Refusals beside queued jobs only mean that the site limits their number.
         at_limit = queued and len(queued) == len(submitted)
         if failed and not joined and not at_limit:

@@ -1,4 +1,4 @@
-"""Tidying up after Snakemake's Slurm executor, which gives all jobs of a run one unique name."""
+"""Tidying up after Snakemake's Slurm and HTCondor executors. A run's jobs share one name."""
 
 import getpass
 import os
@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from mccover.cluster import htcondor
+
 _LONGEST_WAIT = 90  # Slurm gives a cancelled job 30 s to end, unless the site says otherwise.
 # The second fails, harmlessly, where Slurm knows of no other cluster.
 _CLUSTERS = ((), ("--clusters=all",))
@@ -22,33 +24,48 @@ def executor_jobs(workflow: Any, record: Path) -> Iterator[None]:
 
     The file `record` holds their name meanwhile. No other run may be alive.
     """
-    if record.exists() and shutil.which("scancel"):
-        _cancel_earlier(record.read_text())
-        record.unlink()
+    if record.exists():
+        earlier = record.read_text()
+        if shutil.which("condor_rm" if htcondor.is_own(earlier) else "scancel"):
+            _cancel_earlier(earlier)
+            record.unlink()
     executor = workflow.scheduler._executor
-    if type(executor).__module__ != "snakemake_executor_plugin_slurm":
-        yield
-        return
-    record.write_text(executor.run_uuid)
+    match type(executor).__module__:
+        case "snakemake_executor_plugin_slurm":
+            name = executor.run_uuid
+        case "snakemake_executor_plugin_htcondor":
+            name = htcondor.adopt(executor)
+        case _:
+            yield
+            return
+    record.write_text(name)
     try:
         yield
     finally:
         # On Ctrl-C the executor cancels its jobs, and then submits those that it had lined up.
-        if _slurm("scancel", executor.run_uuid) is not None:
+        if _cancel(name):
             record.unlink(missing_ok=True)
 
 
 def _cancel_earlier(name: str) -> None:
     if not name or not (jobs := _jobs(name)):
         return
-    print(f"Cancelling {len(jobs)} Slurm job(s) of a run that was killed.", file=sys.stderr)
-    _slurm("scancel", name)
+    system = "HTCondor" if htcondor.is_own(name) else "Slurm"
+    print(f"Cancelling {len(jobs)} {system} job(s) of a run that was killed.", file=sys.stderr)
+    _cancel(name)
     deadline = time.monotonic() + _LONGEST_WAIT
     while _jobs(name) and time.monotonic() < deadline:
         time.sleep(1)
 
 
+def _cancel(name: str) -> bool:
+    """Whether the batch system has taken the request."""
+    return htcondor.remove(name) if htcondor.is_own(name) else _slurm("scancel", name) is not None
+
+
 def _jobs(name: str) -> set[str]:
+    if htcondor.is_own(name):
+        return htcondor.jobs(name) or set()
     listed = _slurm("squeue", name, "--all", "--noheader", "--format=%i") or ""
     return {line for line in listed.splitlines() if line[:1].isdigit()}
 

@@ -57,6 +57,10 @@ class WorkerJob(Job):
         ids = (re.match(cls.job_id_regexp, line) for line in lines)
         return {match["job_id"]: match.string for match in ids if match}
 
+    def prospect(self, line: str) -> str | None:
+        """What the job's line in the queue tells the user, or None if it will give no worker."""
+        return line
+
     def last_words(self, logs: Path) -> str:
         """Why a job that is not in the queue gave no worker."""
         if self.refusal:
@@ -91,6 +95,18 @@ class SlurmWorkerJob(WorkerJob, SLURMJob):
 
 class HTCondorWorkerJob(WorkerJob, HTCondorJob):
     queue_command = "condor_q {user} -af:j JobStatus HoldReason"
+
+    def prospect(self, line: str) -> str | None:
+        job, status, reason = line.split(maxsplit=2)
+        match status:
+            case "1":
+                return f"{job} is idle; `condor_q -better-analyze {job}` says why."
+            case "3" | "4":  # removed, or completed
+                return None
+            case "5":  # Where Slurm ends a job, HTCondor keeps it until someone releases it.
+                self.refusal = f"Job {job} was held: {reason}"
+                return None
+        return f"{job} has started."
 
 
 class PBSWorkerJob(WorkerJob, PBSJob):

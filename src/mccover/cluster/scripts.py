@@ -102,7 +102,8 @@ def _worker_arguments(settings: ClusterSettings) -> list[str]:
 
 
 def _htcondor_directives(settings: ClusterSettings) -> dict[str, str]:
-    directives = {"transfer_executable": "False"}
+    # A removed worker that hangs as it closes would keep its slot for ten minutes.
+    directives = {"transfer_executable": "False", "job_max_vacate_time": "10"}
     if not any(_OWN_LIMIT.match(directive) for directive in settings.directives):
         directives["+MaxRuntime"] = str(seconds(settings.walltime))
     if settings.account:
