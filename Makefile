@@ -7,7 +7,7 @@ DOCS := .venv/docs-installed
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
 
-.PHONY: run test test-slow lint docs peers install
+.PHONY: run test test-slow test-htcondor lint docs peers install
 
 run: $(INSTALLED)
 	$(BIN)/mccover run --cores $(CORES)
@@ -17,6 +17,9 @@ test: $(INSTALLED) $(HTCONDOR)
 
 test-slow: $(INSTALLED)
 	$(PYTEST) -m slow
+
+test-htcondor: $(INSTALLED) $(HTCONDOR)
+	$(PYTEST) -m slow -k htcondor tests/cluster
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

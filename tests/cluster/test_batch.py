@@ -129,6 +129,36 @@ def test_jobs_on_another_slurm_cluster_are_followed_and_cancelled_there(
     assert jobs_there() == []
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"directives": ["universe = nowhere"]}, "(?s)condor_submit failed.*'nowhere' universe"),
+        ({"prologue": ["source missing.sh || exit"]}, "missing.sh: No such file or directory"),
+        ({"directives": ["hold = true"]}, "(?s)gives no worker.*held: submitted on hold"),
+    ],
+    ids=["refused", "dies at its start", "held"],
+)
+def test_htcondor_says_why_it_gives_no_worker_and_no_job_is_left(htcondor, tmp_path, keys, message):
+    with (
+        pytest.raises(ClusterError, match=message),
+        batch_cluster(tmp_path, "htcondor", max_jobs=1, **keys) as (client, settings),
+    ):
+        list(completed(client, abs, range(4), settings))
+    assert htcondor.jobs() == []
+
+
+@pytest.mark.slow
+def test_an_htcondor_job_that_fits_no_machine_is_shown_as_idle(htcondor, tmp_path, wait_for):
+    with batch_cluster(tmp_path, "htcondor", cores=1000) as (client, _):
+        demand = client.submit(abs, 1)
+        trouble = wait_for(lambda: client.get_metadata(TROUBLE, default={}).get("message"))
+        (job,) = htcondor.jobs()
+        assert f"{job}.0 is idle; `condor_q -better-analyze {job}.0` says why" in trouble
+        assert not demand.done()
+    assert htcondor.jobs() == []
+
+
 def test_a_missing_batch_system_is_named(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     with (

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import subprocess
 from contextlib import contextmanager, suppress
 
 import pytest
@@ -19,6 +20,8 @@ SLURM = {"kind": "slurm", "host": "127.0.0.1", "max_jobs": 1}
 # By default the executor looks at the queue only every 40 s.
 EXECUTOR = ("--profile", "slurm", "--slurm-init-seconds-before-status-checks=2")
 EXECUTOR += ("--seconds-between-status-checks=1",)
+HTCONDOR_EXECUTOR = ("--profile=htcondor", "--seconds-between-status-checks=1", "--retries=0")
+HTCONDOR_STALLED = (*HTCONDOR_EXECUTOR, "--set-resources=templates:requirements=false")
 
 
 @pytest.fixture(scope="module")
@@ -145,3 +148,67 @@ def test_a_failed_run_gives_slurms_reason_and_leaves_no_job(slurm, study):
     assert slurm.jobs("CANCELLED")
     assert slurm.jobs() == []
     assert not (study.results / "coverage.csv").exists()
+
+
+@pytest.mark.slow
+def test_htcondors_executor_gives_the_local_numbers(htcondor, study, local):
+    study = Study(study.folder / "Ann's $run", **CONFIG)
+    study.run("--until", "ensembles", report=True)
+    begun = study.computed()
+    study.run(*HTCONDOR_EXECUTOR)
+    # A job for the intervals of the one point, and one for the tables.
+    assert htcondor.ever("ExitCode") == ["0", "0"]
+    assert sorted(htcondor.ever("RequestCpus")) == ["1", "2"]
+    assert min(map(int, htcondor.ever("MaxRuntime"))) > 20 * 60
+    assert min(map(int, htcondor.ever("RequestMemory"))) > 600
+    assert study.computed() == local.work - begun
+    assert_same_results(study, local)
+
+
+@pytest.mark.slow
+def test_htcondor_workers_give_the_local_numbers_though_one_is_lost(
+    htcondor, study, local, wait_for
+):
+    study.edit(cluster=SLURM | {"kind": "htcondor", "prologue": htcondor.prologue})
+    with running(study) as run:
+        wait_for(while_alive(run, lambda: study.finished_blocks("ensembles")))
+        (first,) = htcondor.jobs()
+        htcondor.cancel(first)
+        output, _ = run.communicate()
+
+    assert run.returncode == 0, output
+    assert htcondor.jobs() == []
+    assert htcondor.ever("NumJobStarts") == ["1", "1"]
+    assert_same_work(study, local)
+
+
+@pytest.mark.slow
+def test_ctrl_c_leaves_no_job_of_htcondors_executor(htcondor, study, wait_for):
+    # So many, that the run ends while it still submits them.
+    study.edit(jobs_per_stage=30)
+    with running(study, *HTCONDOR_STALLED) as run:
+        wait_for(while_alive(run, htcondor.jobs))
+        os.killpg(run.pid, signal.SIGINT)
+        output, _ = run.communicate()
+    assert run.returncode not in (0, -signal.SIGSEGV)
+    assert htcondor.jobs() == [], output
+
+
+@pytest.mark.slow
+def test_the_next_run_cancels_the_htcondor_jobs_of_a_killed_run_alone(htcondor, study, wait_for):
+    study.edit(toys=10, shifts=[0], methods=[])
+    with running(study, *HTCONDOR_STALLED) as run:
+        wait_for(while_alive(run, htcondor.jobs))
+    unrelated = "executable = /bin/true\narguments = mccover\nhold = true\nqueue"
+    subprocess.run(["condor_submit"], input=unrelated, text=True, cwd=study.folder, check=True)
+    _, other = sorted(htcondor.jobs(), key=int)
+    assert "Cancelling 1 HTCondor job(s)" in study.run("--until", "templates", report=True)
+    assert htcondor.jobs() == [other]
+
+
+@pytest.mark.slow
+def test_resources_that_replace_those_of_the_htcondor_profile_are_refused(htcondor, study):
+    output = study.run(*HTCONDOR_EXECUTOR, "--default-resources", "rank=1", status=2)
+    assert "need the default resources getenv=true" in output
+    assert "Traceback" not in output
+    assert htcondor.ever("ClusterId") == []
