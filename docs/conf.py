@@ -23,4 +23,4 @@ napoleon_use_ivar = True
 nb_execution_mode = "force"
 nb_execution_in_temp = True
 nb_execution_raise_on_error = True
-nb_execution_timeout = 600  # a new machine compiles first
+nb_execution_timeout = 600  # the tutorial's campaign compiles first

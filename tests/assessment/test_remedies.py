@@ -12,7 +12,10 @@ from mccover.model.toy import toy_model
 EXAMPLES = Path(__file__).parents[2] / "config" / "examples"
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (k > 0)) for k, name in enumerate(MODELS)],
+)
 def test_following_the_advice_gives_what_it_predicts(name):
     found = follow_advice(MODELS[name](), 100)
     if name == "a falling spectrum":  # docs/remedies.md: its tail has hardly an MC event

@@ -130,13 +130,23 @@ def test_format_2_opens_whole_without_its_inputs(tmp_path):
         assert float(toys["noise_share"].mean()) == pytest.approx(mean, rel=1e-12)
 
 
-def assert_like_released(old, new):
+def assert_like_released(old, new, templates):
     """Toys that were drawn as the release drew them must get its asymptotic intervals."""
     old, new = ({name: np.array(one[name]) for name in old} for one in (old, new))
+    # A rabbit file's variations have gained templates, after the others, which carry their noise.
+    count = len(old["true_templates"])
+    for name in ("templates", "true_templates", "true_variances"):
+        new[name] = new[name][..., :count, :]
     assert all(new[name].shape == old[name].shape for name in old)
     assert_array_equal(new["method"], old["method"])
     assert np.isin(new["status"], (1, 2)).all()
     width = old["upper"] - old["lower"]
+    if len(templates) > count or any(":" in name for name in templates):
+        # The truth now takes the noise out of shape variations, and toys redraw them.
+        noise = np.sqrt(old["true_variances"].sum(axis=0))
+        assert (abs(new["true_templates"] - old["true_templates"]) <= noise).all()
+        assert abs(new["true_value"] - old["true_value"]) < width.min() / 10
+        return
     assert abs(new["true_value"] - old["true_value"]) < TOLERANCE * width.min()
     for name in ("true_templates", "true_variances"):
         assert_allclose(new[name], old[name], rtol=TOLERANCE, atol=TOLERANCE)
@@ -159,7 +169,8 @@ def test_a_released_campaign_gains_toys_and_a_report_beside_its_stores(folder):
 
     found = opened(more)
     for place, old in recorded("more_toys.json").items():
-        assert_like_released(old, {name: found[place]["variables"][name]["values"] for name in old})
+        new = {name: variable["values"] for name, variable in found[place]["variables"].items()}
+        assert_like_released(old, new, new["template"])
     for table in ("coverage.csv", "diagnostics.csv"):
         old, new = (pd.read_csv(results / table) for results in (released, more))
         labels = old.columns[: old.columns.get_loc("toys")]
