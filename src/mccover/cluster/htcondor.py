@@ -21,7 +21,7 @@ from mccover.errors import InputError
 
 _PREFIX = "mccover-"
 # A job finds its plan by the environment, and a copy of Python would not find its packages.
-_NEEDED = {"getenv": "true", "htcondor_submit_transfer_executable": "0"}
+_NEEDED = {"getenv": "true", "htcondor_submit_transfer_executable": "False"}
 
 
 def adopt(executor: Any) -> str:

@@ -10,4 +10,4 @@ latency-wait: 90  # seconds for a file to show on a shared file system
 default-resources:
   htcondor_request_disk_mb: 1000
   getenv: true
-  htcondor_submit_transfer_executable: 0  # A copy of Python would not find its packages.
+  htcondor_submit_transfer_executable: "False"  # A copy of Python would not find its packages.
