@@ -54,6 +54,7 @@ def _others(folder):
         {"file": "background.json", "patch": "patchset.json#m200"},
         {"file": "card.txt", "mass": 125, "limits": 0.75},
         {"file": "tensors.hdf5"},
+        {"n_bins": 8, "epsilon": 0.1, "pois": ["signal", "background"], "methods": curved[::3]},
     ]
     return Study(
         shutil.copytree(INPUTS, folder / "others"),

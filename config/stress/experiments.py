@@ -18,15 +18,15 @@ def built(setting):
     return SETTINGS[setting]()
 
 
-def _centres(n_bins):
+def centres(n_bins):
     return (np.arange(n_bins) + 0.5) / n_bins
 
 
-def _scaled(shape, total):
+def scaled(shape, total):
     return shape * (total / shape.sum())
 
 
-def _alone(yields, mc_ratio):
+def alone(yields, mc_ratio):
     """A histogram from a sample of its own."""
     return Sample.of(yields, mc_ratio).histogram(len(yields))
 
@@ -41,20 +41,20 @@ def two_point(
     n_bins=20, events=2e4, mc=4.0, other_mc=1.0, smoothed=False, rows=1, uneven=False, **options
 ):
     """Three one-sided variations of 4 to 5%, each from an independent sample."""
-    x, y = np.tile(_centres(n_bins // rows), rows), np.repeat(_centres(rows), n_bins // rows)
+    x, y = np.tile(centres(n_bins // rows), rows), np.repeat(centres(rows), n_bins // rows)
     widths = np.random.default_rng(1).choice([0.5, 1.0, 2.0], n_bins) if uneven else 1.0
-    background = _scaled(widths * np.exp(-2.1 * x) * (1.5 - y), events)
-    signal = _scaled(widths * np.exp(5 * x) * (0.5 + y), 600 * (events / 2e4) ** 0.5)
+    background = scaled(widths * np.exp(-2.1 * x) * (1.5 - y), events)
+    signal = scaled(widths * np.exp(5 * x) * (0.5 + y), 600 * (events / 2e4) ** 0.5)
     u = 2 * x - 1
     ratios = 0.05 * u, 0.04 * (1 - 2 * u**2) * (0.5 + y), 0.045 * (2.5 * u**3 - 1.5 * u)
     shapes = {
-        f"model{k}": (_alone(background * (1 + r), other_mc), None) for k, r in enumerate(ratios)
+        f"model{k}": (alone(background * (1 + r), other_mc), None) for k, r in enumerate(ratios)
     }
     for up, _ in shapes.values():
         up.treated = _cubic_ratio if smoothed else None
     processes = {
-        "signal": Process(_alone(signal, 50 * mc / 4)),
-        "background": Process(_alone(background, mc), shapes=shapes),
+        "signal": Process(alone(signal, 50 * mc / 4)),
+        "background": Process(alone(background, mc), shapes=shapes),
     }
     return Experiment(processes, ways={"*": f"independent:{other_mc / mc:g}"}, **options)
 
@@ -87,7 +87,7 @@ def jet_scale(nuisances=5, n_bins=40, events=8000, mc=3.0, form="multiply", **op
     shapes = {f"scale{k}": (sides[k], sides[nuisances + k]) for k in range(nuisances)}
     signal = 300 * (events / 8000) ** 0.5 * np.diff(stats.norm.cdf(edges, 195, 12))
     processes = {
-        "signal": Process(_alone(signal + 1e-3, 7 * mc)),
+        "signal": Process(alone(signal + 1e-3, 7 * mc)),
         "background": Process(nominal, shapes=shapes),
     }
     return Experiment(processes, form, ways={"*": "shifted"}, **options)
@@ -103,11 +103,9 @@ def shifted_peak():
 
 def w_mass(nuisances=0, events=1e6, mc=1.0, shape=(8, 30), transposed=False, rms=0.04, **options):
     """Every parameter reweights each event by 4% (rms), of which the bins resolve little."""
-    eta, pt = np.meshgrid(2 * _centres(shape[0]) - 1, _centres(shape[1]), indexing="ij")
+    eta, pt = np.meshgrid(2 * centres(shape[0]) - 1, centres(shape[1]), indexing="ij")
     eta, pt = ((one.T if transposed else one).ravel() for one in (eta, pt))
-    yields = _scaled(
-        (1.2 - 0.5 * eta**2) * (0.1 + (1 + pt) / (1 + np.exp(14 * (pt - 0.6)))), events
-    )
+    yields = scaled((1.2 - 0.5 * eta**2) * (0.1 + (1 + pt) / (1 + np.exp(14 * (pt - 0.6)))), events)
     rng, classes, size = np.random.default_rng(1), 32, 2 * (1e6 / events) ** 0.5
     sample = Sample.of(np.repeat(yields / classes, classes), mc)
     bins = np.repeat(np.arange(len(yields)), classes)
@@ -127,9 +125,9 @@ def w_mass(nuisances=0, events=1e6, mc=1.0, shape=(8, 30), transposed=False, rms
 
 def helicity():
     """Three templates, all reweighted from one sample."""
-    cosine = 2 * _centres(40) - 1
-    seen = np.exp(-0.5 * ((2 * _centres(30)[:, None] - 1 - 0.9 * cosine) / 0.25) ** 2)
-    sample = Sample.of(_scaled(seen.ravel(), 2e4), 1.0)
+    cosine = 2 * centres(40) - 1
+    seen = np.exp(-0.5 * ((2 * centres(30)[:, None] - 1 - 0.9 * cosine) / 0.25) ** 2)
+    sample = Sample.of(scaled(seen.ravel(), 2e4), 1.0)
     bins, cosine = np.repeat(np.arange(30), 40), np.tile(cosine, 30)
     weights = {
         "signal": 0.6 * 1.5 * (1 - cosine**2),
@@ -140,9 +138,9 @@ def helicity():
 
 
 def _two_templates(n_bins, events, mc, mixing, slope=1.0):
-    x = _centres(n_bins)
+    x = centres(n_bins)
     shapes = {"signal": 1 + slope * (2 * x - 1), "background": 1 - slope * (2 * x - 1)}
-    drawn = {name: _alone(_scaled(shape, events / 2), mc) for name, shape in shapes.items()}
+    drawn = {name: alone(scaled(shape, events / 2), mc) for name, shape in shapes.items()}
     mixing = sparse.csr_array(mixing)
     return {name: Process(Histogram(h.sample, mixing @ h.filling)) for name, h in drawn.items()}
 
@@ -161,8 +159,8 @@ def smoothed():
 
 def structured(mc=3.0, rms=0.1, n_bins=30):
     """Calibrations that differ from bin to bin, and reweight the events of each."""
-    x, rng, classes = _centres(n_bins), np.random.default_rng(1), 8
-    sample = Sample.of(np.repeat(_scaled(np.exp(-2 * x), 2e4) / classes, classes), mc)
+    x, rng, classes = centres(n_bins), np.random.default_rng(1), 8
+    sample = Sample.of(np.repeat(scaled(np.exp(-2 * x), 2e4) / classes, classes), mc)
     bins, shapes = np.repeat(np.arange(n_bins), classes), {}
     for k in range(3):
         hidden = np.tile(stats.zscore(rng.normal(size=classes)), n_bins)
@@ -171,9 +169,9 @@ def structured(mc=3.0, rms=0.1, n_bins=30):
             sample.histogram(n_bins, bins, 1 + ratio[bins] + rms * hidden),
             None,
         )
-    signal = _scaled(stats.norm.pdf(x, 0.6, 0.12), 600)
+    signal = scaled(stats.norm.pdf(x, 0.6, 0.12), 600)
     processes = {
-        "signal": Process(_alone(signal, 10 * mc)),
+        "signal": Process(alone(signal, 10 * mc)),
         "background": Process(sample.histogram(n_bins, bins), shapes=shapes),
     }
     return Experiment(processes, ways={"*": "reweighted" if rms else "exact"})
@@ -184,31 +182,31 @@ def mixed():
     found = jet_scale(3, form="workspace", channels=2)
     background = found.processes["background"]
     nominal, rng = background.nominal, np.random.default_rng(2)
-    x = _centres(40)
+    x = centres(40)
     for k in range(2):
         change = sparse.diags_array(1 + 0.05 * np.cos((k + 2) * x)) @ nominal.filling
         hidden = sparse.diags_array(1 + 0.15 * rng.normal(size=change.shape[1]))
         background.shapes[f"weight{k}"] = Histogram(nominal.sample, (change @ hidden).tocsr()), None
-    background.shapes["model"] = _alone(nominal.expected() * (0.96 + 0.08 * x), 1.5), None
+    background.shapes["model"] = alone(nominal.expected() * (0.96 + 0.08 * x), 1.5), None
     found.ways = {"scale*": "shifted", "weight*": "reweighted", "model": "independent:0.5"}
     return found
 
 
 def classifier(weight):
     """Ample MC, but for one heavy process that is empty in the six bins that matter."""
-    x = _centres(10)
+    x = centres(10)
     heavy = np.array([60.0, 30.0, 12.0, 5.0, *[0.0] * 6]) * weight
     processes = {
-        "signal": Process(_alone(_scaled(np.exp(5 * x), 40), 1000)),
-        "background": Process(_alone(_scaled(np.exp(-7 * x), 2e4), 200), "fixed"),
-        "heavy": Process(_alone(heavy, 1 / weight), "fixed"),
+        "signal": Process(alone(scaled(np.exp(5 * x), 40), 1000)),
+        "background": Process(alone(scaled(np.exp(-7 * x), 2e4), 200), "fixed"),
+        "heavy": Process(alone(heavy, 1 / weight), "fixed"),
     }
     return Experiment(processes)
 
 
 def falling_weights():
     """A 12 × 10 histogram, whose event weights fall 30-fold along its fast axis."""
-    slow, fast = np.repeat(_centres(12), 10), np.tile(_centres(10), 12)
+    slow, fast = np.repeat(centres(12), 10), np.tile(centres(10), 12)
     weights = 30.0 ** (0.9 - fast)
     shapes = {"signal": 0.2 + slow, "background": 1.2 - slow}
     yields = {name: 12 * shape * weights**0.5 for name, shape in shapes.items()}
@@ -222,11 +220,11 @@ def falling_weights():
 
 def heavy_tail():
     """One event in 1,500 weighs 200."""
-    x, share = _centres(20), np.array([1499, 1]) / 1500
+    x, share = centres(20), np.array([1499, 1]) / 1500
     weights = np.tile([1.0, 200.0], 20) / (share @ [1.0, 200.0]) / 2
-    events = np.outer(_scaled(np.exp(-2 * x), 2 * 3000), share).ravel()
+    events = np.outer(scaled(np.exp(-2 * x), 2 * 3000), share).ravel()
     background = Sample(events, weights).histogram(20, np.repeat(np.arange(20), 2))
-    signal = _alone(_scaled(stats.norm.pdf(x, 0.6, 0.1), 100), 100)
+    signal = alone(scaled(stats.norm.pdf(x, 0.6, 0.1), 100), 100)
     return Experiment({"signal": Process(signal), "background": Process(background)})
 
 

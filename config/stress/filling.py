@@ -84,6 +84,7 @@ class Experiment:
     true_value: float = 1.0
     channels: int = 1
     ways: dict = field(default_factory=dict)
+    other_pois: dict = field(default_factory=dict)  # with their true values
 
     @cached_property
     def exact(self):
@@ -101,7 +102,9 @@ class Experiment:
     def data(self, rng):
         """The true nuisances are drawn from their priors."""
         names = dict.fromkeys(key for one in self.processes.values() for key in one.shapes)
-        values = {key: rng.normal() for key in names} | {self.poi: self.true_value}
+        values = (
+            {key: rng.normal() for key in names} | {self.poi: self.true_value} | self.other_pois
+        )
         total = sum(
             values.get(name, 1.0) * _morphed(self.form, nominal, sides, values)
             for name, (nominal, sides) in self.exact.items()
@@ -140,7 +143,8 @@ class Experiment:
             whole, *others = (self._described(part) for part in parts)
             given = {"folds": others} if others else {}
             given |= {"variations": ways} if ways else {}
-            return mccover.from_arrays(whole, data, poi=self.poi, effects=self.form, **given)
+            pois = [self.poi, *self.other_pois]
+            return mccover.from_arrays(whole, data, poi=pois, effects=self.form, **given)
         write = {"workspace": self._workspace, "card": self._card, "rabbit": self._rabbit}[
             self.form
         ]

@@ -36,6 +36,16 @@ def inverse_positive(matrices: Floats) -> Floats:
     return solve_positive(matrices, np.eye(matrices.shape[-1])[None])
 
 
+def common_axes(metrics: Floats, matrices: Floats) -> Floats:
+    """Rows that make each metric the identity, and each matrix diagonal; NaN where none exist."""
+    factors = _cholesky(metrics)
+    axes, usable = np.full(metrics.shape, np.nan), np.isfinite(factors + matrices).all(axis=(1, 2))
+    whitening = np.linalg.inv(factors[usable])
+    _, vectors = np.linalg.eigh(whitening @ matrices[usable] @ whitening.mT)
+    axes[usable] = vectors.mT @ whitening
+    return axes
+
+
 def diagonal(matrices: Floats) -> Floats:
     """The diagonal of each matrix, as a view that can be written to."""
     return np.einsum("...ii->...i", matrices)

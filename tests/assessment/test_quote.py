@@ -130,3 +130,17 @@ def test_an_estimate_that_predicts_a_negative_yield_gets_a_warning():
     analysis = mccover.from_arrays({"s": [3.0, 10000], "b": fixed}, [0, 30000], mc_ratio=1000)
     warnings = mccover.check(analysis, ensemble_toys=50).warnings
     assert any("predicts a negative yield in bin 0" in warning for warning in warnings)
+
+
+def test_the_short_cut_for_large_models_is_close_to_the_whole_belt(monkeypatch):
+    processes = {"s": ([1, 3, 6], [0.05, 0.15, 0.3]), "b": ([9, 4, 1], [0.9, 0.4, 0.1])}
+    analysis = mccover.from_arrays(processes, [9, 8, 6])
+    whole = mccover.check(analysis).intervals["pairs.toys"]
+    monkeypatch.setattr("mccover.assessment.observed._WHOLE_BELT", 0)
+    found = mccover.check(analysis)
+    short, chi2 = found.intervals["pairs.toys"], found.intervals["pairs.score"]
+    assert any("toys at each edge" in notice for notice in found.notices)
+    assert short.lower <= chi2.lower < chi2.upper <= short.upper
+    assert (short.lower, short.upper) == pytest.approx(
+        (whole.lower, whole.upper), abs=0.1 * whole.half_width
+    )

@@ -17,7 +17,8 @@ def check(*arguments):
 
 def test_json_has_the_documented_form_and_equals_the_python_call():
     printed = json.loads(check(TOY, "--json", "--cl", 0.95, "--poi", "background").stdout)
-    assert " ".join(printed) == "poi verdict warnings diagnostics intervals quote remedies"
+    keys = "poi verdict warnings diagnostics intervals quote remedies breakdown parameters"
+    assert " ".join(printed) == f"{keys} goodness_of_fit pois correlation contours"
     assert list(printed["remedies"]) == ["templates", "mc_factor", "merge_bins"]
     assert list(printed["remedies"]["templates"][0]) == ["name", "noise_share"]
     assert printed["poi"] == "background"
@@ -25,6 +26,18 @@ def test_json_has_the_documented_form_and_equals_the_python_call():
     assert list(score) == ["estimate", "lower", "upper", "sigma"]
     assert score["sigma"] == (score["upper"] - score["lower"]) / 2
     assert printed == mccover.check(TOY, cl=0.95, poi="background").as_dict()
+
+
+@pytest.mark.parametrize("file", ["toy.csv", "mass.yaml", "datacard.txt", "tensors.hdf5"])
+def test_the_answer_comes_first_and_fits_one_screen(file):
+    short, whole = (check(TOY.with_name(file), *flags).stdout for flags in ([], ["--all"]))
+    assert sum(len(line) // 80 + 1 for line in short.splitlines()) <= 24
+    places = [short.index(start) for start in ("Verdict", "Compare with", "Quote", "Next step")]
+    assert places == sorted(places)
+    assert places[0] == 0
+    for detail in ("poisson_bb ", "sigma_mc", "MC statistics  ", "noise removed", "Goodness"):
+        assert detail in whole
+        assert detail not in short
 
 
 def test_a_belt_comes_with_its_toy_errors():
@@ -80,7 +93,13 @@ def test_names_stay_text(tmp_path):
         (["--method", "gauss_bb.profiled_fc", "--cl", "0.9999"], "ensemble toys"),
         (["--poi", "sgnal"], "signal"),
         (["--cl", "0.9", "--cl=0.95"], "--cl takes one value, but is given 2 times"),
-        (["--poi", "signal", "--poi", "background"], "--poi takes one value"),
+        (["--poi", "signal", "--poi", "Signal"], "'signal' is given twice"),
+        (["--contour", "signal", "background", "--json"], "needs two POIs"),
+        (["--poi=signal", "--poi=background", "--contour", "signal", "b", "--json"], "is no POI"),
+        (["--poi=signal", "--poi=background", "--contour", "signal", "b"], "nowhere to go"),
+        (["--poi=signal", "--poi=background", "--fix=background"], "would fix the POI"),
+        (["--group", "jets=jes*"], "'jes*' matches no nuisance"),
+        (["--map", ".*:mu[1,0,2]"], "only a datacard takes a map"),
         (["--keyword", "ERA=2018"], "only a datacard takes a keyword"),
         ([TOY], "this is no datacard"),
         (["--plot", "figure.bmp"], ".png"),
@@ -102,4 +121,4 @@ def test_the_plot_shows_the_templates_and_both_statistics(tmp_path, file, flags)
     drawn = (tmp_path / "plot.svg").read_text()
     for label in ("signal", "shape variation", "poisson_bb.plr", "poisson_bb.score"):
         assert label in drawn
-    assert ("<!-- data -->" in drawn) == (not flags)
+    assert (">data<" in drawn) == (not flags)

@@ -134,14 +134,6 @@ def test_a_variation_that_is_declared_exact_has_only_the_noise_of_its_nominal():
     assert product_model(2).noise.shared.modes.any()
 
 
-@pytest.mark.parametrize(
-    ("setting", "warned"), [("two_point_unrolled", True), ("two_point", False)]
-)
-def test_check_warns_of_the_kind_of_fit_in_which_the_quote_falls_short(setting, warned):
-    warnings = check(drawn(setting, 1)[0]).warnings
-    assert any("many short channels" in warning for warning in warnings) == warned
-
-
 @pytest.mark.parametrize("setting", ["two_point", "two_point_smoothed"])
 def test_check_warns_where_independent_samples_have_been_smoothed(setting):
     for analysis in drawn(setting, 2, variations="true"):

@@ -1,4 +1,5 @@
 LIMITS_TABLE = report(campaign.folders.limits, caption="../report/limits.rst", category="Tables")
+REGIONS_TABLE = report(campaign.folders.regions, caption="../report/regions.rst", category="Tables")
 
 
 rule aggregate:
@@ -15,6 +16,7 @@ rule aggregate:
         ),
         summary=directory(campaign.folders.summary),
         **({"limits": LIMITS_TABLE} if campaign.has_limits else {}),
+        **({"regions": REGIONS_TABLE} if campaign.has_regions else {}),
     log:
         campaign.log("aggregate"),
     resources:

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 from os import PathLike
 
 from mccover.assessment.advice import advise
@@ -19,7 +21,6 @@ from mccover.assessment.fit_warnings import (
     caution_warnings,
     minimum_warnings,
     negative_warnings,
-    short_run_warnings,
     smoothness_warnings,
     weight_warnings,
 )
@@ -27,12 +28,21 @@ from mccover.assessment.native import bound_warnings, second_minimum_warnings
 from mccover.assessment.observed import observed_intervals
 from mccover.assessment.quote import expected_quote, observed_quote
 from mccover.assessment.result import Assessment, Interval
-from mccover.assessment.selection import BRIEF_NOTICE, applicable_methods, requested_methods
+from mccover.assessment.review.breakdown import chosen_groups
+from mccover.assessment.review.review import Review
+from mccover.assessment.selection import (
+    BRIEF_NOTICE,
+    NATIVE_NOTICE,
+    applicable_methods,
+    requested_methods,
+)
 from mccover.assessment.units import in_natural_units
 from mccover.errors import InputError, listing
 from mccover.inference.fit_cache import FitCache
+from mccover.inference.methods import Method
 from mccover.inference.quantiles import require_resolvable
 from mccover.inference.scan import MOST_EVALUATIONS
+from mccover.inputs.options import ByName, Names, names_of
 from mccover.inputs.read import read_analysis
 from mccover.model.analysis import Analysis
 from mccover.model.batch import ToyBatch
@@ -44,23 +54,28 @@ from mccover.toys.streams import stream_key
 def check(
     analysis: Analysis | str | PathLike[str],
     *,
-    poi: str | None = None,
+    poi: Names = None,
     asimov: bool = False,
     cl: float = 0.6827,
     methods: str | Iterable[str] = (),
     ensemble_toys: int = 2000,
     seed: int = 1,
+    groups: ByName = None,
+    refit_impacts: bool = False,
 ) -> Assessment:
     """Compute the intervals, the diagnostics and the verdict of one analysis.
 
     Args:
         analysis: A file, or what `read_analysis`, `from_arrays` or `from_histograms` gave.
-        poi: The parameter of interest of a file, in place of its own.
+        poi: The parameter of interest of a file, in place of its own; or a list of several.
         asimov: Use no observed count. An analysis without data is always treated so.
         cl: The confidence level.
         methods: Added to the asymptotic and robust ones. Ensemble methods get their full belt.
         ensemble_toys: The size of each ensemble, also where toys calibrate the quote.
         seed: Of all toys. The same seed gives the same result.
+        groups: For the breakdown of the error, in place of the file's groups: globs on the
+            nuisances' names, such as ``{"jets": ["jes*", "jer*"]}``.
+        refit_impacts: Take each impact from four fits, and not from the covariance.
 
     Raises:
         InputError: The input is unusable. The message names the place, the cause and the remedy.
@@ -77,13 +92,32 @@ def check(
     requested = requested_methods([methods] if isinstance(methods, str) else methods)
     if any(method.ensemble for method in requested):
         require_resolvable(cl, ensemble_toys)
-    analysis = _analysis(analysis, poi, asimov)
+    analysis = analysis_from(analysis, poi, asimov)
+    analysis = replace(analysis, groups=chosen_groups(analysis, groups))
     with stage("the first fit"):
         analysis, fits = first_fits(analysis)
+    assess = partial(_assessed, cl, requested, ensemble_toys, seed, refit_impacts)
+    first, others = assess(analysis, fits), []
+    for poi in analysis.other_pois:
+        with stage(poi):
+            others.append(assess(*first_fits(analysis.about(poi))))
+    return first.joined_by(others)
+
+
+def _assessed(
+    cl: float,
+    requested: list[Method],
+    ensemble_toys: int,
+    seed: int,
+    refit_impacts: bool,
+    analysis: Analysis,
+    fits: FitCache,
+) -> Assessment:
+    """For the first POI of the analysis. Any others are profiled."""
     model, key = analysis.model, stream_key(seed, "check", "toys")
     notices = list(analysis.notices)
     if analysis.tool:
-        notices.append(f"native is {analysis.tool}'s own likelihood, with the file's bounds.")
+        notices.append(NATIVE_NOTICE.format(tool=analysis.tool))
     if analysis.data is None:
         notices.append("These are Asimov data: the prediction at the nominal parameters.")
     if model.is_costly:
@@ -100,13 +134,14 @@ def check(
     from_toys = [*full_bb, *of_pairs] if analysis.data is None else []
     direct = [method for method in chosen if method not in (*from_toys, *of_pairs)]
     intervals = observed_intervals(direct, cl, fits, key, ensemble_toys)
+    pair_fits: FitCache | None = fits
     if from_toys:
         expected = expected_values(model, from_toys, cl, key, ensemble_toys)
         intervals |= expected.intervals
         diagnostics |= expected.diagnostics
         notices += expected.notices
         warnings += expected.warnings
-        quote = expected_quote(intervals)
+        quote, pair_fits = expected_quote(intervals), expected.fits
     else:
         with stage("the pair test"):
             quote = observed_quote(fits, requested, cl, key, ensemble_toys)
@@ -118,22 +153,20 @@ def check(
         *weight_warnings(fits),
         *absence_warnings(fits),
         *boundary_warnings(fits),
-    ]
-    warnings += [
         *smoothness_warnings(experiment),
         *negative_warnings(fits),
         *minimum_warnings(fits),
+        *caution_warnings(experiment, diagnostics["noise_share"]),
+        *bound_warnings(fits, analysis.tool),
+        *second_minimum_warnings(fits, analysis.tool),
+        *_failure_warnings(intervals),
     ]
-    warnings += [*caution_warnings(experiment, diagnostics["noise_share"])]
-    warnings += [*short_run_warnings(experiment, diagnostics["noise_share"])]
-    warnings += [*bound_warnings(fits, analysis.tool)]
-    warnings += [*second_minimum_warnings(fits, analysis.tool), *_failure_warnings(intervals)]
-    name = model.poi
     verdict = verdict_of(diagnostics)
     is_open = verdict is Verdict.UNKNOWN
     deciding = deciding_variations(analysis, fits.linearised_fit, diagnostics) if is_open else []
+    answer = advise(model, cl, verdict, diagnostics, intervals, quote, deciding)
     return Assessment(
-        poi=name,
+        poi=model.poi,
         cl=cl,
         asimov=analysis.data is None,
         verdict=verdict,
@@ -141,19 +174,21 @@ def check(
         diagnostics=diagnostics,
         notices=tuple(notices),
         warnings=(*analysis.warnings, *warnings),
-        advice=advise(model, cl, verdict, diagnostics, intervals, quote, deciding),
+        advice=answer.paragraphs(verdict),
+        answer=answer,
         experiment=experiment,
         fits=fits,
         bin_places=analysis.bin_places,
         tool=analysis.tool,
         quote=quote.name,
+        review=Review(analysis, fits, pair_fits, refit_impacts),
     )
 
 
-def _analysis(source: Analysis | str | PathLike[str], poi: str | None, asimov: bool) -> Analysis:
+def analysis_from(source: Analysis | str | PathLike[str], poi: Names, asimov: bool) -> Analysis:
     if not isinstance(source, Analysis):
         return read_analysis(source, poi=poi, asimov=asimov)
-    if poi not in (None, source.model.poi):
+    if names_of(poi) not in ((), (source.model.poi,), source.pois):
         raise InputError(f"Give poi={poi!r} to the function that makes the analysis, not to check.")
     if asimov and source.data is not None:
         # Its warnings may speak of the data, so dropping them now would not blind it.

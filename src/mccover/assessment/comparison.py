@@ -15,14 +15,14 @@ _LITE = "poisson_bblite.plr"
 
 def comparison(
     model: Model, quoted: str, intervals: Mapping[str, Interval], diagnostics: Mapping[str, float]
-) -> Iterator[str]:
-    """One paragraph, or none where the two agree."""
+) -> str:
+    """One sentence; empty where the two agree."""
     tool = model.native.tool if model.native else None
     if (usual := intervals.get(usual_method(tool).name)) is None or not usual.half_width > 0:
-        return
+        return ""
     ratio = intervals[quoted].half_width / usual.half_width
     if not 0 < ratio < math.inf or 1 / _NOTICEABLE <= ratio <= _NOTICEABLE:
-        return
+        return ""
     whose = f"{tool}'s own" if tool else "the Barlow-Beeston lite one"
     size = f"{ratio:.2g} times as wide as" if ratio >= 2 else f"{ratio - 1:.0%} wider than"
     size = size if ratio > 1 else f"{1 - ratio:.0%} narrower than"
@@ -34,7 +34,7 @@ def comparison(
         "the two weigh the bins and the priors differently, which shows where a few bins or a "
         "lopsided nuisance decide"
     )
-    yield f"This interval is {size} {whose}: {reason}."
+    return f"This interval is {size} {whose}: {reason}."
 
 
 def _of_the_tool(

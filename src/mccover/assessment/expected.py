@@ -34,6 +34,7 @@ class Expected:
     diagnostics: dict[str, float]
     notices: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    fits: FitCache | None = None  # of the toys
 
 
 def expected_values(
@@ -66,7 +67,7 @@ def expected_values(
         "the denoised templates."
     )
     diagnostics = {"sigma_mc": _median(sigma_mc), "lite_ratio": _median(lite_ratio)}
-    return Expected(intervals, diagnostics, (notice,), tuple(warnings))
+    return Expected(intervals, diagnostics, (notice,), tuple(warnings), fits)
 
 
 def _half_widths(method: Method, cl: float, fits: FitCache, key: int, size: int) -> Floats:

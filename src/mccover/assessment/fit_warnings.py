@@ -22,7 +22,6 @@ _BELOW_ZERO, _SIGMAS = 0.5, 3.0  # events, and MC errors: how negative a predict
 _ROUGH = 0.2  # the variance of ln ω between neighbours
 _FEW_EVENTS, _MANY_BINS = 10, 5
 _SPARSE_BINS, _MANY_PARAMETERS, _MUCH_NOISE = 20, 10, 0.2
-_FEW_NEIGHBOURS, _MANY_RUNS = 12, 4
 _RARE = 1e-3  # a chance
 _NOTICEABLE = 0.1  # of the variance of a bin's data
 
@@ -136,20 +135,6 @@ def smoothness_warnings(experiment: ToyBatch) -> Iterator[str]:
             f"The variations of {listing(names)} are far smoother than independent samples would "
             "be. If they come from the nominal events, declare that. If they were smoothed, the "
             "quoted interval can cover too seldom, and only --folds mends it."
-        )
-
-
-def short_run_warnings(experiment: ToyBatch, noise_share: float) -> Iterator[str]:
-    """The kind of model in which the quote fell short in the event-level suite."""
-    model = experiment.model
-    if model.variations is None or not noise_share > _MUCH_NOISE:
-        return
-    runs = {run for family in model.variations.layout.families for run in family.runs}
-    if sum(1 < len(run) <= _FEW_NEIGHBOURS for run in runs) >= _MANY_RUNS:
-        yield (
-            "The shape variations are noisy, and lie in many short channels or rows. In such fits "
-            "the quoted interval has covered as little as 64% in place of 68%, and 93% in place "
-            "of 95%. A campaign measures it for yours."
         )
 
 

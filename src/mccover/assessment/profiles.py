@@ -1,6 +1,7 @@
 """The curves that an assessment's intervals are cut from."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +20,8 @@ SHOWN = (
     "poisson_bb.score",
     "pairs.score",
 )
-_POINTS = 61
-_MARGIN = 1.6  # in half-widths
+_POINTS, _POINTS_IF_COSTLY = 61, 9
+_MARGIN = 2.2  # in half-widths
 
 
 class Profiles(NamedTuple):
@@ -28,16 +29,19 @@ class Profiles(NamedTuple):
     statistics: dict[str, Floats]  # by method; not finite where there is no fit
 
 
-def scan_profiles(assessment: Assessment) -> Profiles:
+def scan_profiles(assessment: Assessment, names: Sequence[str] = SHOWN) -> Profiles:
     """Scan each statistic a little beyond the widest of the bounded intervals."""
     fits, intervals = assessment.fits, assessment.intervals
-    shown = [name for name in SHOWN if name in intervals]
+    shown = [name for name in names if name in intervals]
     bounded = [intervals[name] for name in shown if math.isfinite(intervals[name].half_width)]
     if not bounded:
         return Profiles(np.empty(0), {})
     low = min(one.estimate + _MARGIN * (one.lower - one.estimate) for one in bounded)
     high = max(one.estimate + _MARGIN * (one.upper - one.estimate) for one in bounded)
-    poi, statistics = np.linspace(low, high, _POINTS), {}
+    poi, statistics = (
+        np.linspace(low, high, _POINTS_IF_COSTLY if fits.model.is_costly else _POINTS),
+        {},
+    )
     for name in shown:
         method = METHODS[name]
         assert method.statistic is not None

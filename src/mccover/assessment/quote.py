@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mccover.assessment.interval import FAILED, Interval
-from mccover.assessment.observed import belt_interval
+from mccover.assessment.observed import belt_interval, few_events_interval, short_cut_toys
 from mccover.inference.edges import find_edges
 from mccover.inference.fit import fit
 from mccover.inference.fit_cache import FitCache
@@ -48,11 +48,15 @@ def observed_quote(
             f"level. That takes an ensemble of at least {least_ensemble(cl):,.0f} toys."
         )
     elif few or PAIR_TOYS in requested:
-        intervals[PAIR_TOYS.name] = belt_interval(PAIR_TOYS, cl, fits, key, ensemble_toys)
+        calibrated = belt_interval if PAIR_TOYS in requested else few_events_interval
+        intervals[PAIR_TOYS.name] = calibrated(PAIR_TOYS, cl, fits, key, ensemble_toys)
+        how = f"{ensemble_toys} toys a point."
+        if PAIR_TOYS not in requested and (toys := short_cut_toys(fits.model, cl, ensemble_toys)):
+            how = f"{toys} toys at each edge. --method {PAIR_TOYS.name} gives the whole belt."
         if few:
             notices.append(
                 f"The result rests on about {best.events[0]:.0f} effective events, too few for χ². "
-                f"{PAIR_TOYS.name} calibrates the same test with {ensemble_toys} toys a point."
+                f"{PAIR_TOYS.name} calibrates the same test with {how}"
             )
     if misfit:
         warnings.append(

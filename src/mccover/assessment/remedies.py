@@ -106,6 +106,14 @@ def remedies_in_words(remedies: Remedies, cl: float, is_settled: bool) -> Iterat
         )
 
 
+def best_remedy(remedies: Remedies) -> str:
+    """For a fit at risk, in a sentence or two."""
+    more = f"More MC: {_more_mc(remedies)}"
+    if remedies.merge_bins == 1:
+        return more
+    return f"Merging each {remedies.merge_bins} bins into one would lower the noise. {more}"
+
+
 def _more_mc(remedies: Remedies) -> str:
     factor, alone = remedies.mc_factor, remedies.sample_factor
     if factor is None:

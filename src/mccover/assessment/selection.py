@@ -23,6 +23,7 @@ _STANDARD = tuple(
     and method.kind != "heuristic_estimated"
 )
 _BRIEF = ("native.hessian", "native.plr", "poisson_bblite.hessian", "pairs.score")
+NATIVE_NOTICE = "native is {tool}'s own likelihood, with the file's bounds."
 BRIEF_NOTICE = "This model is large, so only the main methods are shown. --method adds any other."
 
 

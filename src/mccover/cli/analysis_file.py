@@ -13,7 +13,12 @@ from mccover.inputs.options import EFFECTS
 Command = TypeVar("Command", bound=Callable[..., None])
 
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "poi": {"metavar": "NAME", "help": "The parameter of interest, in place of the file's."},
+    "poi": {"metavar": "NAME", "multiple": True, "help": "A POI, in place of the file's."},
+    "map": {
+        "metavar": "PATTERN:NAME[START,LO,HI]",
+        "multiple": True,
+        "help": "Scale a datacard's channel/process by a POI, as Combine's multiSignalModel does.",
+    },
     "asimov": {"is_flag": True, "help": "Use no observed count, as in a blind analysis."},
     "mc-ratio": {"type": float, "help": "MC events over expected ones, where no error is given."},
     "patch": {"metavar": "FILE", "help": "A patch to a workspace, or FILE#NAME of a patchset."},

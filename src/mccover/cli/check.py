@@ -40,8 +40,31 @@ _PLOT_FORMATS, _REPORT_FORMATS = (".png", ".pdf", ".svg"), (".html", ".htm")
 @click.option(
     "--report",
     type=click.Path(dir_okay=False, path_type=Path),
-    help="Write the verdict, the intervals and the remedies to one .html page.",
+    help="Write the answer, the nuisances and every figure to one .html page.",
 )
+@click.option(
+    "--figures",
+    metavar="FOLDER",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Save each figure of that page as a PDF.",
+)
+@click.option(
+    "--group",
+    "groups",
+    metavar="NAME=GLOB[,GLOB]",
+    multiple=True,
+    help="Nuisances to sum in the breakdown of the error, in place of the file's groups.",
+)
+@click.option("--refit-impacts", is_flag=True, help="Take impacts from fits, not the covariance.")
+@click.option(
+    "--contour",
+    "contours",
+    metavar="POI POI",
+    nargs=2,
+    multiple=True,
+    help="Two POIs whose contours go into the figures and the JSON. The figures have a default.",
+)
+@click.option("--all", "everything", is_flag=True, help="Print every method, nuisance and measure.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
 def check(
     files: tuple[str, ...],
@@ -51,6 +74,11 @@ def check(
     seed: int,
     plot: Path | None,
     report: Path | None,
+    figures: Path | None,
+    groups: tuple[str, ...],
+    refit_impacts: bool,
+    contours: tuple[tuple[str, str], ...],
+    everything: bool,
     as_json: bool,
     **options: Any,
 ) -> None:
@@ -58,17 +86,21 @@ def check(
 
     FILE is a table (.csv), an analysis description (.yaml), a pyhf workspace (.json), a Combine
     datacard (.txt) or a rabbit file (.hdf5). Several datacards, each as FILE or NAME=FILE, are
-    combined as by combineCards.py. --mask, --keyword, --set, --fix, --range, --variations and
-    --folds may be repeated.
+    combined as by combineCards.py. --poi, --map, --mask, --keyword, --set, --fix, --range,
+    --variations, --folds, --group and --contour may be repeated.
     """
     source = named_files(files)
     title = source.name if isinstance(source, Path) else " + ".join(source)
-    _require_writable("--plot", plot, _PLOT_FORMATS)
-    _require_writable("--report", report, _REPORT_FORMATS)
+    require_writable("--plot", plot, _PLOT_FORMATS)
+    require_writable("--report", report, _REPORT_FORMATS)
+    require_writable("--figures", figures, ())
+    if contours and not (as_json or report or figures):
+        raise InputError("--contour has nowhere to go. Add --report, --figures or --json.")
     if chosen_cache():
         cache_folder()  # An unusable one is an error, whether or not this file needs it.
     # These come late, so that --help is quick.
     from mccover.assessment import assess
+    from mccover.assessment.review.review import require_two_pois
     from mccover.cli.waiting import showing_progress
     from mccover.inputs.read import read_analysis
 
@@ -76,33 +108,44 @@ def check(
     with showing_progress():
         with stage(f"reading {listing(files, 3)}"):
             analysis = read_analysis(source, **options)
+        for pair in contours:
+            require_two_pois(analysis, *pair)
         found = assess.check(
-            analysis, cl=cl, methods=methods, ensemble_toys=ensemble_toys, seed=seed
+            analysis,
+            cl=cl,
+            methods=methods,
+            ensemble_toys=ensemble_toys,
+            seed=seed,
+            groups=groups,
+            refit_impacts=refit_impacts,
         )
-        with stage("remedies"):
-            summary = found.as_dict()
+        with stage("nuisances and remedies"):
+            summary = found.as_dict(contours)  # now, so that nothing can fail amid the output
         if plot is not None:
             from mccover.report.check.plot import save_check_plot
 
             with stage("the plot"):
                 save_check_plot(found, plot)
-        if report is not None:
+        if report is not None or figures is not None:
             from mccover.report.check.page import html_page
 
-            with stage("the report"):
-                report.write_text(html_page(found, title), encoding="utf-8")
+            with stage("the figures"):
+                page = html_page(found, title, contours, figures)
+            if report is not None:
+                report.write_text(page, encoding="utf-8")
     if as_json:
         click.echo(json.dumps(summary, indent=2, allow_nan=False))
     else:
         from mccover.report.check.text import print_assessment
 
-        print_assessment(found)
+        print_assessment(found, everything=everything, methods=methods)
 
 
-def _require_writable(flag: str, path: Path | None, formats: tuple[str, ...]) -> None:
+def require_writable(flag: str, path: Path | None, formats: tuple[str, ...]) -> None:
+    """Without `formats`, any name will do."""
     if path is None:
         return
-    if path.suffix.lower() not in formats:
+    if formats and path.suffix.lower() not in formats:
         raise InputError(f"{flag} {path}: end the name in one of {', '.join(formats)}.")
     if not path.parent.is_dir():
         raise InputError(f"{flag} {path}: there is no folder {path.parent}. Create it first.")

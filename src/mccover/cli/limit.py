@@ -9,7 +9,7 @@ import click
 
 from mccover.allocator import reuse_freed_memory
 from mccover.cli.analysis_file import named_files, reading_options
-from mccover.cli.check import _require_writable
+from mccover.cli.check import require_writable
 from mccover.errors import InputError, listing
 from mccover.progress import stage
 
@@ -73,8 +73,8 @@ def limit(
     """
     source = named_files(files)
     title = source.name if isinstance(source, Path) else " + ".join(source)
-    _require_writable("--table", table, (".csv",))
-    _require_writable("--plot", plot, (".png", ".pdf", ".svg"))
+    require_writable("--table", table, (".csv",))
+    require_writable("--plot", plot, (".png", ".pdf", ".svg"))
     # These come late, so that --help is quick.
     from mccover.assessment.limits import limit as single
     from mccover.assessment.limits.scan import ScanPoint, Signal, scan_limits

@@ -50,6 +50,15 @@ def belt_edges(
     return belt.with_error(lower, is_rugged), belt.with_error(upper, is_rugged)
 
 
+def calibrated_edges(
+    method: Method, fits: FitCache, cl: float, key: int, size: int
+) -> tuple[BeltEdge, BeltEdge]:
+    """A short cut for large models: one ensemble at each χ² edge, which may only widen it."""
+    belt = _Belt(method, fits, cl, key, size)
+    lower, upper = (belt.with_error(edge, is_rugged=True) for edge in belt.from_chi2_edges())
+    return lower, upper
+
+
 class _EnsembleFailedError(Exception):
     """A conditional fit or its ensemble has failed, so that the edge is unknown."""
 
@@ -80,6 +89,16 @@ class _Belt:
                 edges[side] = self._descend(side, rungs[np.isfinite(rungs[:, side]), side].tolist())
             except _EnsembleFailedError:
                 continue
+        return edges
+
+    def from_chi2_edges(self) -> Floats:
+        edges = self._edges(np.array([self._quantile]))[0]
+        for side in np.flatnonzero(np.isfinite(edges)):
+            try:
+                critical = max(self._test(edges[side])[1], self._quantile)
+                edges[side] = self._edges(np.array([critical]))[0, side]
+            except _EnsembleFailedError:
+                edges[side] = np.nan
         return edges
 
     def with_error(self, edge: float, is_rugged: bool) -> BeltEdge:

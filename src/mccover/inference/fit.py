@@ -31,8 +31,7 @@ class FitResults(NamedTuple):
     @property
     def covariance(self) -> Floats:
         """(row, parameter, parameter). It is 0 for the parameters that are held."""
-        free = ~(self.held[:, None] | self.held[:, :, None])
-        return inverse_positive(decoupled(self.hessian, self.held)) * free
+        return _inverse_of_free(self.hessian, self.held)
 
 
 # `fit` with its options bound, or something that stands in for it: (toys, start, fixed).
@@ -106,3 +105,24 @@ def poi_error(objective: Objective, toys: Ints, best: FitResults) -> Floats:
             :, objective.model.poi_index
         ]
     return np.sqrt(variance)
+
+
+def covariance_at(
+    objective: Objective, toys: Ints, best: Floats, bounds: Floats | None, pois: Flags
+) -> Floats:
+    """The inverse Hessian at best fits: (toy, parameter, parameter).
+
+    As in `poi_error`, a nuisance on a bound is held there, and the information may stand in.
+    """
+    held = np.zeros(best.shape, dtype=bool)
+    if bounds is not None:
+        held = ((best <= bounds[:, 0]) | (best >= bounds[:, 1])) & ~pois
+    covariance = _inverse_of_free(objective.evaluate(toys, best).curvature, held)
+    if (bent := np.flatnonzero(np.isnan(covariance[:, 0, 0]))).size:
+        information = objective.evaluate(toys[bent], best[bent], True).curvature
+        covariance[bent] = _inverse_of_free(information, held[bent])
+    return covariance
+
+
+def _inverse_of_free(matrices: Floats, held: Flags) -> Floats:
+    return inverse_positive(decoupled(matrices, held)) * ~(held[:, None] | held[:, :, None])

@@ -52,6 +52,11 @@ class Method:
         return self.name.removesuffix("@minuit").rpartition(".")[2]
 
     @property
+    def has_region(self) -> bool:
+        """Whether it has a form for several POIs at once."""
+        return self.kind in ("plr", "hessian") or self.name in ("pairs.score", "quoted")
+
+    @property
     def needs_truth(self) -> bool:
         """Whether only a campaign can build this interval."""
         cheats = self.ensemble is not None and self.ensemble.centre is Centre.TRUTH

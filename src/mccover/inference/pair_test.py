@@ -4,11 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from mccover.arrays import Floats, Ints, rows_of, set_rows
+from mccover.arrays import Flags, Floats, Ints, rows_of, set_rows
 from mccover.inference.fit import FitResults, fit
 from mccover.inference.profile import Chart, Points, Profile
 from mccover.inference.scan import Edges, hulls
 from mccover.inference.statistics import pair_score
+from mccover.model.base import Model
 from mccover.model.linearised_fit import linearised_fit
 from mccover.objectives.pairs.objective import PairObjective
 from mccover.objectives.pairs.statistic import Measures
@@ -19,6 +20,9 @@ _TOLERANCE = 1e-6  # of the estimate: its last step is then a thousandth of its 
 _AT_ROOT = 1e-3  # a larger statistic means that the fit ran away, to where the profile is flat
 _SWEEP_STEPS = 60
 _RUGGED = 2.0  # a profile is weak where its curvature is within so many σ of the level
+_BUMP = 0.15  # in σ, above the level
+_ISLAND_BUMP = 0.5  # as a share of the level
+_NOISY = 0.1  # of the information
 
 
 def pair_profile(objective: PairObjective) -> Profile:
@@ -64,10 +68,20 @@ def pair_hulls(objective: PairObjective, toys: Ints, best: Floats, critical: Flo
     model, profile = objective.model, pair_profile(objective)
     start = profile.at(toys, best)
     measures = objective.measures(toys, start.parameters)
-    reach, weak = measures.reach, measures.strength < np.sqrt(critical) + _RUGGED
+    reach, (weak, bumps) = measures.reach, ruggedness(model, measures, critical)
     reach[weak] = np.fmin(reach[weak], _at_nominal(objective, toys[weak])[1].reach)
     chart = Chart.around(model.nominal[model.poi_index], reach, start.poi, measures.sigma)
-    return hulls(profile, toys, start, chart, critical, weak)
+    return hulls(profile, toys, start, chart, critical, weak, bumps)
+
+
+def ruggedness(model: Model, measures: Measures, critical: Floats) -> tuple[Flags, Floats]:
+    """From the estimate: whether the profile is weak, and how high its bumps may be.
+
+    Where noisy variations can all but cancel their own curvature, the test accepts islands.
+    """
+    weak = measures.strength < np.sqrt(critical) + _RUGGED
+    has_islands = (measures.noise > _NOISY) & (model.variations is not None)
+    return weak, np.where(has_islands, _ISLAND_BUMP * np.sqrt(critical), _BUMP * weak)
 
 
 def _solved(objective: PairObjective, toys: Ints, start: Floats) -> tuple[FitResults, Measures]:

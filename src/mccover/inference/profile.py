@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mccover.arrays import Flags, Floats, Ints, set_rows
-from mccover.inference.fit import Minimiser
+from mccover.inference.fit import FitResults, Minimiser
 from mccover.inference.statistics import Statistic
 from mccover.newton import tangent_of
 from mccover.objectives.base import Objective
@@ -45,32 +45,43 @@ class Profile:
     statistic: Statistic
     minimum: Floats
 
+    @property
+    def tested(self) -> Flags:
+        """The parameters that each fit holds fixed."""
+        return self.objective.model.is_poi
+
     def at(self, toys: Ints, starts: Floats) -> Points:
         """Fit from `starts` (row, parameter), with the POI fixed there."""
-        model = self.objective.model
-        found = self.minimiser(toys, starts, model.is_poi)
+        found = self.minimiser(toys, starts, self.tested)
         level, ok = np.where(found.value < np.inf, np.nan, np.inf), np.flatnonzero(found.ok)
         if ok.size:
             rise = found.value[ok] - self.minimum[toys[ok]]
             level[ok] = np.sqrt(
                 self.statistic(self.objective, toys[ok], found.parameters[ok], rise)
             )
-        tangent = tangent_of(found.hessian, found.held, model.poi_index)
-        tangent = np.where(np.isnan(tangent), model.is_poi, tangent)
-        poi = found.parameters[:, model.poi_index].copy()
+        poi, tangent = self.located(toys, found)
         return Points(poi, level, found.parameters, tangent, found.evaluations)
+
+    def located(self, toys: Ints, found: FitResults) -> tuple[Floats, Floats]:
+        """The POI of each conditional fit, and how the parameters follow it."""
+        index = self.objective.model.poi_index
+        tangent = tangent_of(found.hessian, found.held, index)
+        return found.parameters[:, index].copy(), np.where(np.isnan(tangent), self.tested, tangent)
+
+    def placed(self, toys: Ints, poi: Floats, parameters: Floats) -> Floats:
+        """The parameters, with the POI moved to `poi`."""
+        return np.where(self.tested, poi[:, None], parameters)
 
     def near(self, toys: Ints, known: Points, poi: Floats, other: Floats | None = None) -> Points:
         """Fit at `poi`, from where `known` points lead; failing that, from `other` parameters."""
-        is_poi, poi = self.objective.model.is_poi, poi[:, None]
-        led = known.parameters + (poi - known.poi[:, None]) * known.tangent
-        found = self.at(toys, np.where(is_poi, poi, led))
-        starts = np.where(is_poi, poi, known.parameters if other is None else other)
-        if (failed := np.flatnonzero(~np.isfinite(found.level) & ~is_poi.all())).size:
+        led = known.parameters + (poi - known.poi)[:, None] * known.tangent
+        found = self.at(toys, self.placed(toys, poi, led))
+        starts = self.placed(toys, poi, known.parameters if other is None else other)
+        if (failed := np.flatnonzero(~np.isfinite(found.level) & ~self.tested.all())).size:
             again = self.at(toys[failed], starts[failed])
             again.evaluations[:] += found.evaluations[failed]
             set_rows(found, failed, again)
-        return found
+        return found._replace(poi=poi.copy())
 
     def along(self, toy: int, best: Floats, values: Floats) -> Floats:
         """One toy's statistic at rising `values`, following its minimum outwards from `best`."""

@@ -21,6 +21,10 @@ def gaussian_quantile(cl: float) -> float:
     return float(math.sqrt(2) * special.erfinv(cl))
 
 
+def chi2_quantile(cl: float, ndof: int) -> float:
+    return float(special.chdtri(ndof, 1 - cl))
+
+
 def least_ensemble(cl: float) -> int:
     """With fewer toys, the quantile lies beyond the largest of them."""
     return math.ceil(cl / (1 - cl) - 1e-9)

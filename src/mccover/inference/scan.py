@@ -17,13 +17,9 @@ MOST_EVALUATIONS = 3000  # of the objective, for one edge
 _MOST_STEPS = 200
 _TOLERANCE = 1e-6  # on the product of the last two relative misses of the level
 _NARROWEST = 1e-6  # a bracket, or a step, over its distance from the start
-# Where the curvature is weak the profile is rugged, and a hull goes on over a bump of this height.
-_BUMP = 0.15
 _AT_ROOT = 0.05  # the level at an estimate, as far as that is known
-_PEAK_STEPS, _LOW_PEAK = (
-    12,
-    0.5,
-)  # a peak is climbed if it was seen to reach this share of the level
+_PEAK_STEPS = 12
+_LOW_PEAK = 0.5  # a peak is climbed if it was seen to reach this share of the level
 _SETTLED_SIGMAS, _FLAT = 5.0, 0.02  # the second is a rise for each factor of e in the distance
 _GOLDEN = (3 - math.sqrt(5)) / 2
 
@@ -54,12 +50,22 @@ def first_crossings(
 
 
 def hulls(
-    profile: Scannable, toys: Ints, start: Points, chart: Chart, critical: Floats, weak: Flags
+    profile: Scannable,
+    toys: Ints,
+    start: Points,
+    chart: Chart,
+    critical: Floats,
+    weak: Flags,
+    bumps: Floats,
 ) -> Edges:
-    """The least interval that holds every value which the test accepts."""
+    """The least interval that holds every value which the test accepts.
+
+    The search goes on over stretches that exceed the level by up to `bumps`. A `weak` profile may
+    be all noise.
+    """
     walks = _Walks(profile, toys, start, chart, critical, np.array([-np.inf, np.inf]))
     weak, at_root = np.repeat(weak, 2), walks.latest.level <= np.maximum(walks.target, _AT_ROOT)
-    walks.advance(np.flatnonzero(walks.is_open & at_root), walks.target + _BUMP * weak)
+    walks.advance(np.flatnonzero(walks.is_open & at_root), walks.target + np.repeat(bumps, 2))
     # A profile that is all noise may have no root to start from. It rules nothing out.
     walks.unbounded |= weak & ~at_root & ~np.isnan(walks.latest.level)
 
@@ -86,7 +92,10 @@ class _Walks:
     ) -> None:
         twice = np.repeat(np.arange(len(toys)), 2)
         self._profile, self._toys, self._chart = profile, toys[twice], rows_of(chart, twice)
-        self._side, self._limit = np.tile([-1.0, 1.0], len(toys)), np.tile(limits, len(toys))
+        self._side, self._limit = (
+            np.tile([-1.0, 1.0], len(toys)),
+            np.broadcast_to(limits, (len(toys), 2)).ravel(),
+        )
         self._origin, self.target = start.poi[twice], np.sqrt(critical)[twice]
         points = (rows_of(start, twice) for _ in range(4))
         self._before, self.latest, self._inside, self._outside = points
@@ -120,6 +129,7 @@ class _Walks:
             halted = ~solved & (
                 step < _NARROWEST * (np.abs(poi - self._origin[which]) + chart.sigma)
             )
+            halted |= ~solved & self.bracketed[which] & np.isfinite(barrier[which])
             self._at_wall[which] = halted & np.isinf(found.level) & ~self.bracketed[which]
             if climbs:
                 self._climb(which, found)

@@ -22,11 +22,11 @@ _TELLING_NAME = re.compile(r"stat|bin_?\d|bbb", re.IGNORECASE)
 _HELD = 1e-4
 
 
-def count_mc_errors_once(draft: Draft, poi: str) -> None:
+def count_mc_errors_once(draft: Draft, pois: list[str]) -> None:
     names = [
         name
         for name, one in draft.parameters.items()
-        if name != poi and not one.fixed and one.constraint.is_symmetric_gaussian
+        if name not in pois and not one.fixed and one.constraint.is_symmetric_gaussian
         if 0 < one.constraint.above < np.inf
     ]
     repeating, supplying, doubtful = [], [], []

@@ -12,7 +12,7 @@ from mccover.inputs.bin_by_bin import count_mc_errors_once
 from mccover.inputs.draft import Draft
 from mccover.inputs.options import Options
 from mccover.inputs.padding import REAL_YIELD, remove_padding
-from mccover.inputs.parameters import adjust, find_poi
+from mccover.inputs.parameters import adjust, find_pois
 from mccover.model.analysis import Analysis
 from mccover.model.base import Model
 from mccover.model.constraints import Constraint
@@ -22,17 +22,17 @@ _FAINT_PRIOR = 100.0  # in half-ranges: within the bounds it moves −2 ln L by 
 
 def build(draft: Draft, options: Options) -> Analysis:
     """Check a draft and assemble its model."""
-    poi = find_poi(draft.origin, draft.poi, list(draft.parameters))
+    pois = find_pois(draft, options)
     options.variations.require_matches(draft.origin, list(draft.parameters))
-    adjust(draft, options.adjustments, poi)
+    adjust(draft, options.adjustments, pois)
     padding = remove_padding(draft)
-    count_mc_errors_once(draft, poi)
+    count_mc_errors_once(draft, pois)
     places = draft.bin_places
     kept = _filled_bins(draft)
     if draft.native and padding[~kept].sum() >= REAL_YIELD:
         kept |= padding > 0  # In the tool's likelihood, these bins add up to something.
     draft = _within(draft, kept)
-    floating = [poi, *_floating_nuisances(draft, poi)]
+    floating = [*pois, *_floating_nuisances(draft, pois)]
     model, noisiest = assemble(draft, floating, places[kept])
     checks.require_valid_prediction(model, draft.origin, draft.data is not None)
     if _steady_flat_parameters(draft, model):
@@ -54,6 +54,8 @@ def build(draft: Draft, options: Options) -> Analysis:
         warnings=(*draft.warnings, *remarks.warnings(draft, model)),
         sources=tuple(draft.sources),
         bin_places=places[kept],
+        other_pois=tuple(pois[1:]),
+        groups=draft.groups,
     )
     last = draft.last_warnings(analysis) if draft.last_warnings else ()
     return replace(analysis, warnings=(*analysis.warnings, *last))
@@ -115,19 +117,19 @@ def _steady_flat_parameters(draft: Draft, model: Model) -> bool:
     return bool(names)
 
 
-def _floating_nuisances(draft: Draft, poi: str) -> list[str]:
+def _floating_nuisances(draft: Draft, pois: list[str]) -> list[str]:
     """The free ones that change no bin are fixed: no fit could find them."""
     acting: set[str] = set()
     for sample in draft.samples:
         if filled := [template for template in sample.templates if template.yields.any()]:
             for one in replace(sample, templates=filled).interpolations:
                 acting.update(one.parameters)
-    if poi not in acting:
+    for poi in (name for name in pois if name not in acting):
         raise InputError(
             f"{draft.origin}: the POI {poi!r} changes the yield of no bin. "
             f"Check its templates, or choose another POI. {draft.combination_hint}".strip()
         )
-    names = [name for name, one in draft.parameters.items() if name != poi and not one.fixed]
+    names = [name for name, one in draft.parameters.items() if name not in pois and not one.fixed]
     idle = [n for n in names if n not in acting and draft.parameters[n].constraint.is_free]
     if idle:
         draft.notices.append(f"Fixed the free parameters that change no bin: {listing(idle)}.")

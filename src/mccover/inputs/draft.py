@@ -44,6 +44,7 @@ class Draft:
     groups: dict[str, list[str]] = field(default_factory=dict)
     native: NativeModel | None = None
     poi: str | None = None  # None for the first parameter
+    other_pois: list[str] = field(default_factory=list)  # unless the user names the POIs
     channel_sizes: list[int] = field(default_factory=list)  # none: all bins are one channel
     combination_hint: str = ""  # for an input that may be one part of a larger model
     unused_mc_ratio: bool = False

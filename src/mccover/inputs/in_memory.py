@@ -17,7 +17,7 @@ from mccover.inputs.histograms.fold_axis import FoldAxis
 from mccover.inputs.histograms.histogram import Histogram, numbered
 from mccover.inputs.histograms.processes import draft_of
 from mccover.inputs.histograms.uhi import from_uhi
-from mccover.inputs.options import ByName, Options
+from mccover.inputs.options import ByName, Names, Options, names_of
 from mccover.inputs.validation.messages import validated
 from mccover.model.analysis import Analysis
 
@@ -26,7 +26,7 @@ def from_arrays(
     processes: Mapping[str, Any],
     data: Any = None,
     *,
-    poi: str | None = None,
+    poi: Names = None,
     parameters: Mapping[str, Any] | None = None,
     mc_ratio: float | None = None,
     effects: str = "add",
@@ -41,7 +41,7 @@ def from_arrays(
         processes: By name. Each is a histogram, which gets a free norm, or a mapping with the keys
             ``nominal``, ``norm`` and ``shapes``. docs/inputs.md describes every key.
         data: The observed counts; none for a blind analysis.
-        poi: The parameter of interest, in place of the first.
+        poi: The parameter of interest, in place of the first; or a list of several.
         parameters: The units of shape parameters.
         mc_ratio: MC events for each expected event, for yields that have no variance.
         effects: With ``multiply``, norms multiply, and variations scale with their process.
@@ -58,8 +58,9 @@ def from_arrays(
         >>> analysis.model.parameter_names
         ('signal', 'top', 'scale')
     """
-    keys = {"poi": poi, "parameters": parameters or {}, "mc_ratio": mc_ratio, "effects": effects}
-    reader = _Reader(keys, Options(variations=Declarations.parsed(variations)))
+    reader = _Reader.of(
+        poi, variations, parameters=parameters or {}, mc_ratio=mc_ratio, effects=effects
+    )
     whole = reader.draft("from_arrays", processes, data, _of_arrays)
     return reader.analysis(whole, [] if folds is None else reader.listed(folds, _of_arrays))
 
@@ -68,7 +69,7 @@ def from_histograms(
     processes: Mapping[str, Any],
     data: Any = None,
     *,
-    poi: str | None = None,
+    poi: Names = None,
     parameters: Mapping[str, Any] | None = None,
     mc_ratio: float | None = None,
     effects: str = "add",
@@ -88,8 +89,9 @@ def from_histograms(
         >>> from_histograms({"signal": signal}).model.variances.tolist()
         [[0.25, 0.5]]
     """
-    keys = {"poi": poi, "parameters": parameters or {}, "mc_ratio": mc_ratio, "effects": effects}
-    reader = _Reader(keys, Options(variations=Declarations.parsed(variations)))
+    reader = _Reader.of(
+        poi, variations, parameters=parameters or {}, mc_ratio=mc_ratio, effects=effects
+    )
     if fold_axis is None:
         whole = reader.draft("from_histograms", processes, data, from_uhi)
         return reader.analysis(whole, [] if folds is None else reader.listed(folds, from_uhi))
@@ -116,6 +118,12 @@ Load = Callable[[Any, str], Histogram]  # takes a source, and how messages name 
 class _Reader(NamedTuple):
     keys: dict[str, Any]  # of the description, which the folds share
     options: Options
+
+    @classmethod
+    def of(cls, poi: Names, variations: ByName, **keys: Any) -> "_Reader":
+        pois = names_of(poi)
+        options = Options(other_pois=pois[1:], variations=Declarations.parsed(variations))
+        return cls(keys | {"poi": pois[0] if pois else None}, options)
 
     def draft(self, origin: str, processes: object, data: object, load: Load) -> Draft:
         content = {"processes": processes, "data": data} | self.keys

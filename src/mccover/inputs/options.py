@@ -13,6 +13,12 @@ EFFECTS = ("add", "multiply")
 
 # A mapping by name, or what the command line takes: ``NAME=VALUE``, or a list of such words.
 ByName = Mapping[str, Any] | Iterable[str] | str | None
+Names = Iterable[str] | str | None
+
+
+def names_of(given: Names) -> tuple[str, ...]:
+    """One name stands for a list of one."""
+    return (given,) if isinstance(given, str) else tuple(map(str, given or ()))
 
 
 @dataclass(frozen=True)
@@ -26,12 +32,12 @@ class Adjustments:
     @classmethod
     def parsed(cls, set: ByName = None, fix: ByName = None, range: ByName = None) -> "Adjustments":
         return cls(
-            {name: _number(f"set {name}", value) for name, value in _entries("set", set)},
+            {name: _number(f"set {name}", value) for name, value in named_entries("set", set)},
             {
                 name: None if value is None else _number(f"fix {name}", value)
-                for name, value in _entries("fix", fix)
+                for name, value in named_entries("fix", fix)
             },
-            {name: _range(f"range {name}", value) for name, value in _entries("range", range)},
+            {name: _range(f"range {name}", value) for name, value in named_entries("range", range)},
         )
 
     def words(self) -> tuple[str, ...]:
@@ -52,6 +58,8 @@ class Options:
     """`read_analysis` explains each."""
 
     poi: str | None = None
+    other_pois: tuple[str, ...] = ()
+    map: tuple[str, ...] = ()
     asimov: bool = False
     mc_ratio: float | None = None
     patch: str | None = None
@@ -76,7 +84,7 @@ class Options:
 def parsed_keywords(given: ByName) -> dict[str, str]:
     """The values of a datacard's own ``$KEYWORD``s."""
     keywords = {}
-    for word, value in _entries("keyword", given):
+    for word, value in named_entries("keyword", given):
         name = word.removeprefix("$")
         if value is None or not re.fullmatch(r"\w+", name):
             raise InputError(f"keyword {word}: expected NAME=VALUE, as in ERA=2018.")
@@ -86,7 +94,8 @@ def parsed_keywords(given: ByName) -> dict[str, str]:
     return keywords
 
 
-def _entries(option: str, given: ByName) -> Iterator[tuple[str, Any]]:
+def named_entries(option: str, given: ByName) -> Iterator[tuple[str, Any]]:
+    """Each name and its value, which is None where a word has none."""
     if isinstance(given, Mapping):
         yield from ((str(name), value) for name, value in given.items())
         return
@@ -96,7 +105,7 @@ def _entries(option: str, given: ByName) -> Iterator[tuple[str, Any]]:
             raise InputError(f"{option}: expected NAME=VALUE, or a mapping by name; got {word!r}.")
         # A pattern may hold an equals sign too, and so may the text of a keyword.
         has_value = "=" in word and (option == "keyword" or not word.endswith("}"))
-        split = word.split if option == "keyword" else word.rsplit
+        split = word.split if option in ("keyword", "group") else word.rsplit
         name, value = split("=", 1) if has_value else (word, None)
         if (name := name.strip()) in seen:
             raise InputError(f"{option}: {name!r} is given twice. Keep one.")

@@ -1,4 +1,4 @@
-"""Choosing the POI of a draft, and applying the user's changes to its parameters."""
+"""Choosing the POIs of a draft, and applying the user's changes to its parameters."""
 
 import re
 from collections.abc import Iterable
@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from mccover.errors import InputError, listing, suggestion
 from mccover.inputs.draft import Draft
-from mccover.inputs.options import Adjustments
+from mccover.inputs.options import Adjustments, Options
 
 _SUGGESTIONS = 3
 
@@ -28,29 +28,39 @@ def find_poi(origin: str, poi: str | None, names: list[str]) -> str:
     )
 
 
-def adjust(draft: Draft, adjustments: Adjustments, poi: str) -> None:
-    """Change the draft's parameters, and free its POI."""
+def find_pois(draft: Draft, options: Options) -> list[str]:
+    """The draft's own first, then the others that were asked for."""
+    words = draft.poi, *(options.other_pois or draft.other_pois)
+    pois = [find_poi(draft.origin, word, list(draft.parameters)) for word in words]
+    for poi in (name for k, name in enumerate(pois) if name in pois[:k]):
+        raise InputError(f"{draft.origin}: the POI {poi!r} is given twice. Keep one.")
+    return pois
+
+
+def adjust(draft: Draft, adjustments: Adjustments, pois: list[str]) -> None:
+    """Change the draft's parameters, and free its POIs."""
     parameters = draft.parameters
     values = adjustments.values | {k: x for k, x in adjustments.fixed.items() if x is not None}
     for word, value in values.items():
         if adjustments.values.get(word, value) != value:
             raise InputError(f"{draft.origin}: set and fix give {word!r} two values. Keep one.")
-        for name in _named(draft, "set" if word in adjustments.values else "fix", word, poi):
+        for name in _named(draft, "set" if word in adjustments.values else "fix", word, pois):
             parameters[name] = replace(parameters[name], nominal=value)
     for word, bounds in adjustments.ranges.items():
-        for name in _named(draft, "range", word, poi):
+        for name in _named(draft, "range", word, pois):
             parameters[name] = replace(parameters[name], bounds=bounds)
     for word in adjustments.fixed:
-        for name in _named(draft, "fix", word, poi, whole=False):
-            if name == poi:
+        for name in _named(draft, "fix", word, pois, whole=False):
+            if name in pois:
                 raise InputError(
-                    f"{draft.origin}: fix {word} would fix the POI {poi!r}. Choose another POI, "
+                    f"{draft.origin}: fix {word} would fix the POI {name!r}. Choose another POI, "
                     "or give its nominal value with --set."
                 )
             parameters[name] = replace(parameters[name], fixed=True)
     if adjustments.fixed:
         draft.notices.append(f"Fixed as asked: {listing(list(adjustments.fixed))}.")
-    _free_poi(draft, poi)
+    for poi in pois:
+        _free_poi(draft, poi)
 
 
 def matching(word: str, names: Iterable[str]) -> list[str] | None:
@@ -82,13 +92,17 @@ def _of_pattern(draft: Draft, option: str, word: str, names: list[str]) -> list[
     return names
 
 
-def _named(draft: Draft, option: str, word: str, poi: str, *, whole: bool = True) -> list[str]:
+def _named(
+    draft: Draft, option: str, word: str, pois: list[str], *, whole: bool = True
+) -> list[str]:
     """The parameters that a word stands for. Unless they must be `whole`, there may be none."""
     if word in draft.parameters:
         if draft.groups.get(word, [word]) != [word]:
             draft.warnings.append(f"{option} {word} acts on that parameter, and not on its group.")
         return [word]
-    if (names := matching(word, (name for name in draft.parameters if name != poi))) is not None:
+    if (
+        names := matching(word, (name for name in draft.parameters if name not in pois))
+    ) is not None:
         return _of_pattern(draft, option, word, names)
     if word not in draft.groups:
         hint = suggestion(word, [*draft.parameters, *draft.groups], _SUGGESTIONS)

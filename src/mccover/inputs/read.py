@@ -12,7 +12,7 @@ from mccover.inputs.datacard import lines
 from mccover.inputs.declarations import Declarations
 from mccover.inputs.draft import Draft
 from mccover.inputs.folds import add_folds
-from mccover.inputs.options import Adjustments, ByName, Options, parsed_keywords
+from mccover.inputs.options import Adjustments, ByName, Names, Options, names_of, parsed_keywords
 from mccover.inputs.table import columns
 from mccover.inputs.validation.text_file import read_text, require_file
 from mccover.model.analysis import Analysis
@@ -23,7 +23,7 @@ _CARD, _WORKSPACE, _TENSORS, _DESCRIBED = "datacard", "workspace", "rabbit file"
 # The options that only one kind of file takes.
 _OWN_OPTIONS = {
     **dict.fromkeys(("patch", "measurement"), _WORKSPACE),
-    **dict.fromkeys(("mass", "mask", "keyword"), _CARD),
+    **dict.fromkeys(("mass", "mask", "keyword", "map"), _CARD),
 }
 _CARD_SUFFIXES = (".txt", ".gz", ".dat", ".card", "")
 _REMEDIES = {
@@ -35,7 +35,7 @@ _REMEDIES = {
 def read_analysis(
     path: Source,
     *,
-    poi: str | None = None,
+    poi: Names = None,
     asimov: bool = False,
     mc_ratio: float | None = None,
     patch: str | PathLike[str] | None = None,
@@ -46,16 +46,17 @@ def read_analysis(
     variations: ByName = None,
     effects: str | None = None,
     mass: float | None = None,
-    mask: Iterable[str] | str | None = None,
+    mask: Names = None,
     keyword: ByName = None,
     folds: Iterable[Source] | str | PathLike[str] | None = None,
+    map: Names = None,
 ) -> Analysis:
     """Read a table, an analysis YAML, a pyhf workspace, a Combine datacard or a rabbit file.
 
     Args:
         path: The file; docs/inputs.md describes the formats. Or datacards by name, such as
             ``{"SR": "sr.txt", "CR": "cr.txt"}``, to combine as combineCards.py does.
-        poi: The parameter of interest, in place of the file's own.
+        poi: The parameter of interest, in place of the file's own; or a list of several.
         asimov: Leave the observed counts unread, so that nothing depends on them.
         mc_ratio: MC events for each expected event, for yields that have no variance.
         patch: A JSON patch to a workspace, or ``FILE#NAME`` for one patch of a patchset.
@@ -72,6 +73,8 @@ def read_analysis(
         keyword: The values of a datacard's own keywords, such as ``{"ERA": 2018}`` for ``$ERA``.
         folds: Files like `path`, each from one part of the MC events; or a glob of them. They
             show all MC noise, however it is shared. docs/noise.md tells how to make them.
+        map: Which POI scales each process of a datacard, as in Combine's multiSignalModel: words
+            such as ``".*/ggH:r_ggH[1,-20,20]"``.
 
     Raises:
         InputError: The input is unusable. The message names the place, the cause and the remedy.
@@ -81,8 +84,11 @@ def read_analysis(
         >>> analysis.tool, analysis.model.poi
         ('Combine', 'r')
     """
+    pois = names_of(poi)
     options = Options(
-        poi=poi,
+        poi=pois[0] if pois else None,
+        other_pois=pois[1:],
+        map=names_of(map),
         asimov=asimov,
         mc_ratio=mc_ratio,
         patch=None if patch is None else fspath(patch),
@@ -90,7 +96,7 @@ def read_analysis(
         variations=Declarations.parsed(variations),
         effects=effects,
         mass=mass,
-        mask=(mask,) if isinstance(mask, str) else tuple(map(str, mask or ())),
+        mask=names_of(mask),
         keyword=parsed_keywords(keyword),
         adjustments=Adjustments.parsed(set, fix, range),
     )

@@ -1,6 +1,6 @@
 """A user's analysis: a model, its observations and what the reader had to say."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from mccover.arrays import Floats, Ints
@@ -24,6 +24,23 @@ class Analysis:
     notices: tuple[str, ...] = ()  # what was done to the input
     warnings: tuple[str, ...] = ()  # what may make the result unreliable
     sources: tuple[Path, ...] = ()  # every file that was read
+    other_pois: tuple[str, ...] = ()  # the parameters of interest beside the model's own
+    groups: dict[str, list[str]] = field(default_factory=dict)  # of nuisances, by the file
+
+    @property
+    def pois(self) -> tuple[str, ...]:
+        return self.model.poi, *self.other_pois
+
+    def about(self, poi: str) -> "Analysis":
+        """The same analysis, with this one of its POIs first."""
+        if poi == self.model.poi:
+            return self
+        return replace(
+            self,
+            model=self.model.with_poi(poi),
+            noisiest=self.noisiest and self.noisiest.with_poi(poi),
+            other_pois=tuple(name for name in self.pois if name != poi),
+        )
 
     @property
     def variances_upper(self) -> Floats | None:

@@ -9,6 +9,8 @@ from mccover.model.linear import LinearModel
 PARAMETRISATIONS = {
     "signal": (("signal", "background"), [[1.0, 0.0], [0.0, 1.0]], [1.0, 1.0]),
     "difference": (("difference", "sum"), [[1.0, 1.0], [-1.0, 1.0]], [0.0, 1.0]),
+    "background": (("background", "signal"), [[0.0, 1.0], [1.0, 0.0]], [1.0, 1.0]),
+    "sum": (("sum", "difference"), [[1.0, 1.0], [1.0, -1.0]], [1.0, 0.0]),
 }
 
 

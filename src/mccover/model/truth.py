@@ -1,6 +1,6 @@
 """The truth that toys are drawn from: shifted parameters and denoised templates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from mccover.model.noise.scatter import without_own_noise
 from mccover.model.noise.shared import Shared
 
 _FAR_SIGMAS, _FAR_YIELD = 5, 0.1
+_HELD = 1e-4  # a constraint of so many errors fixes a parameter
 
 
 class OnlyNoiseError(InputError):
@@ -62,15 +63,16 @@ def truth_warnings(fit: LinearisedFit) -> Iterator[str]:
     if fitted:
         yield (
             f"Toys are drawn at the nominal parameters, but the data prefer {listing(fitted)}. "
-            "Give those values under `set`, so that the toys resemble your measurement."
+            "Give those values under the key set, so that the toys resemble your measurement."
         )
 
 
-def denoised(model: Model) -> Model:
+def denoised(model: Model, other_pois: Sequence[str] = ()) -> Model:
     """Remove from observed templates the excess shape that their noise adds.
 
     A variation loses what is noise in its ratio to the nominal. Then the templates lose what noise
-    adds to the one shape that measures the POI. Toys of the result have the noise that was seen.
+    adds to the one shape that measures the POI, and to what each of the `other_pois` adds to the
+    shapes before it. Toys of the result have the noise that was seen.
     """
     observed, law, left = model, model.noise, model.noise
     if (variations := model.variations) is not None and law.shared is not None:
@@ -80,7 +82,12 @@ def denoised(model: Model) -> Model:
         own = law.variances * ~variations.layout.is_variation
         left = Noise(own, law.event_weights, law.layout, carried)
     fit = linearised_asimov_fit(model, model.nominal).with_noise(left)
-    templates = model.templates - _excess(fit)
+    templates, held = model.templates - _excess(fit), model
+    for poi in other_pois:
+        widths = np.where(held.is_poi, _HELD * fit.sigma[0], held.prior_width)
+        held = replace(held, prior_width=widths).with_poi(poi)
+        fit = linearised_asimov_fit(held, model.nominal).with_noise(left)
+        templates -= _excess(fit)
     templates = np.where(model.positive_yields, np.maximum(templates, 0.0), templates)
     variances = observed.yield_noise.following(templates).variances
     is_shared = law.shared is not None or law.folds is not None

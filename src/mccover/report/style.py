@@ -1,8 +1,9 @@
 """What all figures share."""
 
+import re
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import cycle
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 
 # The colours of Okabe and Ito, which stay apart for colour-blind readers, less the pale yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -30,9 +32,14 @@ _STYLE = {
     "lines.markersize": 4.5,
     "pdf.fonttype": 42,  # journals refuse Type 3
     "savefig.dpi": 150,
+    "svg.fonttype": "none",  # text stays text
+    "svg.hashsalt": "mccover",  # so that a figure is the same each time
     "text.parse_math": False,  # a $ in a user's name is a $
 }
 _LETTERS_PER_INCH = 11
+_WIDE_FONT = re.compile(
+    "Sans CJK|Source Han Sans|WenQuanYi|Sans Fallback|Arial Unicode|Hiragino Sans"
+)
 
 
 class Plot(NamedTuple):
@@ -46,17 +53,24 @@ class Plot(NamedTuple):
 @contextmanager
 def styled() -> Iterator[None]:
     """Figures are drawn and saved inside this, whatever the user's matplotlibrc says."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        # Such a letter is drawn as a box. The tables beside the figure spell the name.
+    fonts = {"font.family": ["sans-serif", *_wide_fonts()]}
+    with matplotlib.style.context(["default", _STYLE, fonts]), warnings.catch_warnings():
+        # A browser finds such a letter of an SVG in its own fonts. Other formats draw a box.
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         yield
+
+
+def _wide_fonts() -> list[str]:
+    """Those of this machine that have the Chinese, Japanese and Korean letters."""
+    return sorted({font.name for font in fontManager.ttflist if _WIDE_FONT.search(font.name)})[:3]
 
 
 def titled_figure(title: str, width: float, height: float) -> Figure:
     """`height` is that below the title, which takes as many lines as it needs."""
     lines = textwrap.wrap(title, int(width * _LETTERS_PER_INCH))
     figure = Figure(figsize=(width, height + 0.18 * len(lines)))
-    figure.suptitle("\n".join(lines))
+    if lines:
+        figure.suptitle("\n".join(lines))
     return figure
 
 
@@ -67,6 +81,13 @@ def looks() -> Iterator[dict[str, Any]]:
 
 def wrapped(name: str, letters: int = 28) -> str:
     return textwrap.fill(name, letters, max_lines=2, placeholder="…")
+
+
+def label_rows(axes: Axes, names: Sequence[str]) -> None:
+    """Name the rows at y = 0, 1, …, from the top. A long name loses its middle."""
+    short = [name if len(name) <= 40 else f"{name[:19]}…{name[-20:]}" for name in names]
+    axes.set_yticks(range(len(names)), short)
+    axes.set_ylim(len(names) - 0.5, -0.5)
 
 
 def legend_beside(axes: Axes, entries: list[tuple[Any, str]], title: str | None = None) -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from os import PathLike
 
-from mccover.assessment.assess import _analysis, first_fits
+from mccover.assessment.assess import analysis_from, first_fits
 from mccover.assessment.fit_warnings import weight_warnings
 from mccover.assessment.limits.conventions import conventions_of, pre_fit_asimov
 from mccover.assessment.limits.native import native_findings, native_fits, native_toy_findings
@@ -61,7 +61,7 @@ def limit(
         [1.1, 1.1]
     """
     require_settings(cl, ensemble_toys, band_toys)
-    analysis = _analysis(analysis, poi, asimov)
+    analysis = analysis_from(analysis, poi, asimov)
     model, key = analysis.model, stream_key(seed, "limit", "toys")
     _require_signal_strength(analysis)
     with stage("the first fit"):
@@ -83,6 +83,8 @@ def limit(
         )
 
     notices = [notice for one in found.values() for notice in one.notices]
+    if analysis.other_pois:
+        notices.append(f"Only the first POI, {model.poi}, is tested. The others are profiled.")
     warnings = [warning for one in found.values() for warning in one.warnings]
     warnings += [*_mc_warnings(analysis), *weight_warnings(fits), *_failure_warnings(found)]
     return LimitResult(

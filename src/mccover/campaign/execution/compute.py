@@ -22,6 +22,8 @@ from mccover.inference.calibration import EnsembleSummary, run_ensembles
 from mccover.inference.estimates import FitSpec
 from mccover.inference.fit_cache import FitCache, ToyFits
 from mccover.inference.limits.columns import limit_columns
+from mccover.inference.methods import Method
+from mccover.inference.regions import joint_test
 from mccover.model.base import Model
 from mccover.model.batch import ToyBatch
 from mccover.status import Status
@@ -154,6 +156,13 @@ def _limits(block: _Block, recipe: Recipe) -> Columns:
     return limit_columns(fits, recipe.cl, *inner)._asdict()
 
 
+def _regions(block: _Block, recipe: Recipe) -> Columns:
+    assert isinstance(recipe.method, Method)
+    block.cache[recipe.method.spec] = block.fits(recipe.method.spec).best
+    tested = block.model.mask_of(block.setting.region)
+    return joint_test(recipe.method, block.cache, tested, block.true_parameters)._asdict()
+
+
 _COMPUTE: dict[str, Callable[[_Block, Recipe], Columns]] = {
     "templates": _templates,
     "data": _data,
@@ -162,4 +171,5 @@ _COMPUTE: dict[str, Callable[[_Block, Recipe], Columns]] = {
     "ensembles": _ensembles,
     "intervals": _intervals,
     "limits": _limits,
+    "regions": _regions,
 }

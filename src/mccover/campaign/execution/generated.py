@@ -12,7 +12,7 @@ import numpy as np
 from mccover.arrays import Flags, Floats
 from mccover.assessment.assess import diagnostics_of, first_fits
 from mccover.assessment.diagnostics.verdict import Verdict, verdict_of
-from mccover.assessment.observed import belt_interval
+from mccover.assessment.observed import belt_interval, few_events_interval
 from mccover.campaign.execution.user_method import users_intervals
 from mccover.campaign.planning.datasets import Recipe, Setting
 from mccover.campaign.planning.user_code import UserMethod
@@ -20,7 +20,8 @@ from mccover.campaign.storage.store import Columns
 from mccover.inference.fit_cache import FitCache
 from mccover.inference.intervals import Intervals, pair_measures
 from mccover.inference.limits.columns import limit_columns
-from mccover.inference.methods import Method
+from mccover.inference.methods import QUOTED, Method
+from mccover.inference.regions import joint_test
 from mccover.model.alike import alike, batch_of
 from mccover.model.analysis import Analysis
 from mccover.status import Status, succeeded
@@ -31,7 +32,7 @@ class FittedToy(NamedTuple):
     number: int  # which is also the seed that `check` would be given
     analysis: Analysis
     fits: FitCache  # of this toy alone
-    true_value: float
+    true_values: dict[str, float]
 
 
 class Batch(NamedTuple):
@@ -71,16 +72,20 @@ def _diagnosed(batch: Batch, _recipe: Recipe, _setting: Setting) -> Columns:
         key = stream_key(toy.number, "check", "diagnostics")
         found = diagnostics_of(toy.analysis, toy.fits.linearised_fit, key)
         verdict = verdict_of(found)
-        rows.append(found | {"safe": verdict is Verdict.SAFE, "true_value": toy.true_value})
+        rows.append(
+            found
+            | {
+                "safe": verdict is Verdict.SAFE,
+                "true_value": toy.true_values[toy.analysis.model.poi],
+            }
+        )
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
 def _fits(batch: Batch, recipe: Recipe, setting: Setting) -> Columns:
     assert recipe.spec
     model = batch.fits.model
-    starts = np.array([toy.analysis.model.nominal for toy in batch.toys])
-    starts[:, model.poi_index] = [toy.true_value for toy in batch.toys]
-    found = batch.fits.at_truth(recipe.spec, starts)._asdict()
+    found = batch.fits.at_truth(recipe.spec, _at_truth(batch, [model.poi]))._asdict()
 
     def by_name(values: Floats) -> Floats:
         """Toys may differ in their parameters. Those of the first are stored."""
@@ -101,7 +106,8 @@ def _intervals(batch: Batch, recipe: Recipe, setting: Setting) -> Columns:
     found = Intervals(*map(np.array, found))
     for row in np.flatnonzero(_needs_belt(method, batch.fits, found)).tolist():
         key = stream_key(batch.toys[row].number, "check", "toys")
-        belt = belt_interval(method, cl, batch.toys[row].fits, key, setting.ensemble_toys)
+        calibrated = few_events_interval if method == QUOTED else belt_interval
+        belt = calibrated(method, cl, batch.toys[row].fits, key, setting.ensemble_toys)
         found.lower[row], found.upper[row], found.critical[row] = belt.lower, belt.upper, np.nan
         found.status[row] = Status.ENSEMBLE_FAILED if np.isnan(belt.half_width) else Status.OK
     for row, (_, analysis, fits, _) in enumerate(batch.toys):
@@ -129,9 +135,24 @@ def _limits(batch: Batch, recipe: Recipe, setting: Setting) -> Columns:
     return limit_columns(batch.fits, recipe.cl, key, numbers, setting.ensemble_toys)._asdict()
 
 
+def _regions(batch: Batch, recipe: Recipe, setting: Setting) -> Columns:
+    assert isinstance(recipe.method, Method)
+    tested = batch.fits.model.mask_of(setting.region)
+    return joint_test(recipe.method, batch.fits, tested, _at_truth(batch, setting.region))._asdict()
+
+
+def _at_truth(batch: Batch, pois: Sequence[str]) -> Floats:
+    """Each toy's nominal parameters, with the true values of these POIs."""
+    points = np.array([toy.analysis.model.nominal for toy in batch.toys])
+    for poi in pois:
+        points[:, batch.fits.model.index_of(poi)] = [toy.true_values[poi] for toy in batch.toys]
+    return points
+
+
 _COMPUTE: dict[str, Callable[[Batch, Recipe, Setting], Columns]] = {
     "diagnostics": _diagnosed,
     "fits": _fits,
     "intervals": _intervals,
     "limits": _limits,
+    "regions": _regions,
 }

@@ -95,7 +95,8 @@ class Run:
         self._outdated: set[str] = set()
         if self.is_alone:
             end_plainly_on_interrupt()
-            _ = self.plan  # A bad model stops the run at once.
+        # For a run of its own, this also makes the plan, so that a bad model stops it at once.
+        self.has_regions = self.is_alone and self.plan.has_regions
 
     @property
     def plan(self) -> Plan:

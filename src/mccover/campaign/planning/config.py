@@ -35,16 +35,15 @@ from mccover.inputs.validation.yaml_file import load_yaml
 MAX_TOYS = 10**9  # a toy's number is one 32-bit word of the random counter
 MAX_SHIFT = 1e6
 WEIGHT_KEYS = ("weight_spread", "negative_fraction")
-TOY_KEYS = ("n_events", "epsilon", "n_bins", "mc_ratio", "poi", *WEIGHT_KEYS)
+TOY_KEYS = ("n_events", "epsilon", "n_bins", "mc_ratio", "poi", *WEIGHT_KEYS, "pois")
 # The keys that are keywords of `read_analysis`, in the order of a grid's axes.
 READ_KEYS = ("poi", "mc_ratio", "patch", "asimov")
 MODEL_KEYS = (
     *("measurement", "set", "fix", "range", "variations", "effects", "mass", "mask"),
-    "keyword",
-    "folds",
+    *("keyword", "folds", "map"),
 )
 SCALE_KEYS = ("mc_scale", "lumi_scale", "merge_bins")
-FILE_KEYS = ("file", *READ_KEYS, *MODEL_KEYS, *SCALE_KEYS, "truth", *WEIGHT_KEYS)
+FILE_KEYS = ("file", *READ_KEYS, *MODEL_KEYS, *SCALE_KEYS, "truth", *WEIGHT_KEYS, "pois")
 # The keys that change the expected data, and so may differ between the data and the fit.
 GENERATE_KEYS = (
     *("n_events", "epsilon", "file", "patch", "measurement", "set", "fix", "effects", "mass"),
@@ -214,6 +213,7 @@ class ModelEntry(_Section):
     n_bins: Some[Bins] = (200,)
     mc_ratio: Some[Positive | Ratios] | None = None
     poi: Some[Text] | None = None
+    pois: Annotated[Some[Some[Text]], BeforeValidator(_one_list)] | None = None
     weight_spread: Some[Annotated[Number, Field(ge=0, le=1.5)]] = (0.0,)
     negative_fraction: Some[Annotated[Number, Field(ge=0, le=0.45)]] = (0.0,)
 
@@ -230,6 +230,7 @@ class ModelEntry(_Section):
     mask: Annotated[Some[Several[Text]], BeforeValidator(_one_list)] | None = None
     keyword: Annotated[Some[Words], _by_name("keyword")] | None = None
     folds: Annotated[Some[Several[Text]], BeforeValidator(_one_list)] | None = None
+    map: Annotated[Some[Several[Text]], BeforeValidator(_one_list)] | None = None
     mc_scale: Some[Positive] = (1.0,)
     lumi_scale: Some[Positive] = (1.0,)
     merge_bins: Some[Count] = (1,)
@@ -259,6 +260,8 @@ class ModelEntry(_Section):
             if key in self.model_fields_set | drawn and key not in own:
                 kind = "the toy model, not to a file" if self.file else "a model with a `file`"
                 raise ValueError(f"{key!r} applies to {kind}. Remove it.")
+        if self.poi and self.pois:
+            raise ValueError("poi makes a grid of single POIs, and pois names several. Keep one.")
         if self.file and any(isinstance(ratio, Ratios) for ratio in self.mc_ratio or ()):
             raise ValueError("the mc_ratio of a file is one number, for yields with no variance.")
         return self

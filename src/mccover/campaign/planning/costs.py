@@ -132,4 +132,5 @@ def _stored_numbers(dataset: Dataset) -> int:
         "ensembles": 24,
         "intervals": 3,
         "limits": 6,
+        "regions": 1,
     }[dataset.recipe.kind]

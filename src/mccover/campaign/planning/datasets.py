@@ -20,7 +20,7 @@ from mccover.campaign.planning.user_code import UserMethod
 from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.store import Store
 from mccover.inference.estimates import FitSpec
-from mccover.inference.methods import Method
+from mccover.inference.methods import METHODS, Method
 from mccover.inference.pseudo_experiments import Ensemble
 from mccover.toys.weight_law import EQUAL_WEIGHTS, WeightLaw
 
@@ -30,7 +30,7 @@ STAGES = {
     "data": ("data",),
     "fits": ("diagnostics", "fits"),
     "ensembles": ("ensembles",),
-    "intervals": ("intervals", "limits"),
+    "intervals": ("intervals", "limits", "regions"),
 }
 DATA_MODEL = "/generate"
 _DRAWS = ("truth", "templates", "data")
@@ -50,6 +50,10 @@ class Recipe(NamedTuple):
         if isinstance(method, UserMethod):
             return cls("intervals", method=method, cl=cl)
         return cls("intervals", method.spec, method.ensemble, method, cl)
+
+    @classmethod
+    def of_regions(cls, method: Method) -> "Recipe":
+        return cls("regions", method.spec, method=method)
 
     @property
     def lineage(self) -> tuple[str, ...]:
@@ -79,12 +83,22 @@ class Setting:
     generator: Generator | None = None
     parameter_names: tuple[str, ...] = ()
     has_data_model: bool = False
+    region: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, plan: Plan, folders: Folders, point: Point, shift: float = 0.0) -> "Setting":
         shared = plan.seed, plan.ensemble_toys, plan.algorithm_versions, plan.format_version
         own = point.weight_law, point.generator, point.parameter_names, point.has_data_model
-        return cls(folders, point.key, point.stream or point.key, point.size, shift, *shared, *own)
+        return cls(
+            folders,
+            point.key,
+            point.stream or point.key,
+            point.size,
+            shift,
+            *shared,
+            *own,
+            point.region,
+        )
 
     @property
     def of_data_model(self) -> "Setting":
@@ -104,6 +118,7 @@ class Setting:
             "method": re.sub(".*:", "user.", recipe.method.name) if recipe.method else None,
             "ensemble_toys": self.ensemble_toys if has_ensembles else None,
             "cl": recipe.cl,
+            "pois": len(self.region) if recipe.kind == "regions" else None,
         }
         return {name: value for name, value in given.items() if value is not None}
 
@@ -194,6 +209,8 @@ def _needs(point: Point, plan: Plan) -> Iterator[tuple[float, Recipe, int]]:
                 yield shift, Recipe("ensembles", method.spec, method.ensemble), toys
         for cl in plan.cl:
             yield shift, Recipe.of_intervals(method, cl), toys
+    for name, shift, toys in point.region_cells():
+        yield shift, Recipe.of_regions(METHODS[name]), toys
     for (shift, cl), toys in point.limit_cells().items():
         yield shift, Recipe("data"), toys
         yield shift, Recipe("limits", cl=cl), toys

@@ -52,17 +52,23 @@ def config_text(
         except InputError as error:
             raise InputError(f"{file}: {error}") from None
     try:
-        model, truth = denoised(analysis.model), "denoised  # less the shape that MC noise adds"
+        model = denoised(analysis.model, analysis.other_pois)
+        truth = "denoised  # less the shape that MC noise adds"
     except OnlyNoiseError:
         model, truth = analysis.model, _ONLY_NOISE
     paths = {key: path for key, path in (("file", file), ("patch", options.get("patch"))) if path}
-    entry = {"file": file} | options | {key: _seen_from(folder, paths[key]) for key in paths}
+    entry: dict[str, Any] = (
+        {"file": file} | options | {key: _seen_from(folder, paths[key]) for key in paths}
+    )
+    if pois := entry.pop("poi", None):
+        entry |= {"pois": pois} if len(pois) > 1 else {"poi": pois[0]}
     if "folds" in options:
         entry["folds"] = [_seen_from(folder, fold) for fold in options["folds"]]
     # JSON is YAML too, and quotes every name.
     lines = (f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in entry.items())
+    models = [model.with_poi(poi) for poi in analysis.pois]
     return _CONFIG.format(
-        shifts=[0, *_furthest_shift(model, 1), *_furthest_shift(model, -1)],
+        shifts=[0, *_furthest_shift(models, 1), *_furthest_shift(models, -1)],
         limits=_LIMITS * limits,
         usual=usual_method(analysis.tool).name,
         whose=f"{analysis.tool}'s own interval" if analysis.tool else "the usual interval",
@@ -78,13 +84,15 @@ def _seen_from(folder: Path, path: Path | str) -> str:
     return f"./{relative}" if relative.startswith("~") else relative
 
 
-def _furthest_shift(model: Model, side: int) -> list[float]:
-    for distance in _DISTANCES:
-        try:
-            poi = shifted_parameters(model, side * distance)[model.poi_index]
-        except InputError:
-            continue
-        low, high = (poi, poi) if model.bounds is None else model.bounds[model.poi_index]
-        if low <= poi <= high:
-            return [side * distance]
-    return []
+def _furthest_shift(models: list[Model], side: int) -> list[float]:
+    shifts = (side * distance for distance in _DISTANCES)
+    return [shift for shift in shifts if all(_allows(model, shift) for model in models)][:1]
+
+
+def _allows(model: Model, shift: float) -> bool:
+    try:
+        poi = shifted_parameters(model, shift)[model.poi_index]
+    except InputError:
+        return False
+    low, high = (poi, poi) if model.bounds is None else model.bounds[model.poi_index]
+    return bool(low <= poi <= high)

@@ -1,9 +1,9 @@
 """From a config to a plan. Every model is built here, so that a bad one stops the run at once."""
 
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,9 @@ from mccover.campaign.planning.plan import (
 from mccover.campaign.planning.points import (
     FilePoints,
     GeneratorPoints,
+    PointMaker,
     Truth,
+    points_of,
     toy_point,
     true_parameters,
 )
@@ -50,7 +52,7 @@ def make_plan(source: ConfigFile, *, may_fit: bool = True) -> Planned:
     functions: dict[str, UserFunction] = {}
     points: dict[str, Point] = {}
     truths: dict[str, Model] = {}
-    make_point: Callable[[dict[str, Any]], Truth]
+    make_point: PointMaker
     shifts: tuple[float, ...]
     for index, entry in enumerate(config.models):
         if isinstance(entry, GeneratorEntry):
@@ -68,8 +70,7 @@ def make_plan(source: ConfigFile, *, may_fit: bool = True) -> Planned:
             functions |= _functions(request, source.path.parent)
             if len(grid := list(grid_of(entry.axes))) >= _SLOW_GRID:
                 print(f"Checking the {len(grid):,} points of models[{index}].", file=sys.stderr)
-            for values in grid:
-                truth = make_point(values)
+            for truth in (one for values in grid for one in points_of(make_point, values)):
                 _require_feasible(request, truth)
                 new = truth.point
                 _add(request, point := points.setdefault(new.key + new.title, new))

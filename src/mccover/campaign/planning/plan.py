@@ -25,8 +25,9 @@ ALGORITHM_VERSIONS = {
     "diagnostics": 2,
     "fits": 3,
     "ensembles": 6,
-    "intervals": 3,
+    "intervals": 4,
     "limits": 1,
+    "regions": 1,
     "aggregate": 2,
 }
 _PACKAGES = ("mccover", "numpy", "scipy", "numba", "iminuit", "distributed", "snakemake")
@@ -35,7 +36,7 @@ _LABELS = (
     *("n_events", "epsilon", "n_bins", "mc_ratio", "mc_ratio_signal", "mc_ratio_background"),
     *("poi", "file", "patch", "asimov", "mc_scale", "lumi_scale", "merge_bins", "truth"),
     *("measurement", "set", "fix", "range", "variations", "effects", "mass", "mask"),
-    *("keyword", "folds"),
+    *("keyword", "folds", "map", "pois"),
     *WeightLaw._fields,
 )
 
@@ -85,6 +86,7 @@ class Point(BaseModel):
     generator: Generator | None = None  # where its toys are not drawn from one true model
     parameter_names: tuple[str, ...] = ()  # of a generator's first toy
     has_data_model: bool = False  # whether `generate` draws its data from another model
+    region: tuple[str, ...] = ()  # the POIs whose joint region it measures, its own first
 
     @property
     def weight_law(self) -> WeightLaw:
@@ -107,6 +109,11 @@ class Point(BaseModel):
             for method in request.methods
             for shift in request.shifts
         )
+
+    def region_cells(self) -> list[tuple[str, float, int]]:
+        """Those of the `cells` whose method has a joint region to measure."""
+        built_in = (cell for cell in self.cells() if self.region and cell[0] in METHODS)
+        return [cell for cell in built_in if METHODS[cell[0]].has_region]
 
     def limit_cells(self) -> dict[tuple[float, float], int]:
         """The number of toys at each shift and level. A generator draws its own background."""
@@ -141,6 +148,10 @@ class Plan(BaseModel):
     @property
     def has_limits(self) -> bool:
         return any(point.limit_requests for point in self.points)
+
+    @property
+    def has_regions(self) -> bool:
+        return any(point.region_cells() for point in self.points)
 
     def digest(self) -> str:
         return self._digest

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -35,7 +35,7 @@ RESULT_NAMES = re.compile(
     r"|estimate|t_true|lower|upper|critical|true_(value|templates|variances)|templates?|variances"
     r"|data|bin|parameters?|pull_(mean|width)|missed_(below|above)|grade|row|x"
     r"|limit(_.*)?|excluded(_error)?|median(_error)?|reached_.sigma(_error)?|calibrated"
-    r"|significance_(median|failed)"
+    r"|significance_(median|failed)|region_.*"
 )
 
 
@@ -44,6 +44,7 @@ class Truth(NamedTuple):
     model: Model  # of a generator, that of its first toy
     tool: str | None = None
     data_model: Model | None = None  # what the data are drawn from, where that is not the model
+    pois: tuple[str, ...] = ()  # where there are several, the model's own first
 
 
 class _Read(NamedTuple):
@@ -53,8 +54,25 @@ class _Read(NamedTuple):
     digest: str  # of the model that was read too, so that another reader gives another point
 
 
-def toy_point(values: dict[str, Any]) -> Truth:
-    ratio, poi = values["mc_ratio"] or 1.0, values["poi"] or "signal"
+# Gives a point from its values in the grid. A name picks another of its POIs than the first.
+PointMaker = Callable[[dict[str, Any], str | None], Truth]
+
+
+def points_of(make_point: PointMaker, values: dict[str, Any]) -> list[Truth]:
+    """One for each POI. The first also measures their joint region."""
+    first = make_point(values, None)
+    if len(first.pois) < 2:
+        return [first]
+    truths = [first, *(make_point(values, poi) for poi in first.pois[1:])]
+    for truth in truths:
+        truth.point.labels |= {"poi": truth.model.poi, "pois": " ".join(first.pois)}
+    first.point.region = first.pois
+    return truths
+
+
+def toy_point(values: dict[str, Any], poi: str | None = None) -> Truth:
+    ratio, pois = values["mc_ratio"] or 1.0, values["pois"] or (values["poi"] or "signal",)
+    poi = poi or pois[0]
     signal, background = (
         (ratio.signal, ratio.background) if isinstance(ratio, Ratios) else (ratio, ratio)
     )
@@ -66,9 +84,11 @@ def toy_point(values: dict[str, Any]) -> Truth:
     shape = {key: values[key] for key in ("n_events", "epsilon", "n_bins")}
     model = toy_model(**shape, mc_ratio=(signal, background), poi=poi)
     labels = shape | ratios | {"poi": poi} | _weights(values)
-    truth = Truth(Point(key=_key(labels), labels=labels, size=_size(model)), model)
+    if not set(pois) <= set(model.parameter_names):
+        raise InputError("the toy's pois are signal and background, or difference and sum.")
+    truth = Truth(Point(key=_key(labels), labels=labels, size=_size(model)), model, pois=pois)
     if drawn := values["generate"]:
-        return _drawing_from(toy_point(values | drawn | {"generate": {}}).model, drawn, truth)
+        return _drawing_from(toy_point(values | drawn | {"generate": {}}, poi).model, drawn, truth)
     return truth
 
 
@@ -132,12 +152,12 @@ class GeneratorPoints:
         self._folder = folder
         self._functions: dict[str, UserFunction] = {}
 
-    def point(self, values: dict[str, Any]) -> Truth:
+    def point(self, values: dict[str, Any], poi: str | None = None) -> Truth:
         keywords = dict(values)
         reference = keywords.pop("generator")
         if is_new := reference not in self._functions:
             self._functions[reference] = UserFunction.find(reference, self._folder)
-        generator = Generator(self._functions[reference], keywords)
+        generator = Generator(self._functions[reference], keywords, poi)
         first = generator.draw(1, 0)  # whatever the seed, so that seeds can be pooled
         if is_new and _toy_digest(generator.draw(1, 0)) != _toy_digest(first):
             raise InputError(
@@ -145,21 +165,27 @@ class GeneratorPoints:
                 "Take every random number from its first argument."
             )
         # The first toy shows most changes to what the function reads, such as a file of events.
-        said = json.dumps([generator.call, generator.function.version, _toy_digest(first)])
+        said = generator.call, generator.function.version, _toy_digest(first), *[poi] * bool(poi)
         model = first.analysis.model
         point = Point(
-            key=_key({"generator": hashlib.sha256(said.encode()).hexdigest()[:16]}),
+            key=_key({"generator": hashlib.sha256(json.dumps(said).encode()).hexdigest()[:16]}),
             labels={_label_name(name): _label(value) for name, value in values.items()},
             size=_size(model),
             generator=generator,
             parameter_names=model.parameter_names,
         )
-        return Truth(point, model, first.analysis.tool)
+        return Truth(point, model, first.analysis.tool, pois=tuple(first.true_values))
 
 
 def _toy_digest(toy: Toy) -> str:
     analysis, model = toy.analysis, toy.analysis.model
-    arrays = model.templates, model.variances, analysis.data, analysis.aux, toy.true_value
+    arrays = (
+        model.templates,
+        model.variances,
+        analysis.data,
+        analysis.aux,
+        *toy.true_values.values(),
+    )
     return hashlib.sha256(b"".join(np.asarray(one).tobytes() for one in arrays)).hexdigest()
 
 
@@ -178,14 +204,19 @@ class FilePoints:
         self._folder, self._may_fit = folder, may_fit
         self._reads: dict[tuple[Any, ...], _Read] = {}
 
-    def point(self, values: dict[str, Any]) -> Truth:
+    def point(self, values: dict[str, Any], poi: str | None = None) -> Truth:
+        if poi is not None:
+            values = values | {"pois": self._read(values).analysis.about(poi).pois}
         analysis, notes, input_digest, digest = self._read(values)
         observed = with_merged_bins(analysis, values["merge_bins"])
         # The noise to remove is that of the MC that the file was made from, whatever the scale.
-        true = denoised(observed) if values["truth"] == "denoised" else observed
+        true = (
+            denoised(observed, analysis.other_pois) if values["truth"] == "denoised" else observed
+        )
         model = with_luminosity(true, values["lumi_scale"]).with_more_mc(values["mc_scale"])
         variant = {key: values[key] for key in ("mc_scale", "truth")} | _weights(values)
         variant |= {key: values[key] for key in ("lumi_scale", "merge_bins") if values[key] != 1}
+        variant |= {"pois": len(analysis.pois)} if analysis.other_pois else {}
         given = {key: values[key] for key in (*READ_KEYS[1:], *MODEL_KEYS) if values[key]}
         point = Point(
             key=_key({"file": digest} | variant),
@@ -194,7 +225,7 @@ class FilePoints:
             size=_size(model),
             notes=notes,
         )
-        truth = Truth(point, model, analysis.tool)
+        truth = Truth(point, model, analysis.tool, pois=analysis.pois)
         if not values["generate"]:
             return truth
         drawn = values | {"poi": model.poi} | values["generate"]
@@ -207,6 +238,7 @@ class FilePoints:
 
     def _read(self, values: dict[str, Any]) -> _Read:
         options = {key: values[key] for key in (*READ_KEYS, *MODEL_KEYS)}
+        options["poi"] = values["pois"] or values["poi"]
         if (request := (values["file"], *options.values())) not in self._reads:
             patch = options["patch"] and self._path(options["patch"])
             paths = {"patch": patch, "folds": [self._path(one) for one in options["folds"] or ()]}

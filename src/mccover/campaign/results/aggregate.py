@@ -20,6 +20,7 @@ from mccover.campaign.planning.units import needs
 from mccover.campaign.results.counting import Counts, count
 from mccover.campaign.results.limit_counting import limit_rows
 from mccover.campaign.results.outcomes import Outcomes, pooled, true_values
+from mccover.campaign.results.region_counting import region_rows
 from mccover.campaign.results.summary import (
     COVERAGE_COLUMNS,
     Row,
@@ -44,21 +45,24 @@ class _Counted(NamedTuple):
     diagnostics: Row
     tracebacks: dict[str, tuple[float, int, str]]  # the shift and toy of each method's first
     limits: Sequence[Row] = ()
+    regions: Sequence[Row] = ()
 
 
 def aggregate(plan: Plan, folders: Folders) -> None:
     coverage: list[Row] = []
     diagnostics: list[Row] = []
     limits: list[Row] = []
+    regions: list[Row] = []
     tracebacks: dict[str, str] = {}
     for index, counted in enumerate(_all_counted(plan, folders)):
         coverage += [{"point": index} | row for row in counted.coverage]
         limits += [{"point": index} | row for row in counted.limits]
+        regions += [{"point": index} | row for row in counted.regions]
         diagnostics.append({"point": index} | counted.diagnostics)
         for name, (shift, toy, text) in counted.tracebacks.items():
             place = f"{name} failed first on toy {toy} of point {index}, at shift {shift:g}"
             tracebacks.setdefault(name, f"{place}:\n{text}\n")
-    write_summary(build_summary(plan, coverage, diagnostics, limits), folders)
+    write_summary(build_summary(plan, coverage, diagnostics, limits, regions), folders)
     folders.tracebacks.unlink(missing_ok=True)
     if tracebacks:
         folders.logs.mkdir(exist_ok=True)
@@ -66,10 +70,12 @@ def aggregate(plan: Plan, folders: Folders) -> None:
     # Columns that earlier releases lack come last, so that the others keep their places.
     columns = sorted([*COVERAGE_COLUMNS, "point"], key=lambda name: name in Counts._fields[9:])
     _write_table(folders.coverage, columns, coverage, plan, folders)
-    folders.limits.unlink(missing_ok=True)
-    for path, rows in ((folders.diagnostics, diagnostics), (folders.limits, limits)):
+    others = {folders.diagnostics: diagnostics, folders.limits: limits, folders.regions: regions}
+    for path, rows in others.items():
         if rows:
             _write_table(path, [*columns_of(rows)[1:], "point"], rows, plan, folders)
+        else:
+            path.unlink(missing_ok=True)
 
 
 def _all_counted(plan: Plan, folders: Folders) -> list[_Counted]:
@@ -114,7 +120,10 @@ def _counted(plan: Plan, folders: Folders, point: Point) -> _Counted:
             counted.coverage.append({"method": name, "shift": shift, "cl": cl} | counts._asdict())
             for toy in np.flatnonzero(intervals[STATUS] == Status.RAISED)[:1].tolist():
                 counted.tracebacks.setdefault(name, (shift, toy, outcomes.traceback(cl, toy)))
-    return counted._replace(limits=list(limit_rows(plan, folders, point)))
+    return counted._replace(
+        limits=list(limit_rows(plan, folders, point)),
+        regions=list(region_rows(plan, folders, point)),
+    )
 
 
 def _write_table(

@@ -11,6 +11,7 @@ from rich.table import Table
 
 from mccover.campaign.planning.plan import Plan
 from mccover.campaign.storage.folders import Folders
+from mccover.errors import listing
 from mccover.wording import level_text, number_text, percent_text
 
 MOST_POINTS = 20
@@ -23,6 +24,7 @@ def print_results(plan: Plan, folders: Folders) -> None:
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
     coverage, diagnostics = _by_point(folders.coverage), _by_point(folders.diagnostics)
     limits = _by_point(folders.limits) if plan.has_limits else {}
+    regions = _by_point(folders.regions) if plan.has_regions else {}
     for index, point in enumerate(plan.points[:MOST_POINTS]):
         noise_share = _rounded(diagnostics[index][0]["noise_share"])
         console.print(f"\nPoint {index}: {point.title}", style="bold")
@@ -36,6 +38,9 @@ def print_results(plan: Plan, folders: Folders) -> None:
             console.print(_table(rows))
             for remark in _remarks(rows):
                 console.print(remark)
+        if rows := [row for row in regions.get(index, ()) if float(row["cl"]) == plan.cl[0]]:
+            console.print(f"Coverage of the joint region of {listing(point.region)}:")
+            console.print(_table(rows))
         if index in limits:
             cl = limits[index][0]["cl"]
             console.print(f"Limits at {level_text(float(cl))}, and significances:")
@@ -62,8 +67,10 @@ def _table(rows: list[Row]) -> Table:
     shifts = list(dict.fromkeys(row["shift"] for row in rows))
     cells: dict[str, dict[str, str]] = defaultdict(dict)
     for row in rows:
-        width = f"{float(row['sigma_median']):#.3g}" if row["sigma_median"] else "none"
-        cells[row["method"]][row["shift"]] = f"{_rounded(row['coverage'])} ({width})"
+        text = _rounded(row["coverage"])
+        if (width := row.get("sigma_median")) is not None:
+            text += f" ({float(width):#.3g})" if width else " (none)"
+        cells[row["method"]][row["shift"]] = text
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     table.add_column("method", no_wrap=True)
     for shift in shifts:

@@ -13,6 +13,7 @@ from zarr.codecs import Crc32cCodec
 from mccover.campaign.planning.plan import Plan, label_names, package_versions, spelled
 from mccover.campaign.results.counting import Counts
 from mccover.campaign.results.limit_counting import LimitCounts
+from mccover.campaign.results.region_counting import RegionCounts
 from mccover.campaign.storage.atomic import drafted, remove_folder
 from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.store import FORMAT_VERSION, READABLE_FORMATS
@@ -23,11 +24,16 @@ Row = dict[str, Any]
 
 _AXES = ("point", "method", "shift", "cl")
 LIMIT = "limit_"  # before the name of each variable and axis of the limits
+REGION = "region_"  # and of each variable of the joint regions
 COVERAGE_COLUMNS = (*_AXES[1:], *Counts._fields)
 
 
 def build_summary(
-    plan: Plan, coverage: Sequence[Row], diagnostics: Sequence[Row], limits: Sequence[Row] = ()
+    plan: Plan,
+    coverage: Sequence[Row],
+    diagnostics: Sequence[Row],
+    limits: Sequence[Row] = (),
+    regions: Sequence[Row] = (),
 ) -> xr.Dataset:
     """A cell that the campaign does not ask for has 0 toys, and NaN for each measurement."""
     axes: dict[str, list[Any]] = {
@@ -39,6 +45,8 @@ def build_summary(
     variables: dict[str, Any] = {
         name: (_AXES, values) for name, values in _on_grid(Counts, coverage, axes).items()
     }
+    for name, values in _on_grid(RegionCounts, regions, axes).items() if regions else ():
+        variables[REGION + name] = _AXES, values
     measures = [name for name in columns_of(diagnostics) if name not in ("point", "toys")]
     for name in measures:
         variables[name] = "point", [row.get(name, np.nan) for row in diagnostics]

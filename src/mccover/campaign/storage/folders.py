@@ -96,6 +96,10 @@ class Folders:
         return self.campaign / "limits.csv"
 
     @property
+    def regions(self) -> Path:
+        return self.campaign / "regions.csv"
+
+    @property
     def tracebacks(self) -> Path:
         return self.logs / "tracebacks.txt"
 

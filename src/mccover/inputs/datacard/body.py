@@ -57,8 +57,8 @@ def _warnings(card: Card) -> Iterator[str]:
     for line in card.header.skipped:
         if len(line.words) > 2 and plain_type(line.words[1]) in (*TYPES, *_READERS, "edit"):
             yield line.remark(
-                f"({' '.join(line.words[:2])}) stands above `rate`, and so has no effect, in "
-                "Combine or here. Move it below."
+                f"({' '.join(line.words[:2])}) stands above the rate line, and so has no effect, "
+                "in Combine or here. Move it below."
             )
     uses = Counter((one.name, column) for one in card.rate_params for column in one.columns)
     columns = card.header.columns

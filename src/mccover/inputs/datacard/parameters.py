@@ -10,12 +10,11 @@ from mccover.inputs.datacard.rate_params import rate_definitions
 from mccover.inputs.draft import Draft, Parameter
 from mccover.model.constraints import Constraint
 
-POI, MASS = "r", "MH"
-_STRENGTH = Parameter(1.0, bounds=(0.0, 20.0))
+MASS = "MH"
 
 
 def add_parameters(
-    draft: Draft, card: Card, kept: set[int], mass: float | None
+    draft: Draft, card: Card, kept: set[int], mass: float | None, strengths: dict[str, Parameter]
 ) -> dict[str, Formula]:
     """Add them, and give the rateParams that are formulas of them.
 
@@ -25,7 +24,7 @@ def add_parameters(
     formulas = {name: one for name, one in rates.items() if isinstance(one, Formula)}
     free = {name: one for name, one in rates.items() if isinstance(one, Parameter)}
     parameters, first = draft.parameters, dict[str, Nuisance]()
-    parameters[POI] = card.params.get(POI, _STRENGTH)
+    parameters |= {name: card.params.get(name, one) for name, one in strengths.items()}
     arguments = {name for one in formulas.values() for name in one.arguments}
     for nuisance in card.nuisances:
         if kept.isdisjoint(nuisance.entries) and nuisance.name not in arguments:
@@ -33,8 +32,8 @@ def add_parameters(
         earlier = first.setdefault(nuisance.name, nuisance)
         families = {_family(earlier), _family(nuisance)}
         is_joined = nuisance.name in card.joined and "gmN" not in families
-        if nuisance.name == POI or (len(families) > 1 and not is_joined):
-            other = "the signal strength" if nuisance.name == POI else f"a {earlier.type}"
+        if nuisance.name in strengths or (len(families) > 1 and not is_joined):
+            other = "a signal strength" if nuisance.name in strengths else f"a {earlier.type}"
             raise nuisance.line.error(f"{nuisance.name!r} names {other} already. Rename one.")
         parameter = parameters.setdefault(nuisance.name, _of_nuisance(nuisance))
         if card.params.get(nuisance.name, parameter).constraint != parameter.constraint:

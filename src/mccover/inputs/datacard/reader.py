@@ -11,16 +11,16 @@ from mccover.inputs.datacard.card import Card
 from mccover.inputs.datacard.combination import combined
 from mccover.inputs.datacard.header import Column
 from mccover.inputs.datacard.observed import DATA, observed_counts
-from mccover.inputs.datacard.parameters import MASS, POI, add_parameters
+from mccover.inputs.datacard.parameters import MASS, add_parameters
 from mccover.inputs.datacard.rate_params import rate_factors
 from mccover.inputs.datacard.samples import Acting, SampleMaker
 from mccover.inputs.datacard.shapes import Shapes
+from mccover.inputs.datacard.signal_map import SignalMap, signal_map
 from mccover.inputs.draft import Draft
 from mccover.inputs.limits import MAX_BINS, MAX_PARAMETERS, require_size
 from mccover.inputs.options import Options
 from mccover.inputs.parameters import matching
 from mccover.inputs.remarks import note_mc_ratio
-from mccover.model.interpolation import line
 from mccover.model.native import BinFactor, NativeModel, Shift
 from mccover.model.samples import Sample, Template
 
@@ -47,13 +47,14 @@ def read_datacards(
 
 def _filled(card: Card, draft: Draft, options: Options, is_combined: bool) -> Draft:
     draft.native, draft.combination_hint = NativeModel("Combine"), _COMBINATION_HINT
-    if not any(column.is_signal for column in card.header.columns):
+    if not options.map and not any(column.is_signal for column in card.header.columns):
         raise card.header.columns[0].line.error(
             f"there is no signal. Give a process a number of 0 or below. {_COMBINATION_HINT}"
         )
     channels = _unmasked(card, options, draft)
-    acting = _acting(card, channels)
-    formulas = add_parameters(draft, card, set(acting), options.mass)
+    signals = signal_map(card.header.columns, options.map, draft)
+    acting = _acting(card, channels, signals)
+    formulas = add_parameters(draft, card, set(acting), options.mass, signals.strengths)
     require_size(draft.origin, "parameters", len(draft.parameters), MAX_PARAMETERS)
     factors, data = rate_factors(card, formulas, draft), []
     in_channel: dict[str, list[int]] = {channel: [] for channel in channels}
@@ -66,7 +67,7 @@ def _filled(card: Card, draft: Draft, options: Options, is_combined: bool) -> Dr
             start, made = len(draft.bin_labels), []
             for index in indices:
                 column = card.header.columns[index]
-                own = [line(POI)] * column.is_signal + factors.get(index, [])
+                own = signals.factors.get(index, []) + factors.get(index, [])
                 made.append((column, maker.sample(column, acting[index], own, start)))
             n_bins = _common_size(card, channel, [sample for _, sample in made])
             draft.bin_labels += [f"{channel} {index}" for index in range(n_bins)]
@@ -87,7 +88,7 @@ def _filled(card: Card, draft: Draft, options: Options, is_combined: bool) -> Dr
     _note_bad_errors(draft, shapes.bad_errors)
     draft.warnings += (*card.warnings, *shapes.warnings, *_warnings(maker))
     _refuse_to_fix_mc_stats(card, options, draft.origin)
-    draft.poi = options.poi or POI
+    draft.poi, *draft.other_pois = [options.poi] if options.poi else signals.strengths
     return draft
 
 
@@ -103,7 +104,7 @@ def _unmasked(card: Card, options: Options, draft: Draft) -> list[str]:
     return kept
 
 
-def _acting(card: Card, channels: list[str]) -> dict[int, Acting]:
+def _acting(card: Card, channels: list[str], signals: SignalMap) -> dict[int, Acting]:
     """The nuisances of each column in use. A rate of 0 removes a column, unless it has a gmN."""
     columns, kept = card.header.columns, set(channels)
     acting: dict[int, Acting] = {index: [] for index in range(len(columns))}
@@ -114,6 +115,7 @@ def _acting(card: Card, channels: list[str]) -> dict[int, Acting]:
         index: found
         for index, found in acting.items()
         if columns[index].channel in kept
+        and index not in signals.removed
         and (columns[index].rate != 0 or any(nuisance.type == "gmN" for nuisance, _ in found))
     }
 

@@ -40,10 +40,11 @@ def draft_of(
     names = [*parameters, *shape_names]
     declared = description.poi and find_poi(origin, description.poi, names)
     poi = find_poi(origin, options.poi or declared, names)
+    others = [find_poi(origin, name, names) for name in options.other_pois]
     for name in shape_names:
         units = description.parameters.get(name, ShapeParameter())
         # The declared POI stays free when another is asked for: a mass gains no prior by that.
-        free = name in (poi, declared) if units.free is None else units.free
+        free = name in (poi, declared, *others) if units.free is None else units.free
         parameters[name] = _parameter(units.nominal, inf if free else units.step)
 
     channels = Channels(origin, channel_names, loader)
@@ -107,5 +108,5 @@ def _scale_warnings(description: Description[Any], analysis: Analysis) -> Iterat
             yield (
                 f"The data scale {name} by {norm:.2f}, but its variation with {poi} is taken at "
                 f"a norm of 1, so the shift and the error of {poi} are off by up to that factor. "
-                f"Use `effects: multiply`, or scale the histograms of {name} by {norm:.2f}."
+                f"Use --effects multiply, or scale the histograms of {name} by {norm:.2f}."
             )

@@ -1,10 +1,11 @@
 """The objective of the pair test. Its bins are weighed anew at each point."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from mccover.arrays import Floats, Ints, joined, rows_of
+from mccover.arrays import Flags, Floats, Ints, joined, rows_of
 from mccover.linalg import diagonal
 from mccover.model.batch import ToyBatch
 from mccover.model.noise.covariance import Noise
@@ -13,7 +14,7 @@ from mccover.objectives.base import Objective
 from mccover.objectives.pairs.bins import bins_of
 from mccover.objectives.pairs.combination import Correlated, Independent
 from mccover.objectives.pairs.point import PairPoint
-from mccover.objectives.pairs.statistic import Measures, measure
+from mccover.objectives.pairs.statistic import Measures, Scores
 from mccover.objectives.pairs.weighing import Weighing
 
 _SAME_POINT = 1e-4  # a squared distance, in errors
@@ -83,12 +84,15 @@ class PairObjective(Objective):
     @np.errstate(all="ignore")
     def measures(self, toys: Ints, parameters: Floats) -> Measures:
         """The statistic, and what tells how far to trust it, at conditional minima."""
-        found = []
+        parts = self.scores(toys, parameters, self.model.is_poi)
+        return joined([scores.along(scores.tangents[:, 0]) for scores in parts])
+
+    def scores(self, toys: Ints, parameters: Floats, tested: Flags) -> Iterator[Scores]:
+        """For each of the `chunks` of the toys, at minima with the `tested` parameters fixed."""
         for own in self.chunks(toys):
             point = self._near(toys[own], parameters[own])
             terms = self.model.constraints.terms(point.at.point, self.batch.aux[toys[own]])
-            found.append(measure(point, terms, self.noise.folds_scatter))
-        return joined(found)
+            yield Scores(point, terms, self.noise.folds_scatter, tested)
 
     @np.errstate(all="ignore")
     def post_fit(self, toys: Ints, parameters: Floats) -> tuple[Floats, Noise]:

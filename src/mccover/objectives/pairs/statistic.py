@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from mccover.arrays import Flags, Floats, quotient
-from mccover.linalg import diagonal, inverse_positive
+from mccover.linalg import common_axes, diagonal, inverse_positive, weighted_gram
 from mccover.model.constraints import Terms
 from mccover.model.linearisation import combined
 from mccover.newton import decoupled, tangent_of
@@ -18,9 +18,7 @@ _NO_EVENTS = 0.1  # of the information: with less variance, the bins predict nex
 _LEAST_VARIANCE = 1e-4  # of the information: a bin that predicts nothing has no variance at all
 _FAR = 2.0  # in errors
 _MOST_LEVERAGE = 0.95
-_LEAST_REST = (
-    0.02  # of the variance: the part that is not the MC's is a difference, and may be noisy
-)
+LEAST_REST = 0.02  # of the variance: the part that is not the MC's is a noisy difference
 # One count of mean n moves in steps of 1/√n σ, which can cost χ²₁ 0.24/√n of its coverage: 0.02
 # at this n. Several bins blur each other's steps.
 _ENOUGH_EVENTS = 150.0
@@ -34,6 +32,7 @@ class Measures(NamedTuple):
     pull: Floats  # the score over its error: positive where the estimate lies above this point
     sigma: Floats  # the error of the POI, were the profile a parabola
     strength: Floats  # the profile's curvature, over what MC noise alone could make it
+    noise: Floats  # the share of the information that is MC noise
     reach: Floats  # the change in the POI over which the MC noise in the residuals doubles
     events: Floats  # the effective number of events in the score
     bins: Floats  # and of bins
@@ -52,79 +51,121 @@ class Measures(NamedTuple):
         return (self.ndof > 0) & (chance < _BAD_FIT)
 
 
-def measure(point: PairPoint, constraints: Terms, folds_scatter: bool) -> Measures:
-    """docs/pairs.md has the formulas."""
-    model, weighing, prediction = point.model, point.weighing, point.prediction
-    hessian, information = point.hessian.copy(), point.information.copy()
-    diagonal(hessian)[:] += constraints.second_derivative
-    diagonal(information)[:] += constraints.information
-    held = model.is_poi | (diagonal(information) == 0)
-    tangent = tangent_of(hessian, held, model.poi_index)
-    change = point.at.change(tangent)
+class Scores:
+    """The score at a conditional minimum, along any direction of the parameters that are tested.
 
-    # `tilt` is the part of the residual that is noise of the shape.
-    shares, weight = weighing.smooth_variances * point.inverse[:, None], point.bin_weights
-    tilt = combined(prediction.products(prediction.like(change)), shares)
-    slope = np.vecmat(tangent, point.jacobian) + tilt * point.residual
-    untilted = prediction.like(change - tilt[:, None] * prediction.sheet)
-    smooth = tilt**2 * weighing.base + combined(untilted.squares, weighing.smooth_variances)
-    if point.folds is None:
-        of_mc = combined(untilted.squares, weighing.variances)
-    else:
-        in_folds = combined(untilted.sheet[:, None], point.folds)
-        of_mc = np.sum(in_folds**2, axis=1)
-    spurious, shape = weight * (tilt**2 * weighing.data_squares + of_mc), weight * slope**2
-    real = np.sum(shape - spurious - weight * smooth * point.pairs, axis=1)
+    docs/pairs.md has the formulas.
 
-    # The third and fourth cumulants of the residual, over its variance.
-    events_squared = prediction.squares * point.bins.weights * shares
-    skew = weighing.base * point.inverse - combined(prediction.charges, events_squared)
-    kurtosis = weighing.base * point.inverse + combined(
-        prediction.squares, point.bins.weights * events_squared
-    )
-    # s, less what it owes to the residual: with exact templates, that leaves the prediction.
-    by_bin = weight * shape * np.maximum(point.squares - skew * point.residual, 0.0)
-    terms = np.vecmat(tangent, point.gradients)
-    observed = np.vecdot(terms, terms / (1 - _leverages(point, information, held)))
-    modelled, total_shape = by_bin.sum(axis=1), shape.sum(axis=1)
-    of_constraints = np.vecdot(tangent**2, constraints.information)
+    Attributes:
+        hessian: Of half of Q, with the constraints.
+        tangents: (toy, tested parameter, parameter): how the minimum follows each of them.
+    """
 
-    n_bins = quotient(total_shape**2, np.vecdot(shape, shape), np.inf)
-    fourth = np.vecdot(by_bin, weight * shape * kurtosis)
-    events = quotient((modelled + of_constraints) ** 2, fourth, np.inf)
-    # However much the constraints add, the next event would change everything there.
-    events[modelled < _NO_EVENTS * total_shape] = 0.0
-    if point.folds is not None:  # The tilt was that of a smooth picture, and may have left some.
-        left = np.sum(in_folds * point.deviations, axis=1) - tilt * weighing.data_squares
-        modelled += np.vecdot(weight * left, weight * left)
-    score = terms.sum(axis=1) + np.vecdot(tangent, constraints.gradient)
-    # Far from the estimate the terms hold the discrepancy itself, which is no variance.
-    excess = np.maximum(score**2 - _FAR**2 * (modelled + of_constraints), 0.0) / n_bins
-    observed = np.maximum(observed - excess, np.minimum(observed, modelled))
-    variance = _blended(modelled, observed, n_bins, events)
-    variance += of_constraints + _LEAST_VARIANCE * total_shape
-    if point.folds is None and model.variations and model.variations.layout.may_be_shifted:
-        # Between shifted histograms each bin is less noisy, but a broad shape is not.
-        averaged = combined(prediction.scales**2 - prediction.squares, weighing.smooth_variances)
-        variance += np.maximum(np.vecdot(weight * (shape - spurious), np.maximum(averaged, 0)), 0)
-    if point.folds is not None and folds_scatter:
-        variance = _across_bins(score, variance, point.deviations * (weight * slope)[:, None])
-    curvature = np.vecdot(tangent, np.matvec(hessian, tangent))
-    noise_squares = np.vecdot(spurious, spurious)
-    strength = quotient(real + of_constraints, 2 * np.sqrt(noise_squares), np.inf)
-    # The score also vanishes at the profile's maximum. The curvature tells that from a minimum.
-    statistic = quotient(score**2, variance) + np.minimum(strength, 0.0) ** 2
-    return Measures(
-        statistic=np.where(np.isnan(curvature), np.nan, statistic),
-        pull=quotient(-score, np.sqrt(variance)),
-        sigma=np.sqrt(np.maximum(variance, curvature)) / np.abs(curvature),
-        strength=strength,
-        reach=np.sqrt(quotient(spurious.sum(axis=1), noise_squares, np.inf)),
-        events=events,
-        bins=n_bins,
-        chi2=point.bins.n_filled + point.pairs.sum(axis=1) + constraints.value.sum(axis=1),
-        ndof=point.bins.n_filled - np.sum(constraints.information == 0, axis=1),
-    )
+    def __init__(
+        self, point: PairPoint, constraints: Terms, folds_scatter: bool, tested: Flags
+    ) -> None:
+        self._point, self._constraints, self._folds_scatter = point, constraints, folds_scatter
+        self.hessian, information = point.hessian.copy(), point.information.copy()
+        diagonal(self.hessian)[:] += constraints.second_derivative
+        diagonal(information)[:] += constraints.information
+        held = tested | (diagonal(information) == 0)
+        tangents = [tangent_of(self.hessian, held, k) for k in np.flatnonzero(tested).tolist()]
+        self.tangents = np.stack(tangents, axis=1)
+        self._leverages = _leverages(point, information, held)
+        self._shares = point.weighing.smooth_variances * point.inverse[:, None]
+
+    def joint_statistic(self) -> Floats:
+        """To be compared with χ², with one degree of freedom for each tested parameter.
+
+        It is the sum of the statistics along directions whose scores are uncorrelated. These also
+        diagonalise the curvature, so that a direction which is all noise is one of them.
+        """
+        point, tangents = self._point, self.tangents
+        slopes = np.stack([self._slope(one)[0] for one in tangents.swapaxes(0, 1)], axis=2)
+        weights = point.bin_weights * np.maximum(point.squares * point.bin_weights, _LEAST_VARIANCE)
+        variance = weighted_gram(slopes, weights)
+        variance += weighted_gram(tangents.mT, self._constraints.information)
+        directions = common_axes(variance, tangents @ self.hessian @ tangents.mT) @ tangents
+        return np.sum([self.along(one).statistic for one in directions.swapaxes(0, 1)], axis=0)
+
+    def along(self, tangent: Floats) -> Measures:
+        """For one combination of the `tangents`: (toy, parameter)."""
+        point, constraints, shares = self._point, self._constraints, self._shares
+        model, weighing, prediction = point.model, point.weighing, point.prediction
+        weight, (slope, tilt, change) = point.bin_weights, self._slope(tangent)
+        untilted = prediction.like(change - tilt[:, None] * prediction.sheet)
+        smooth = tilt**2 * weighing.base + combined(untilted.squares, weighing.smooth_variances)
+        if point.folds is None:
+            of_mc = combined(untilted.squares, weighing.variances)
+        else:
+            in_folds = combined(untilted.sheet[:, None], point.folds)
+            of_mc = np.sum(in_folds**2, axis=1)
+        spurious, shape = weight * (tilt**2 * weighing.data_squares + of_mc), weight * slope**2
+        real = np.sum(shape - spurious - weight * smooth * point.pairs, axis=1)
+
+        # The third and fourth cumulants of the residual, over its variance.
+        events_squared = prediction.squares * point.bins.weights * shares
+        skew = weighing.base * point.inverse - combined(prediction.charges, events_squared)
+        kurtosis = weighing.base * point.inverse + combined(
+            prediction.squares, point.bins.weights * events_squared
+        )
+        # s, less what it owes to the residual: with exact templates, that leaves the prediction.
+        by_bin = weight * shape * np.maximum(point.squares - skew * point.residual, 0.0)
+        terms = np.vecmat(tangent, point.gradients)
+        observed = np.vecdot(terms, terms / (1 - self._leverages))
+        modelled, total_shape = by_bin.sum(axis=1), shape.sum(axis=1)
+        of_constraints = np.vecdot(tangent**2, constraints.information)
+
+        n_bins = quotient(total_shape**2, np.vecdot(shape, shape), np.inf)
+        fourth = np.vecdot(by_bin, weight * shape * kurtosis)
+        events = quotient((modelled + of_constraints) ** 2, fourth, np.inf)
+        # However much the constraints add, the next event would change everything there.
+        events[modelled < _NO_EVENTS * total_shape] = 0.0
+        if (
+            point.folds is not None
+        ):  # The tilt was that of a smooth picture, and may have left some.
+            left = np.sum(in_folds * point.deviations, axis=1) - tilt * weighing.data_squares
+            modelled += np.vecdot(weight * left, weight * left)
+        score = terms.sum(axis=1) + np.vecdot(tangent, constraints.gradient)
+        # Far from the estimate the terms hold the discrepancy itself, which is no variance.
+        excess = np.maximum(score**2 - _FAR**2 * (modelled + of_constraints), 0.0) / n_bins
+        observed = np.maximum(observed - excess, np.minimum(observed, modelled))
+        variance = _blended(modelled, observed, n_bins, events)
+        variance += of_constraints + _LEAST_VARIANCE * total_shape
+        if point.folds is None and model.variations and model.variations.layout.may_be_shifted:
+            # Between shifted histograms each bin is less noisy, but a broad shape is not.
+            averaged = combined(
+                prediction.scales**2 - prediction.squares, weighing.smooth_variances
+            )
+            variance += np.maximum(
+                np.vecdot(weight * (shape - spurious), np.maximum(averaged, 0)), 0
+            )
+        if point.folds is not None and self._folds_scatter:
+            variance = _across_bins(score, variance, point.deviations * (weight * slope)[:, None])
+        curvature = np.vecdot(tangent, np.matvec(self.hessian, tangent))
+        noise_squares = np.vecdot(spurious, spurious)
+        strength = quotient(real + of_constraints, 2 * np.sqrt(noise_squares), np.inf)
+        # The score also vanishes at the profile's maximum. The curvature tells that from a minimum.
+        statistic = quotient(score**2, variance) + np.minimum(strength, 0.0) ** 2
+        return Measures(
+            statistic=np.where(np.isnan(curvature), np.nan, statistic),
+            pull=quotient(-score, np.sqrt(variance)),
+            sigma=np.sqrt(np.maximum(variance, curvature)) / np.abs(curvature),
+            strength=strength,
+            noise=quotient(spurious.sum(axis=1), total_shape + of_constraints),
+            reach=np.sqrt(quotient(spurious.sum(axis=1), noise_squares, np.inf)),
+            events=events,
+            bins=n_bins,
+            chi2=point.bins.n_filled + point.pairs.sum(axis=1) + constraints.value.sum(axis=1),
+            ndof=point.bins.n_filled - np.sum(constraints.information == 0, axis=1),
+        )
+
+    def _slope(self, tangent: Floats) -> tuple[Floats, Floats, Floats]:
+        """X in each bin; the share of the residual that is noise of X; and the change of c."""
+        point, prediction = self._point, self._point.prediction
+        change = point.at.change(tangent)
+        tilt = combined(prediction.products(prediction.like(change)), self._shares)
+        return np.vecmat(tangent, point.jacobian) + tilt * point.residual, tilt, change
 
 
 def _across_bins(score: Floats, variance: Floats, terms: Floats) -> Floats:
@@ -134,7 +175,7 @@ def _across_bins(score: Floats, variance: Floats, terms: Floats) -> Floats:
     its error Gaussian, where it would follow Student's t with Welch's degrees of freedom.
     """
     in_bins, whole = np.sum(terms**2, axis=(1, 2)), np.sum(terms.sum(axis=2) ** 2, axis=1)
-    variance = np.maximum(variance - in_bins, _LEAST_REST * variance) + whole
+    variance = np.maximum(variance - in_bins, LEAST_REST * variance) + whole
     freedom = (terms.shape[1] - 1) * quotient(variance, whole, np.inf) ** 2
     t = np.clip(np.abs(score) / np.sqrt(variance), 1e-3, 30.0)
     return variance * (t / special.ndtri(special.stdtr(np.minimum(freedom, 1e6), -t))) ** 2

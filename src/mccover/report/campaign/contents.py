@@ -31,6 +31,7 @@ class Contents(NamedTuple):
     methods: dict[str, str]  # in words
     grids: list[Table]
     limits: list[Table]
+    regions: list[Table]
     overview: list[Image]
     scans: list[Image]
     points: list[PointSection]
@@ -44,6 +45,8 @@ class Contents(NamedTuple):
             yield "Which methods cover", [tables.GRID_KEY], self.grids
             yield "The methods", [f"{name}: {words}" for name, words in self.methods.items()], []
             yield "Coverage", self.points_keys, [t for point in self.points for t in point.tables]
+        if self.regions:
+            yield "Joint regions", [tables.REGIONS_KEY], self.regions
         if self.limits:
             yield "Limits and significances", [LIMITS_KEY], self.limits
         yield "Diagnostics", [tables.DIAGNOSTICS_KEY], [self.diagnostics]
@@ -70,6 +73,7 @@ def gather(findings: Findings, gallery: Gallery) -> Contents:
         methods={marked(name): in_words(name) for name in findings.cells["method"].unique()},
         grids=list(tables.summary_grids(findings)),
         limits=list(limits_tables(findings)),
+        regions=list(tables.region_tables(findings)),
         overview=[gallery.image(partial(overview_plot, findings), shown(findings.cells))]
         if len(coverage) > 1
         else [],

@@ -1,5 +1,6 @@
 """A finished campaign, in the form that the tables and figures read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +11,8 @@ from mccover.campaign.planning.plan import Plan, label_names
 from mccover.campaign.results.counting import Counts
 from mccover.campaign.results.limit_counting import LimitCounts
 from mccover.campaign.results.opening import open_results
-from mccover.campaign.results.summary import LIMIT
+from mccover.campaign.results.region_counting import RegionCounts
+from mccover.campaign.results.summary import LIMIT, REGION
 from mccover.campaign.storage.folders import Folders
 from mccover.report.campaign.grading import grades
 from mccover.report.campaign.published import compare_with_paper
@@ -30,11 +32,20 @@ class Findings:
     @cached_property
     def cells(self) -> pd.DataFrame:
         """The rows of coverage.csv, each with its `grade`."""
-        order = ["point", "cl", "method", "shift"]
-        cells = self.summary[list(Counts._fields)].to_dataframe(order).reset_index()
+        return self._graded(Counts._fields)
+
+    @cached_property
+    def regions(self) -> pd.DataFrame:
+        """The same for regions.csv, where the plan has any."""
+        return self._graded(RegionCounts._fields, REGION)
+
+    def _graded(self, columns: Sequence[str], prefix: str = "") -> pd.DataFrame:
+        names = {prefix + name: name for name in columns}
+        cells = self.summary[list(names)].to_dataframe(["point", "cl", "method", "shift"])
+        cells = cells.rename(columns=names).reset_index()
         cells = cells[cells["toys"] > 0]
-        columns = (cells[name].to_numpy(float) for name in ("coverage", "toys", "cl"))
-        return cells.assign(grade=grades(*columns))
+        measured = (cells[name].to_numpy(float) for name in ("coverage", "toys", "cl"))
+        return cells.assign(grade=grades(*measured))
 
     @cached_property
     def limits(self) -> pd.DataFrame:

@@ -19,6 +19,7 @@ def html_page(contents: Contents, findings: Findings) -> str:
         title=contents.title,
         contents=contents,
         grid_key=tables.GRID_KEY,
+        regions_key=tables.REGIONS_KEY,
         limits_key=LIMITS_KEY,
         diagnostics_key=tables.DIAGNOSTICS_KEY,
         most_drawn_points=MOST_DRAWN_POINTS,

@@ -35,6 +35,10 @@ COVERAGE_KEY = (
     "over all intervals, and its mean over the bounded ones. The bias is in the POI's units. "
     "A toy's pull is its estimate less the true value, over its error on that side."
 )
+REGIONS_KEY = (
+    "How often the joint region holds the true values of all POIs at once. A shift moves the first "
+    "of them. Each POI's own interval is measured at a point of its own."
+)
 PAPER_KEY = (
     "The paper is that of Alexe, Bendavid, Bianchini and Bruschini. Its pull is the difference in "
     "coverage over the combined standard error. The paper's mean and median σ leave out "
@@ -124,6 +128,24 @@ def coverage_tables(findings: Findings) -> dict[int, list[Table]]:
         caption = f"Point {index}, at {level_text(cl)}: {findings.plan.points[index].title}."
         tables.setdefault(index, []).append(Table(caption, header, rows))
     return tables
+
+
+def region_tables(findings: Findings) -> Iterator[Table]:
+    """One for each point whose POIs have a joint region."""
+    header = ["method", "level", "shift", "coverage", "grade", "toys", "failed"]
+    for index, cells in findings.regions.groupby("point") if findings.plan.has_regions else ():
+        rows = [
+            [
+                *map(Cell, (marked(cell.method), level_text(cell.cl), shift_text(cell.shift))),
+                Cell(f"{decimals(cell.coverage)} ± {decimals(cell.coverage_error)}"),
+                Cell(cell.grade, cell.grade),
+                *map(Cell, map(str, (cell.toys, cell.failed))),
+            ]
+            for cell in cells.itertuples()
+        ]
+        yield Table(
+            f"Point {index}: {findings.plan.points[index].title}.", header, rows, wraps=True
+        )
 
 
 def _measured(cell: Any) -> list[Cell]:

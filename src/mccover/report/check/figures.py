@@ -12,8 +12,11 @@ from mccover.assessment.diagnostics.merging import Merged, mergings
 from mccover.assessment.diagnostics.ranking import shares_by_cell
 from mccover.assessment.remedies import unbiased_coefficients
 from mccover.assessment.result import Assessment
+from mccover.inference.methods import PAIR_SCORE, PAIR_TOYS
 from mccover.inference.quantiles import gaussian_quantile
-from mccover.report.style import COLOURS, GREY, Plot, titled_figure, wrapped
+from mccover.report.check.numbers import own_name
+from mccover.report.check.plot import draw_profiles
+from mccover.report.style import COLOURS, GREY, Plot, label_rows, titled_figure, wrapped
 from mccover.report.template_plots import draw_templates, template_axes, template_panels
 
 _NARROW = 4.6  # inches: still legible on a phone
@@ -44,6 +47,17 @@ def intervals_plot(assessment: Assessment) -> Plot:
     axes.set(xlabel=wrapped(assessment.poi, 40), ylim=(max(len(shown), 1) - 0.4, -0.6))
     axes.locator_params("x", nbins=4)
     return Plot("intervals", "Blue is the one to quote. An arrow marks one that goes on.", figure)
+
+
+def scan_plot(assessment: Assessment, number: int) -> Plot:
+    """The user's own statistic beside the pair test's, for the POI of that number."""
+    figure = titled_figure("", 6.0, 3.2)
+    labels = {assessment.usual.replace("hessian", "plr"): f"{own_name(assessment)}: −2 Δln L"}
+    draw_profiles(figure.subplots(), assessment, labels | {PAIR_SCORE.name: "pair test"})
+    caption = "Each interval is where its curve lies below the line."
+    if assessment.quote == PAIR_TOYS.name:
+        caption += " But events are few here, so toys set the level for the quoted one."
+    return Plot(f"scan_{number}", caption, figure)
 
 
 def templates_plot(assessment: Assessment) -> Plot:
@@ -82,9 +96,8 @@ def _ranking_plot(assessment: Assessment) -> Plot:
     figure = titled_figure("Where the noise is", _NARROW, 0.9 + 0.32 * len(names))
     axes = figure.subplots()
     axes.bar_label(axes.barh(range(len(names)), shares, color=COLOURS[1]), fmt="%.2g", padding=2)
-    axes.set_yticks(range(len(names)), [wrapped(name, 24) for name in names])
+    label_rows(axes, names)
     axes.set(xlabel="part of noise_share", xlim=(0, 1.25 * shares[0]))
-    axes.invert_yaxis()
     caption = f"The {len(names)} largest of {len(ranking)} templates that have noise."
     return Plot("ranking", caption if len(ranking) > len(names) else "Each noisy template.", figure)
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from matplotlib.axes import Axes
 
-from mccover.assessment.profiles import scan_profiles
+from mccover.assessment.profiles import SHOWN, scan_profiles
 from mccover.assessment.result import Assessment
 from mccover.inference.quantiles import gaussian_quantile
 from mccover.report.style import COLOURS, GREY, legend_beside, styled, titled_figure, wrapped
@@ -23,21 +23,29 @@ def save_check_plot(assessment: Assessment, path: Path) -> None:
         upper, lower = figure.subfigures(2, squeeze=False, height_ratios=heights)[:, 0]
         data = None if assessment.asimov else experiment.data[0]
         draw_templates(template_axes(upper, experiment.model), experiment.model, data=data)
-        _draw_profiles(lower.subplots(), assessment)
+        draw_profiles(lower.subplots(), assessment, {name: name for name in SHOWN})
         figure.savefig(path)
 
 
-def _draw_profiles(axes: Axes, assessment: Assessment) -> None:
-    profiles, critical = scan_profiles(assessment), gaussian_quantile(assessment.cl) ** 2
+def draw_profiles(axes: Axes, assessment: Assessment, labels: dict[str, str]) -> None:
+    """The statistic of each method, by its name, under its label."""
+    profiles, critical = (
+        scan_profiles(assessment, list(labels)),
+        gaussian_quantile(assessment.cl) ** 2,
+    )
     entries = [
-        (axes.plot(profiles.poi, statistic, line, color=colour)[0], name)
+        (axes.plot(profiles.poi, statistic, line, color=colour)[0], labels[name])
         for (name, statistic), line, colour in zip(
             reversed(profiles.statistics.items()), _LINES, COLOURS, strict=False
         )
     ][::-1]
     entries.append((axes.axhline(critical, color=GREY, linewidth=0.8), level_text(assessment.cl)))
     legend_beside(axes, entries)
-    axes.set(xlabel=wrapped(assessment.poi, 60), ylabel="test statistic", ylim=(0, 3 * critical))
+    axes.set(
+        xlabel=wrapped(assessment.poi, 60),
+        ylabel="test statistic",
+        ylim=(0, max(3 * critical, 4.5)),
+    )
     if not profiles.statistics:
         axes.set_title("No interval is bounded.")
     elif assessment.asimov:

@@ -1,64 +1,130 @@
-"""An assessment, as `mccover check` prints it."""
+"""An assessment, as `mccover check` prints it: the answer first, and then what was asked for."""
 
 import math
+import textwrap
+from collections.abc import Iterable, Sequence
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
 from mccover.assessment.result import Assessment, Interval
+from mccover.assessment.selection import BRIEF_NOTICE, NATIVE_NOTICE
 from mccover.inference.methods import METHODS
-from mccover.report.check.numbers import diagnostic_rows
+from mccover.report.check import numbers
+from mccover.report.check.numbers import TextTable
 from mccover.wording import level_text
 
 _COLUMNS = ("hessian", "plr", "heuristic", "sandwich", "score")
+_SCREEN = 24  # lines. Notes that do not fit are counted, but warnings are always shown.
 
 
-def print_assessment(assessment: Assessment) -> None:
-    remedies = assessment.remedy_advice  # now, so that nothing can fail amid the output
-    # Names come from the user's file, so nothing is read as markup.
-    console = Console(markup=False, highlight=False, emoji=False)
-    console.width = max(80, min(console.width, 100))
-    kind = "Asimov data" if assessment.asimov else "observed data"
-    console.print(
-        f"Half-widths for {assessment.poi} at {level_text(assessment.cl)} confidence, on {kind}\n",
-        style="bold",
-    )
-    console.print(_half_widths(assessment))
+class _Printer:
+    def __init__(self) -> None:
+        # Names come from the user's file, so nothing is read as markup.
+        self._console = Console(markup=False, highlight=False, emoji=False)
+        self._console.width = max(80, min(self._console.width, 100))
+        self.lines = 0
+
+    def height(self, paragraph: str) -> int:
+        return max(len(textwrap.wrap(paragraph, self._console.width)), 1)
+
+    def say(self, *paragraphs: str, style: str | None = None) -> None:
+        for paragraph in paragraphs:
+            self._console.print(paragraph, style=style, soft_wrap=not self._console.is_terminal)
+            self.lines += self.height(paragraph)
+
+    def heading(self, text: str) -> None:
+        self.say("", text, style="bold")
+
+    def show(self, table: Table | TextTable) -> None:
+        if isinstance(table, TextTable):
+            rows, table = table.rows, _table(*table.header)
+            for row in rows:
+                table.add_row(*row)
+        self._console.print(table)
+
+
+def print_assessment(
+    assessment: Assessment, *, everything: bool = True, methods: Sequence[str] = ()
+) -> None:
+    """The `methods` that the user added are shown even where not `everything` is."""
+    printer = _Printer()
+    _print_answer(printer, assessment)
+    printer.say(*(f"Warning: {warning}" for warning in assessment.warnings))
+    if everything:
+        printer.say(*(f"Note: {notice}" for notice in assessment.notices))
+        _print_details(printer, assessment)
+        return
+    of_methods = BRIEF_NOTICE, NATIVE_NOTICE.format(tool=assessment.tool)
+    notes = [f"Note: {notice}" for notice in assessment.notices if notice not in of_methods]
+    while notes and printer.lines + printer.height(notes[0]) < _SCREEN - 1:
+        printer.say(notes.pop(0))
+    for one in assessment.pois.values() if methods else ():
+        printer.heading(f"{one.poi} at {level_text(one.cl)} confidence")
+        printer.show(_edges(one, dict.fromkeys(methods)))
+    if assessment.review.refits_impacts:
+        _print_nuisances(printer, assessment)
+    more = f"{len(notes)} more note{'s' * (len(notes) > 1)}, " * bool(notes)
+    printer.say("", f"--all prints {more}every method, the nuisances and the diagnostics.")
+
+
+def _print_answer(printer: _Printer, assessment: Assessment) -> None:
+    steps: dict[str, list[str]] = {}
+    for one in assessment.pois.values():
+        whose = f" for {one.poi}" * bool(assessment.others)
+        printer.say(f"Verdict: {one.verdict.value}{whose}", style="bold")
+        printer.say(one.answer.reason, *[""] * (not whose), one.usual_text)
+        printer.say(one.answer.quote, style="bold")
+        printer.say(*filter(None, [one.answer.comparison, one.answer.search]), "")
+        steps.setdefault(one.next_step, []).append(one.poi)
+    for step, pois in steps.items():
+        whose = f" for {', '.join(pois)}" * (len(steps) > 1)
+        printer.say(f"Next step{whose}: {step}")
+    findings = *numbers.findings(assessment), assessment.answer.assumption
+    printer.say(*filter(None, findings))
+
+
+def _print_details(printer: _Printer, assessment: Assessment) -> None:
+    for one in assessment.pois.values():
+        _print_poi(printer, one)
+    if assessment.others:
+        printer.heading("Correlations in your own fit")
+        printer.show(numbers.correlation_table(assessment))
+    _print_nuisances(printer, assessment)
+    printer.heading("Goodness of fit")
+    printer.say(numbers.goodness_text(assessment))
+
+
+def _print_poi(printer: _Printer, assessment: Assessment) -> None:
+    kind, level = "Asimov" if assessment.asimov else "observed", level_text(assessment.cl)
+    printer.heading(f"Half-widths for {assessment.poi} at {level} confidence, on {kind} data")
+    printer.show(_half_widths(assessment))
     if any(interval.expected for interval in assessment.intervals.values()):
-        console.print("* expected value")
-    if (native := assessment.intervals.get("native.plr")) and not native.undefined:
-        console.print(f"\n{_native_line(assessment, native)}", soft_wrap=not console.is_terminal)
-    if (added := _added(assessment)).row_count:
-        console.print("", added)
-    console.print("", _diagnostics(assessment), "")
-    for label, messages in (("Note", assessment.notices), ("Warning", assessment.warnings)):
-        for message in messages:
-            console.print(f"{label}: {message}", soft_wrap=not console.is_terminal)
-    if assessment.notices or assessment.warnings:
-        console.print()
-    console.print(f"Verdict: {assessment.verdict.value}", style="bold")
-    for paragraph in assessment.advice:
-        console.print(paragraph, soft_wrap=not console.is_terminal)
-    if remedies:
-        console.print("\nRemedies", style="bold")
-    for paragraph in remedies:
-        console.print(paragraph, soft_wrap=not console.is_terminal)
+        printer.say("* expected value")
+    if added := [name for name in assessment.intervals if not _is_standard(name)]:
+        printer.say("")
+        printer.show(_edges(assessment, added))
+    printer.say("")
+    printer.show(_diagnostics(assessment))
+    if assessment.remedy_advice:
+        printer.heading("Remedies")
+        printer.say(*assessment.remedy_advice)
+    printer.heading(f"Your own error on {assessment.poi}, by source")
+    printer.show(numbers.breakdown_table(assessment))
 
 
-def _native_line(assessment: Assessment, native: Interval) -> str:
-    values = native.estimate, native.lower, native.upper
-    estimate, lower, upper = map(native.text, values)
-    return (
-        f"Compare with {assessment.tool}: its profile-likelihood interval is "
-        f"{assessment.poi} = {estimate} [{lower}, {upper}]."
-    )
+def _print_nuisances(printer: _Printer, assessment: Assessment) -> None:
+    if assessment.parameters:
+        printer.heading(f"Nuisances, by their impact on {assessment.poi}")
+        printer.show(numbers.nuisance_table(assessment))
+        printer.say(numbers.NUISANCE_KEY)
 
 
-def _table(first: str, *numbers: str) -> Table:
+def _table(first: str, *others: str) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    table.add_column(first, no_wrap=True)
-    for header in numbers:
+    table.add_column(first, overflow="fold")
+    for header in others:
         table.add_column(header, justify="right", overflow="fold")
     return table
 
@@ -84,27 +150,23 @@ def _half_widths(assessment: Assessment) -> Table:
     return table
 
 
-def _added(assessment: Assessment) -> Table:
-    """The methods that were asked for. ± is the error from the size of a belt's ensembles."""
+def _edges(assessment: Assessment, names: Iterable[str]) -> Table:
+    """± is the error from the size of a belt's ensembles."""
     table = _table("method", "lower edge", "upper edge", "half-width")
-    for name, interval in assessment.intervals.items():
-        if interval.undefined and not _is_standard(name):
+    for name in (name for name in names if name in assessment.intervals):
+        if (interval := assessment.intervals[name]).undefined:
             table.add_row(name, "undefined")
-        elif not _is_standard(name):
-            pairs = zip(
-                (interval.lower, interval.upper),
-                interval.toy_errors or (math.nan,) * 2,
-                strict=True,
-            )
-            edges = (interval.text(edge, error) for edge, error in pairs)
-            table.add_row(name, *edges, _half_width(interval))
+            continue
+        errors = interval.toy_errors or (math.nan, math.nan)
+        edges = map(interval.text, (interval.lower, interval.upper), errors)
+        table.add_row(name, *edges, _half_width(interval))
     return table
 
 
 def _diagnostics(assessment: Assessment) -> Table:
     table = _table("diagnostic", "value")
     table.add_column("meaning")
-    for row in diagnostic_rows(assessment):
+    for row in numbers.diagnostic_rows(assessment):
         table.add_row(*row)
     return table
 
