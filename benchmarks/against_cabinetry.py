@@ -20,7 +20,7 @@ from mccover import check
 def main(workspace: Path, peers: Path) -> None:
     command = [peers / "bin" / "python", PEERS / "cabinetry_ranking.py", workspace]
     theirs, found = (
-        json.loads(subprocess.check_output(command)),
+        json.loads(subprocess.check_output(command).splitlines()[-1]),
         check(workspace, refit_impacts=True),
     )
     print("Differences, in % of an error: estimate, error; impacts up, down, and before the fit")

@@ -56,7 +56,7 @@ def toy_of(model: LinearModel) -> ToyBatch:
 
 def main() -> None:
     experiment = toy_of(mass_like_model(BINS, NUISANCES))
-    print(f"{BINS:,} bins, {NUISANCES:,} constrained nuisances (target: 30 s and 2 GB)")
+    print(f"{BINS:,} bins, {NUISANCES:,} constrained nuisances")
     for name in ("gauss_bb.sandwich", "poisson_bb.sandwich"):
         started = time.perf_counter()
         noise_share, half_width = assess(experiment, name)

@@ -38,7 +38,7 @@ def cores(root: Path, toys: int) -> float:
         seconds[count] = min(seconds[count], usage.seconds)
     print(
         f"Ensembles of {toys:,} toys: {seconds[1]:.1f} s on 1 core, {seconds[2]:.1f} s on 2: "
-        f"{seconds[1] / seconds[2]:.2f} times as fast (target: at least 1.8)"
+        f"{seconds[1] / seconds[2]:.2f} times as fast"
     )
     (log,) = root.glob("cores-0/results/benchmark/logs/ensembles-*.log")
     return seconds[1] / len(log.read_text().splitlines())
@@ -51,9 +51,9 @@ def toys(root: Path, fewer: int) -> None:
     )
     print(
         f"{fewer:,} and {10 * fewer:,} toys: {small.seconds:.1f} and {large.seconds:.1f} s, "
-        f"ratio {large.seconds / small.seconds:.2f} (target: at most 11); "
+        f"ratio {large.seconds / small.seconds:.2f}; "
         f"{small.megabytes:.0f} and {large.megabytes:.0f} MB, "
-        f"ratio {large.megabytes / small.megabytes:.2f} (target: at most 1.3)"
+        f"ratio {large.megabytes / small.megabytes:.2f}"
     )
 
 
@@ -66,7 +66,7 @@ def dry_run(root: Path) -> None:
     }
     config = load_config([]).config.written_out() | {"models": [grid]}
     seconds = run(root / "grid", config, "--dry-run").seconds
-    print(f"Dry run of 1,000 points with the default methods: {seconds:.1f} s (target: at most 20)")
+    print(f"Dry run of 1,000 points with the default methods: {seconds:.1f} s")
 
 
 def scheduler(root: Path, task_seconds: float, tasks: int = 2000) -> None:

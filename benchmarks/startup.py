@@ -33,7 +33,7 @@ def main(turns: int) -> None:
     imports, campaign = map(statistics.median, zip(*pairs, strict=True))
     print(
         f"A campaign of 100 toys takes {campaign:.1f} s, and the import {imports:.2f} s: "
-        f"{campaign / imports:.1f} times as long (target: at most 8)"
+        f"{campaign / imports:.1f} times as long"
     )
 
 

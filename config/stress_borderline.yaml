@@ -1,4 +1,4 @@
-# The cells of stress.yaml that lie within two standard errors of a target, with new toys.
+# New toys for the results of stress.yaml that lie close to the edge of what counts as covering.
 name: stress_borderline
 seed: 2
 toys: 20000

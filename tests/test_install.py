@@ -56,6 +56,9 @@ def check_each_format(scripts, folder):
         printed = call(scripts / "mccover", "check", name, *flags, cwd=examples)
         assert "Compare with" in printed
         assert "Quote " in printed
+    assert "quoted" in call(
+        scripts / "mccover", "limit", "workspace.json", "--band-toys=40", cwd=examples
+    )
 
 
 @pytest.mark.slow
@@ -84,5 +87,13 @@ def test_from_a_git_url(source, scripts, tmp_path):
     shutil.rmtree(source)
     check_each_format(scripts, tmp_path)
     call(scripts / "mccover", "init", cwd=tmp_path)
-    for config in ([], ["campaign.yaml"]):
-        assert "aggregate" in call(scripts / "mccover", "run", *config, "--dry-run", cwd=tmp_path)
+    call(
+        scripts / "mccover",
+        "run",
+        "campaign.yaml",
+        "--config",
+        "toys=20",
+        "methods=[]",
+        cwd=tmp_path,
+    )
+    assert (tmp_path / "results" / "campaign" / "report.html").exists()

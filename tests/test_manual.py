@@ -61,7 +61,7 @@ def test_the_guide_prints_what_it_shows(shell, tmp_path, capsys):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", ["README.md", "config/README.md", "docs/configuration.md", *STARTS]
+    "page", ["README.md", "config/README.md", "docs/configuration.md", "docs/review.md", *STARTS]
 )
 def test_commands_run(shell, page):
     scripts = [content for _, language, content in blocks(page) if language == "sh"]

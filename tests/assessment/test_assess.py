@@ -211,3 +211,16 @@ def test_ensembles_that_hold_priors_fixed_get_a_warning(interval, warned):
     analysis = mccover.from_arrays({"s": [1e3, 2e3, 1e3], "b": background}, mc_ratio=100)
     result = mccover.check(analysis, methods=f"gauss_bb.{interval}", ensemble_toys=50)
     assert any("auxiliary measurements" in warning for warning in result.warnings) == warned
+
+
+@pytest.mark.parametrize(("mc_ratio", "verdict"), [(1, "at_risk"), (100, "safe")])
+def test_a_fit_without_parameters_for_its_mc_errors_is_safe_only_if_they_are_small(
+    tmp_path, mc_ratio, verdict
+):
+    (card := tmp_path / "card.txt").write_text(
+        "observation 1200\nbin x x\nprocess s b\nprocess 0 1\nrate 200 1000"
+    )
+    found = mccover.check(mccover.read_analysis(card, mc_ratio=mc_ratio))
+    assert found.verdict == verdict
+    assert found.diagnostics["variance_ratio"] == pytest.approx(1 + 1 / mc_ratio)
+    assert ("autoMCStats" in found.next_step) == (verdict == "at_risk")

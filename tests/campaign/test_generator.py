@@ -53,7 +53,8 @@ def test_each_toy_gets_what_check_gives(tmp_path, entry, quote):
     toys, generator = open_results(study.results, 0).squeeze("cl"), study.plan().points[0].generator
     quotes, safe, covered = set(), [], []
     for number in toys["toy"].values.tolist():
-        analysis, true_value = generator.draw(7, number)
+        drawn = generator.draw(7, number)
+        analysis, true_value = drawn.analysis, drawn.true_value
         found, toy = check(analysis, seed=number, ensemble_toys=50), toys.sel(toy=number)
         for method in METHODS:
             own = toy.sel({"method": method})

@@ -27,7 +27,7 @@ def test_no_format_needs_the_compiler():
     names = "toy.csv", "mass.yaml", "workspace.json", "datacard.txt", "tensors.hdf5"
     command = [sys.executable, "-W", "error", "-c", PROGRAM, *(EXAMPLES / name for name in names)]
     printed = subprocess.check_output(command, text=True)
-    assert printed.count('"quote": "pairs.score"') == len(names)
+    assert printed.count('\n  "quote": "pairs.score"') == len(names)
     assert printed.endswith("False\n")
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from toys import ONE_SIGMA, Study, binomial_error, general_model
 
+from mccover.model.linearised_fit import linearised_asimov_fit
 from mccover.model.toy import toy_model
 
 TOYS = 4000
@@ -34,3 +35,10 @@ def test_widths_are_those_of_the_heuristic_that_knows_the_truth(nominal, interva
 def test_they_cover_with_priors_and_signed_templates(method):
     coverage = Study(general_model(n_shapes=3), TOYS, shift=3).coverage(method)
     assert abs(coverage - ONE_SIGMA) < 3.5 * binomial_error(ONE_SIGMA, TOYS)
+
+
+def test_the_heuristic_takes_the_mc_ratio_of_the_samples_at_any_true_value():
+    model = toy_model(mc_ratio=4.0, poi="difference")
+    assert linearised_asimov_fit(model, np.array([0.5, 1.0])).inverse_mc_ratio == pytest.approx(
+        0.25
+    )

@@ -28,7 +28,6 @@ def ends(result, method):
 
 
 def assert_same_outside_native(one, other):
-    assert one.verdict == other.verdict
     for name in ("noise_share", "noise_share_upper"):
         assert one.diagnostics[name] == pytest.approx(other.diagnostics[name], rel=1e-5)
     for method in (name for name in other.intervals if not name.startswith("native")):

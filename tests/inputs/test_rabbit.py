@@ -283,7 +283,7 @@ def test_a_costly_model_gets_fewer_methods_and_the_same_numbers(read, monkeypatc
     for name, one in brief.intervals.items():
         other = whole.intervals[name]
         assert_allclose([one.lower, one.upper], [other.lower, other.upper], atol=1e-3 * one.sigma)
-    assert "Intervals" in html_page(brief, "x")
+    assert "All methods" in html_page(brief, "x")
 
 
 def test_a_costly_fit_ends_on_the_hessian_from_far_and_from_its_minimum(read, monkeypatch):

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from mccover.assessment.comparison import comparison
-from mccover.assessment.diagnostics.verdict import NOISE_LIMIT, Verdict
+from mccover.assessment.diagnostics.verdict import NOISE_LIMIT, Verdict, bins_without_mc
 from mccover.assessment.interval import Interval
 from mccover.assessment.quote import Quote
 from mccover.errors import listing
@@ -90,6 +90,13 @@ def _explain(
         ), ""
     low, high = (diagnostics[f"variance_ratio_{end}"] for end in ("lower", "upper"))
     little = f"MC noise supplies {share:.1%} {sensitivity}"
+    if verdict is Verdict.AT_RISK and (count := int(bins_without_mc(model).sum())):
+        return (
+            f"{little}. But your own fit has no parameter for the MC error of {count} of its "
+            f"{model.n_bins} bins. With all MC noise, the estimate has at least {low:.2f} times "
+            "the variance that it reports.",
+            "Give every channel autoMCStats, or every sample a staterror.",
+        )
     if verdict is Verdict.AT_RISK:
         return (
             f"{little}. But the usual error leaves out the noise of shape variations, and of "

@@ -20,7 +20,8 @@ SHOWN = (
     "poisson_bb.score",
     "pairs.score",
 )
-_POINTS, _POINTS_IF_COSTLY = 61, 9
+_POINTS, _FEWEST_POINTS = 61, 9
+_WORK = 1e6  # points times yields
 _MARGIN = 2.2  # in half-widths
 
 
@@ -38,10 +39,8 @@ def scan_profiles(assessment: Assessment, names: Sequence[str] = SHOWN) -> Profi
         return Profiles(np.empty(0), {})
     low = min(one.estimate + _MARGIN * (one.lower - one.estimate) for one in bounded)
     high = max(one.estimate + _MARGIN * (one.upper - one.estimate) for one in bounded)
-    poi, statistics = (
-        np.linspace(low, high, _POINTS_IF_COSTLY if fits.model.is_costly else _POINTS),
-        {},
-    )
+    count = min(max(int(_WORK / fits.model.templates.size), _FEWEST_POINTS), _POINTS)
+    poi, statistics = np.linspace(low, high, count), {}
     for name in shown:
         method = METHODS[name]
         assert method.statistic is not None

@@ -143,7 +143,7 @@ class Assessment:
         if self.verdict is Verdict.SAFE:
             own = "Quote the interval above, which differs from your own."
             return own if self.answer.comparison else "None. Your own interval will do."
-        remedy = best_remedy(self.remedies) if self.remedy_advice else ""
+        remedy = best_remedy(self.remedies) if self.remedy_advice else self.answer.question
         return f"Quote the interval above, and not your own. {remedy}".strip()
 
     @property

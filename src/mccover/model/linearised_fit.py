@@ -181,8 +181,8 @@ def linearised_fit(toys: ToyBatch, points: Floats | None = None) -> LinearisedFi
 def linearised_asimov_fit(model: Model, parameters: Floats) -> LinearisedFit:
     """The fit of the model's own templates to their own prediction. Its `sigma` is σ̄."""
     toys = ToyBatch.asimov(model, parameters)
-    linearisation = model.linearised(parameters[None], toys.templates)
-    return LinearisedFit(toys, _weights(toys.data), linearisation)
+    at = model.nominal if model.is_linear else parameters  # as in `linearised_fit`
+    return LinearisedFit(toys, _weights(toys.data), model.linearised(at[None], toys.templates))
 
 
 def sigma_of_curvature(curvature: Floats) -> Floats:

@@ -71,7 +71,7 @@ def test_the_most_specific_shapes_line_holds(cards):
 @pytest.mark.parametrize(
     ("above", "below", "warning"),
     [
-        ("* autoMCStats 0\n", "", "Line 1 of card.txt (* autoMCStats) stands above `rate`"),
+        ("* autoMCStats 0\n", "", "Line 1 of card.txt (* autoMCStats) stands above the rate line"),
         ("", "k rateParam a u 1\nk rateParam b u 1", "Line 8 of card.txt scales nothing"),
         ("", "k rateParam * t 1\nk rateParam b t 1", "as in Combine: k on b/t."),
     ],

@@ -3,15 +3,18 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from enum import StrEnum
 
 import numpy as np
 from scipy import special
 
-from mccover.arrays import Floats, quotient
+from mccover.arrays import Flags, Floats, quotient
 from mccover.model.analysis import Analysis
+from mccover.model.base import Model
 from mccover.model.linearised_fit import LinearisedFit
 from mccover.model.noise.covariance import Noise
+from mccover.model.product.model import ProductModel
 
 NOISE_LIMIT = 0.05  # below this `noise_share`, the paper's asymptotic intervals cover
 # The true variance of the estimate over the usual one, at which 68% has fallen to 66% and to 64%.
@@ -20,7 +23,7 @@ _DOUBT = 0.05  # the chance that the folds' scatter lies beyond each of its boun
 
 
 class Verdict(StrEnum):
-    """`SAFE` vouches only for likelihoods that include MC statistics."""
+    """On the user's own interval: that of their tool, or else the lite one."""
 
     SAFE = "safe"
     AT_RISK = "at_risk"
@@ -49,12 +52,13 @@ def brackets(analysis: Analysis, fit: LinearisedFit) -> dict[str, float]:
         upper = max(upper, min(float(worst.noise_curvature[0] / worst.curvature[0]), 1.0))
         if analysis.noisiest:
             upper_ratio = max(upper_ratio, variance_ratios(fit, noise)[2])
+    omitted = omitted_mc_ratio(fit)
     return {
         "noise_share": share,
         "noise_share_upper": upper,
-        "variance_ratio": ratio,
-        "variance_ratio_lower": lower_ratio,
-        "variance_ratio_upper": upper_ratio,
+        "variance_ratio": omitted * ratio,
+        "variance_ratio_lower": omitted * lower_ratio,
+        "variance_ratio_upper": omitted * upper_ratio,
     }
 
 
@@ -109,6 +113,28 @@ def variance_ratios(fit: LinearisedFit, noise: Noise) -> tuple[float, float, flo
     whole = _mc_variance(noise, gains, coefficients)
     lower, best, upper = (1 + (missed + whole) / lite.curvature[0]).tolist()
     return lower, best, upper
+
+
+def omitted_mc_ratio(fit: LinearisedFit) -> float:
+    """The lite variance over the tool's, which lacks the MC errors of its `bins_without_mc`."""
+    if not (bins := bins_without_mc(fit.model)).any():
+        return 1.0
+    variance = fit.toys.yield_noise.variance_of(fit.linearisation.coefficients)
+    tools = replace(fit, weights=fit.weights / (1 + fit.weights * variance * ~bins))
+    return float(
+        1 + np.sum((tools.weights * tools.shape) ** 2 * variance * bins) / tools.curvature[0]
+    )
+
+
+def bins_without_mc(model: Model) -> Flags:
+    """Those whose yields have MC errors, for which the file's own tool has no parameter."""
+    if not isinstance(model, ProductModel) or model.native is None or model.native.prior_widths:
+        return np.zeros(model.n_bins, dtype=bool)
+    lacking = np.logical_or.reduce(model.variances[~model.signed] > 0)
+    lacking[[factor.bin for factor in model.native.factors]] = False
+    for shift in model.native.shifts:
+        lacking[model.structure.samples[shift.sample].bins] = False
+    return lacking
 
 
 def _mc_variance(noise: Noise, gains: Floats, coefficients: Floats) -> Floats:

@@ -104,7 +104,5 @@ def _own_poi(
         raise InputError(f"{file.path}: there is no signal. Name a systematic with --poi.")
     poi, *others = dict.fromkeys([*signals, *marked])
     if others:
-        notices.append(
-            f"The POI is {poi}. --poi chooses among the file's others: {listing(others)}."
-        )
+        notices.append(f"The POI is {poi}. --poi chooses another of the file's: {listing(others)}.")
     return poi

@@ -18,7 +18,7 @@ _POOR_FIT, _TOO_GOOD = 0.01, 1e-4  # chances
 _DIAGNOSTICS = {
     "noise_share": "share of the information that is MC noise",
     "noise_share_upper": "the same, if variations were smoothed",
-    "variance_ratio": "the estimate's variance over the lite one",
+    "variance_ratio": "the estimate's variance over the usual one",
     "rho": "global correlation of the POI",
     "sigma_hessian": "error without MC statistics",
     "sigma_infinite_mc": "the error that infinite MC would give",
@@ -46,7 +46,7 @@ def findings(assessment: Assessment) -> Iterator[str]:
         yield f"The model describes the data poorly: p = {chance:.2g}, with MC noise allowed for."
     if assessment.goodness_of_fit.native_p_value > 1 - _TOO_GOOD:
         yield (
-            "The data lie far closer to the model than Poisson counts would. If they are made "
+            "The data lie far closer to the model than the errors allow. If they are made "
             "from the MC, they hide its noise from the quote: use --asimov."
         )
 

@@ -11,7 +11,7 @@ from mccover.report.style import COLOURS, GREY, legend_beside, styled, titled_fi
 from mccover.report.template_plots import draw_templates, template_axes, template_panels
 from mccover.wording import level_text
 
-_LINES = ("-", "-", "--", "-.", ":", "-")  # from the last curve backwards
+_LINES = ("-", "--", "-", "-.", ":", "-")  # from the last curve backwards
 
 
 def save_check_plot(assessment: Assessment, path: Path) -> None:
