@@ -27,6 +27,7 @@ def test_verdicts_of_the_examples(file, verdict):
     assert advice.count("--folds shows them") == 1
 
 
+@pytest.mark.slow
 def test_expected_widths_show_what_asimov_data_hide():
     toys = draw(toy_model(), 9)
     results = [mccover.check(analysis_of(toys, index, with_data=False)) for index in range(9)]

@@ -23,6 +23,7 @@ SPARSE = {"signal": ([5, 0, 9, 20], [5, 0, 9, 20]), "top": ([50, 0, 20, 4], [50,
     ("data", "mc", "weights"),
     [(4, 4, {}), (120, 6, {}), (20, 20, {"negative": 0.15}), (15, 15, {"spread": 0.8})],
 )
+@pytest.mark.slow
 def test_the_quote_covers_with_few_mc_events(data, mc, weights):
     rng, count, covered = np.random.default_rng(1), 120, 0
     for _ in range(count):

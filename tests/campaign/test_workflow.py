@@ -38,6 +38,7 @@ def test_a_config_file_replaces_the_default_and_its_paths_are_its_own(tmp_path):
     assert pd.read_csv(results / "coverage.csv").empty
 
 
+@pytest.mark.slow
 def test_a_campaign_that_cannot_fit_is_refused_with_the_figure(tmp_path):
     study = Study(tmp_path, toys=10**9)
     assert re.search(r"needs about [\d.]+ TB of memory", study.run(status=2, cores=100_000))

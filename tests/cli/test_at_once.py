@@ -42,6 +42,7 @@ def test_a_search_that_reaches_its_limit_says_so_and_the_others_answer(monkeypat
     json.dumps(found.as_dict(), allow_nan=False)
 
 
+@pytest.mark.slow
 def test_a_large_card_without_sensitivity_gets_a_quote(public_data):
     found = check(read_analysis(public_data / "combine" / "htt_tt_8_13TeV.txt", mass=200))
     assert found.quote is not None
