@@ -36,6 +36,7 @@ OF_BINS = {
         "_WIDE_NOISE": 0,
         "_SMOOTH": 0,
     },
+    "inference.pair_test": {"_ISLAND_BUMP": 0.0},
     "objectives.pairs.statistic": {
         "_ENOUGH_TERMS": 1e-9,
         "_DENSE": 1e30,
