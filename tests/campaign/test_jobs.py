@@ -139,7 +139,7 @@ def test_the_plan_of_a_dry_run_fits_nothing_and_is_the_same(tmp_path, monkeypatc
     plan = study.plan()
     assert "the data prefer" in plan.points[0].notes[-1]
     monkeypatch.delattr(points, "FitCache")
-    assert make_plan(load_config([study.file]), may_fit=False).plan.digest() == plan.digest()
+    assert make_plan(load_config([study.file]), may_fit=False).plan.digest == plan.digest
 
 
 def test_a_snakefiles_config_never_gives_the_default_campaign_silently():

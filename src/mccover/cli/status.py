@@ -45,9 +45,9 @@ def status(config: Path | None) -> None:
     console.print(table)
     console.print(f"The campaign and all stores hold {count_files(folders):,} files and folders.")
     if total.toys_left:
-        passing = max(stage.passing_files for stage in stages.values())
+        temporary = max(stage.temporary_files for stage in stages.values())
         console.print(
-            f"Its toys add about {total.files_left:,}, and up to {passing:,} more while it runs."
+            f"Its toys add about {total.files_left:,}, and up to {temporary:,} more while it runs."
         )
         console.print(f"A job on one core needs about {decimal(peak_memory(plan, 1))} of memory.")
     else:

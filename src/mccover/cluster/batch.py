@@ -25,7 +25,10 @@ LONGEST_PAUSE = 30
 
 
 class BatchCluster(SpecCluster):
-    """Dask alone waits for ever on a job that was refused, or that died before it joined."""
+    """A Dask cluster that notices a job which was refused, or which died before it joined.
+
+    Dask alone would wait for such a job for ever.
+    """
 
     scheduler: Scheduler
 
@@ -134,7 +137,7 @@ class BatchCluster(SpecCluster):
 
 
 def _free_port(ports: str) -> int:
-    """Dask's scheduler takes one port, and other users of a login node share the range."""
+    """The first free port of a range, which other users of a login node share."""
     for port in port_range(ports):
         with suppress(OSError), socket.socket() as probe:
             probe.bind(("", port))  # It never listens.

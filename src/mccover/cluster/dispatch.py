@@ -26,7 +26,7 @@ def dispatch(
 ) -> None:
     """Call `function` with each task, and then `done` here. `seconds` estimates all the work."""
     at_once = min(threads, len(tasks))
-    # Each is slow to import.
+    # Both of Dask's schedulers are slow to import, so only the chosen one is.
     if settings.kind == "local" and (at_once == 1 or seconds < SECONDS_WORTH_A_CLUSTER):
         from mccover.cluster.threads import run_on_threads
 

@@ -48,22 +48,22 @@ def executor_jobs(workflow: Any, record: Path) -> Iterator[None]:
 
 
 def _cancel_earlier(name: str) -> None:
-    if not name or not (jobs := _jobs(name)):
+    if not name or not (jobs := _queued_jobs(name)):
         return
     system = "HTCondor" if htcondor.is_own(name) else "Slurm"
     print(f"Cancelling {len(jobs)} {system} job(s) of a run that was killed.", file=sys.stderr)
     _cancel(name)
     deadline = time.monotonic() + _LONGEST_WAIT
-    while _jobs(name) and time.monotonic() < deadline:
+    while _queued_jobs(name) and time.monotonic() < deadline:
         time.sleep(1)
 
 
 def _cancel(name: str) -> bool:
-    """Whether the batch system has taken the request."""
+    """Cancel the jobs of this name, and tell whether the batch system took the request."""
     return htcondor.remove(name) if htcondor.is_own(name) else _slurm("scancel", name) is not None
 
 
-def _jobs(name: str) -> set[str]:
+def _queued_jobs(name: str) -> set[str]:
     if htcondor.is_own(name):
         return htcondor.jobs(name) or set()
     listed = _slurm("squeue", name, "--all", "--noheader", "--format=%i") or ""

@@ -25,7 +25,7 @@ _NEEDED = {"getenv": "true", "htcondor_submit_transfer_executable": "False"}
 
 
 def adopt(executor: Any) -> str:
-    """Have the executor's jobs start here, and give the name that they then carry."""
+    """Make the executor's jobs start through this module, and give the name that they carry."""
     rules = executor.workflow.rules
     if any(key not in rule.resources for rule in rules for key in _NEEDED):
         needed = " ".join(f"{key}={value}" for key, value in _NEEDED.items())
@@ -47,7 +47,7 @@ def adopt(executor: Any) -> str:
 
 @contextmanager
 def _interrupt_deferred() -> Iterator[None]:
-    """HTCondor's library crashes if Ctrl-C is raised while it submits, and the jobs would stay."""
+    """Hold Ctrl-C back. HTCondor's library crashes on one while it submits, and the jobs stay."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -62,6 +62,7 @@ def _interrupt_deferred() -> Iterator[None]:
 
 
 def is_own(name: str) -> bool:
+    """Whether a name of jobs was given by `adopt`, and not by Slurm's executor."""
     return name.startswith(_PREFIX)
 
 
@@ -72,7 +73,8 @@ def jobs(name: str) -> set[str] | None:
 
 
 def remove(name: str) -> bool:
-    """Whether no job of this name will go on. condor_rm fails if it finds none."""
+    """Remove the jobs of this name, and tell whether none will go on."""
+    # condor_rm fails if it finds no job.
     return jobs(name) == set() or _condor("condor_rm", name) is not None
 
 

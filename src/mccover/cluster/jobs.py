@@ -46,7 +46,7 @@ class WorkerJob(Job):
 
     @property
     def queue_options(self) -> tuple[str, ...]:
-        """What tells the batch system's commands where this job is."""
+        """The options that tell the batch system's commands where this job is."""
         return ()
 
     @classmethod

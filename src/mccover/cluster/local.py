@@ -27,14 +27,14 @@ _CONFIG = {
 
 
 class _IgnoreInterrupts(WorkerPlugin):
-    """Ctrl-C reaches every process. The job ends its workers, so they need print no traceback."""
+    """Keeps workers from printing a traceback at Ctrl-C. The job ends them itself."""
 
     def setup(self, worker: Worker) -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def affordable_processes(threads: int, needed_bytes: int) -> int:
-    """One for each thread, or the most that share the threads evenly and fit into memory."""
+    """The most processes that share the threads evenly and fit into memory."""
     spare = min(psutil.virtual_memory().available, memory_limit()) - needed_bytes
     most = max(1, min(threads, spare // PROCESS_BYTES))
     return max(count for count in range(1, most + 1) if threads % count == 0)
@@ -42,7 +42,10 @@ def affordable_processes(threads: int, needed_bytes: int) -> int:
 
 @contextmanager
 def local_client(threads: int, needed_bytes: int) -> Iterator[Client]:
-    """Kernels release the GIL, but Minuit and the pair test need processes to use many cores."""
+    """Start a cluster on this machine, with a process for each thread if memory allows.
+
+    Kernels release the GIL, but Minuit and the pair test need processes to use many cores.
+    """
     # Dask would name its in-process channels after the outward address, and warn when offline.
     inproc.global_manager._ip = LOOPBACK
     processes = affordable_processes(threads, needed_bytes)

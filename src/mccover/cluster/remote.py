@@ -13,8 +13,10 @@ LONGEST_CONNECT = 30
 
 
 def remote_client(settings: ClusterSettings, run_folder: Path) -> Client:
-    """Connect, or say why that failed."""
-    address, security = _batch(run_folder) if settings.is_batch else _external(settings)
+    """Connect to the scheduler, or raise a ClusterError that says why that failed."""
+    address, security = (
+        _batch_scheduler(run_folder) if settings.is_batch else _external_scheduler(settings)
+    )
     timeout = min(LONGEST_CONNECT, seconds(settings.worker_timeout))
     try:
         return Client(address, security=security, timeout=timeout, set_as_default=False)
@@ -37,7 +39,7 @@ def tls(authority: Path, certificate: Path, key: Path) -> Security:
     )
 
 
-def _batch(run_folder: Path) -> tuple[str, Security]:
+def _batch_scheduler(run_folder: Path) -> tuple[str, Security]:
     folder = ClusterFolder.of_run(run_folder)
     if not folder.scheduler_file.exists():
         raise ClusterError(
@@ -48,7 +50,7 @@ def _batch(run_folder: Path) -> tuple[str, Security]:
     return _address_in(folder.scheduler_file), security
 
 
-def _external(settings: ClusterSettings) -> tuple[str, Security | None]:
+def _external_scheduler(settings: ClusterSettings) -> tuple[str, Security | None]:
     file = settings.scheduler_file
     address = _address_in(file) if file else str(settings.address)
     if not (settings.tls_ca_file and settings.tls_cert and settings.tls_key):

@@ -49,7 +49,7 @@ class ClusterFolder:
         return self.path / "logs"
 
     def job_logs(self, submit_folder: Path | None) -> Path:
-        """Jobs are submitted from the folder above it."""
+        """The folder of the batch jobs' logs. Jobs are submitted from the folder above it."""
         return submit_folder / self.logs.name if submit_folder else self.logs
 
     @property

@@ -45,7 +45,7 @@ def launcher_script(settings: ClusterSettings, folder: ClusterFolder, workdir: P
 def job_options(settings: ClusterSettings, folder: ClusterFolder) -> dict[str, Any]:
     """The keywords of dask-jobqueue's job class, for jobs submitted from above their logs."""
     # With exec, the batch system's signals reach the worker itself.
-    launch = f"{_awaiting(folder)}; exec bash {shlex.quote(str(folder.launcher))}"
+    launch = f"{_wait_for_files(folder)}; exec bash {shlex.quote(str(folder.launcher))}"
     options: dict[str, Any] = {
         "job_name": JOB_NAME,
         "cores": settings.cores,
@@ -79,8 +79,8 @@ def job_options(settings: ClusterSettings, folder: ClusterFolder) -> dict[str, A
     }
 
 
-def _awaiting(folder: ClusterFolder) -> str:
-    """A shell loop, since a node may not see the run's new files at once."""
+def _wait_for_files(folder: ClusterFolder) -> str:
+    """A shell loop that waits for the run's new files, which a node may not see at once."""
     files = folder.launcher, folder.certificate, folder.key
     there = " && ".join(f"test -r {shlex.quote(str(file))}" for file in files)
     return f"for second in $(seq {NFS_SECONDS}); do {there} && break; sleep 1; done"

@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from mccover.cluster.units import clock, mebibytes, port_range, seconds
+from mccover.cluster.units import clock, clock_of_seconds, mebibytes, port_range, seconds
 from mccover.errors import listing, suggestion
 
 SHORTEST_WALLTIME = 300
@@ -34,7 +34,7 @@ KEYS_OF_KIND = {
 }
 
 
-def _word(value: object) -> str:
+def _checked_name(value: object) -> str:
     """A name that is safe, unquoted, in a submit script."""
     if not isinstance(value, str):
         raise ValueError(f"YAML read this name as {value!r}. Put it in quotes.")
@@ -43,7 +43,7 @@ def _word(value: object) -> str:
     return value
 
 
-def _one_line(directive: str) -> str:
+def _checked_directive(directive: str) -> str:
     # A second line would leave the script's header, and run as a shell command.
     if len(directive.strip().splitlines()) != 1:
         raise ValueError(f"{directive!r} is not one line. Give each directive its own list item.")
@@ -52,7 +52,7 @@ def _one_line(directive: str) -> str:
     return directive.strip()
 
 
-def _ports(given: object) -> str:
+def _spelled_ports(given: object) -> str:
     ports = port_range(given)
     return f"{ports[0]}-{ports[-1]}"
 
@@ -61,10 +61,10 @@ def _as_list(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
 
-Word = Annotated[str, BeforeValidator(_word)]
+Word = Annotated[str, BeforeValidator(_checked_name)]
 Duration = Annotated[str, BeforeValidator(clock)]
-Directive = Annotated[str, AfterValidator(_one_line)]
-Ports = Annotated[str, BeforeValidator(_ports)]
+Directive = Annotated[str, AfterValidator(_checked_directive)]
+Ports = Annotated[str, BeforeValidator(_spelled_ports)]
 File = Annotated[Path, AfterValidator(Path.expanduser)]
 
 
@@ -103,6 +103,10 @@ class ClusterSettings(BaseModel):
         return self.kind not in ("local", "external")
 
     @property
+    def memory_bytes(self) -> int:
+        return int(mebibytes(self.memory).removesuffix("MiB")) * 2**20
+
+    @property
     def longest_task(self) -> int:
         """The seconds that a task can count on: a new worker retires at 80% of the walltime."""
         return round(0.7 * seconds(self.walltime))
@@ -134,7 +138,7 @@ class ClusterSettings(BaseModel):
         if seconds(self.walltime) < SHORTEST_WALLTIME:
             raise ValueError(
                 f"A walltime of {self.walltime} leaves a worker no time to work. "
-                f"Give it at least {clock(f'{SHORTEST_WALLTIME}s')}."
+                f"Give it at least {clock_of_seconds(SHORTEST_WALLTIME)}."
             )
         for directive in self.directives:
             if self.kind == "htcondor" and not re.match(r"\+?[\w.]+ *=", directive):

@@ -27,8 +27,12 @@ def seconds(duration: object) -> int:
 
 
 def clock(duration: object) -> str:
-    """Spell a duration as HH:MM:SS, which every batch system reads."""
-    minutes, rest = divmod(seconds(duration), 60)
+    """Spell a duration that a user wrote as HH:MM:SS, which every batch system reads."""
+    return clock_of_seconds(seconds(duration))
+
+
+def clock_of_seconds(total: float) -> str:
+    minutes, rest = divmod(round(total), 60)
     return f"{minutes // 60:02}:{minutes % 60:02}:{rest:02}"
 
 

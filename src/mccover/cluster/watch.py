@@ -7,7 +7,7 @@ from distributed import Client
 
 from mccover.cluster.rendezvous import TROUBLE, ClusterError
 from mccover.cluster.settings import ClusterSettings
-from mccover.cluster.units import clock, seconds
+from mccover.cluster.units import clock_of_seconds, seconds
 
 SECONDS_BETWEEN_NOTICES = 60
 LOST_SCHEDULER = (
@@ -33,16 +33,19 @@ class WorkerWatch:
             trouble = self._client.get_metadata(TROUBLE, default={})
             if threads:
                 self._last_served = self._last_notice = time.monotonic()
-            self._report(**trouble)
+            self._raise_or_warn(**trouble)
         except OSError as error:
             raise ClusterError(LOST_SCHEDULER) from error
         return threads
 
-    def _report(self, message: str = "", hopeless: bool = False, running: float = 0.0) -> None:
+    def _raise_or_warn(
+        self, message: str = "", hopeless: bool = False, running: float = 0.0
+    ) -> None:
+        """Act on what a batch cluster has left under TROUBLE, and on the time without a worker."""
         # Dask would hand such a task from one retiring worker to the next for ever.
         if running > self._settings.longest_task:
             raise ClusterError(
-                f"cluster: a task has run for {clock(f'{running:.0f}s')} without ending, and a "
+                f"cluster: a task has run for {clock_of_seconds(running)} without ending, and a "
                 f"worker retires at 80% of its walltime of {self._settings.walltime}. "
                 "Raise walltime. Finished work is kept."
             )

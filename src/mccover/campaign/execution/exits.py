@@ -11,14 +11,19 @@ from contextlib import contextmanager
 from mccover.errors import InputError
 
 
+def interrupt_silently(_number: int, _frame: object) -> None:
+    """A handler of Ctrl-C that discards all that the libraries print as they are torn down."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+    raise KeyboardInterrupt
+
+
 def end_plainly_on_interrupt() -> None:
     """Answer Ctrl-C with one line, in place of Snakemake's account of each job that it ends."""
 
-    def interrupted(_number: int, _frame: object) -> None:
+    def interrupted(number: int, frame: object) -> None:
         print("\nInterrupted. The same command resumes from the finished work.", file=sys.stderr)
         sys.stderr.flush()
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
-        raise KeyboardInterrupt
+        interrupt_silently(number, frame)
 
     is_main = threading.current_thread() is threading.main_thread()
     if is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:

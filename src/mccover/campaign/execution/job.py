@@ -55,7 +55,7 @@ def compute_toys(job: Job) -> None:
             if dataset not in awaited:  # A run may have been killed before it could merge.
                 dataset.store.merge(dataset.toys)
         if tasks:
-            _compute(tasks, job, plan, folders)
+            _run_tasks(tasks, job, plan, folders)
 
 
 def count_coverage(job: Job) -> None:
@@ -68,14 +68,14 @@ def count_coverage(job: Job) -> None:
         aggregate(plan, folders)
         settings = (Setting.of(plan, folders, point) for point in plan.points)
         stores = [folders.summary, *chain(*map(truth_stores, settings))]
-        write_manifest(job.manifest, plan.digest(), stores, folders)
+        write_manifest(job.manifest, plan.digest, stores, folders)
 
 
 @contextmanager
 def joined(job: Job) -> Iterator[tuple[Plan, Folders]]:
     """Join a run: share its lock, read its plan, and log any failure."""
     folders = Folders(job.plan_file.absolute().parents[2], job.retry_seconds)
-    with plain_errors(), locked(folders.results, joining=True), _logged(job.log):
+    with plain_errors(), locked(folders.results, joining=True), _logging_to(job.log):
         plan = Plan.model_validate_json(retried(job.plan_file.read_bytes, job.retry_seconds))
         if plan.algorithm_versions != ALGORITHM_VERSIONS:
             raise InputError("mccover was changed during this run. Start the run again.")
@@ -83,7 +83,7 @@ def joined(job: Job) -> Iterator[tuple[Plan, Folders]]:
 
 
 @contextmanager
-def _logged(log: Path) -> Iterator[None]:
+def _logging_to(log: Path) -> Iterator[None]:
     _log.setLevel(logging.INFO)
     _log.propagate = False
     with closing(logging.FileHandler(log, mode="w", encoding="utf-8")) as handler:
@@ -97,7 +97,7 @@ def _logged(log: Path) -> Iterator[None]:
             _log.removeHandler(handler)
 
 
-def _compute(tasks: list[Task], job: Job, plan: Plan, folders: Folders) -> None:
+def _run_tasks(tasks: list[Task], job: Job, plan: Plan, folders: Folders) -> None:
     """Run the tasks, and merge each store once it has all of its blocks."""
     from mccover.campaign.execution.compute import run_task
     from mccover.campaign.execution.progress import progress

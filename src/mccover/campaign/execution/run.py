@@ -10,7 +10,7 @@ import math
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -46,26 +46,31 @@ _LAST_JOBS = {
     "aggregate": "mccover.campaign.execution.job:count_coverage",
     "report": "mccover.report.campaign.job:draw_report",
 }
+_ORDER = (*STAGES, *_LAST_JOBS)
 _TIME_MARGIN = 5
 _LEAST_MINUTES = 20
-_MOST_LISTED = 40
+_MOST_POINTS_LISTED = 40
 
 
-def _forced() -> list[str]:
+def _forced_manifests() -> list[str]:
     return json.loads(os.getenv(_FORCED_VARIABLE, "[]"))
+
+
+def _stages_before(stage: str) -> tuple[str, ...]:
+    return _ORDER[: _ORDER.index(stage)]
 
 
 class Run:
     """The paths and resources of the rules, and what happens before and after them."""
 
-    _known: ClassVar[dict[tuple[int, str], "Run"]] = {}
+    _instances: ClassVar[dict[tuple[int, str], "Run"]] = {}
 
     @classmethod
     def of(cls, workflow: Any, config: Mapping[str, Any]) -> "Run":
-        """Each `use rule` reads the Snakefile again, and gets the same run."""
+        """The run of a workflow. Each `use rule` reads the Snakefile again, and gets the same."""
         with plain_errors():
             run = cls(workflow, config)
-        return cls._known.setdefault((id(workflow), run.folders.campaign.name), run)
+        return cls._instances.setdefault((id(workflow), run.folders.campaign.name), run)
 
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         self._workflow = workflow
@@ -86,7 +91,7 @@ class Run:
         self.folders, self._cluster = Folders(RESULTS / settings.name), settings.cluster
         self.has_limits = settings.has_limits
         self._session, self._has_begun = Session(self.folders), False
-        self._turn = threading.Lock()
+        self._one_job_at_a_time = threading.Lock()
         self._jobs: dict[str, tuple[str, Unit]] = {}  # the stage and the unit of each manifest
         self._computed: dict[tuple[str, Unit], Path] = {}  # and the log that tells of it
         self._wanted: dict[tuple[str, Unit], list[Dataset]] = {}
@@ -106,13 +111,11 @@ class Run:
 
     @property
     def files(self) -> list[Path]:
-        """Those that the config names, where a user's rule may make them."""
+        """The config's model files, where the campaign is part of a workflow that may make them."""
         return self._source.files() if self._source and not self.is_alone else []
 
     def manifest(self, stage: str, point: str = "{point}") -> Path:
-        if stage in STAGES:
-            return self.folders.points / point / f"{stage}.json"
-        return self.folders.plans / f"{stage}.json"
+        return self.folders.manifest(stage, point if stage in STAGES else None)
 
     def log(self, stage: str, point: str = "{point}") -> Path:
         return self.folders.logs / (f"{stage}-{point}.log" if stage in STAGES else f"{stage}.log")
@@ -121,32 +124,28 @@ class Run:
         """A rule's input function. It also has Snakemake rerun a job that is out of date."""
 
         def manifests(wildcards: Any) -> list[Path]:
-            plan, stages = self.plan, list(STAGES)
+            plan = self.plan
             if stage not in STAGES:
-                self._force_unless_current(self.manifest(stage), lambda: plan.digest())
+                self._force_unless_current(self.manifest(stage), lambda: plan.digest)
                 units = self._units.of_campaign if stage == "aggregate" else []
-                return [self.manifest(earlier, unit.name) for earlier in STAGES for unit in units]
+                return self._manifests(STAGES, units)
             unit = self._unit(wildcards)
             own = self.manifest(stage, unit.name)
             self._jobs[str(own)] = stage, unit
             self._force_unless_current(own, lambda: needs(self._datasets(stage, unit)))
-            return [
-                self.manifest(one, u.name)
-                for one in stages[: stages.index(stage)][-1:]
-                for u in self._sharing(unit)
-            ]
+            return self._manifests(_stages_before(stage)[-1:], self._units_read_by(unit))
 
         return manifests
 
     def figure_labels(self, wildcards: Any) -> dict[str, str]:
-        """What Snakemake's report lists a figure by."""
+        """The labels that Snakemake's report lists a figure by."""
         number, _, kind = wildcards.figure.removeprefix("point").partition("_")
         if not (number.isdecimal() and int(number) < len(self.plan.points)):
             return {"figure": wildcards.figure, "point": "", "parameters": ""}
         return {"figure": kind, "point": number, "parameters": self.plan.points[int(number)].title}
 
     def threads(self, _wildcards: object = None) -> int:
-        """All of --cores, so that jobs take turns, and Dask shares the cores out."""
+        """A job's threads: all of --cores, so that jobs take turns and Dask shares them out."""
         if not self._workflow.is_main_process:
             return int(os.getenv(_THREADS_VARIABLE, "1"))
         is_here = self._workflow.local_exec or self._cluster.kind == "local"
@@ -162,7 +161,7 @@ class Run:
         return self._memory[threads]
 
     def resources(self, stage: str) -> dict[str, Callable[..., int]]:
-        """Memory, and a generous time for one core. HTCondor's executor has names of its own."""
+        """A rule's memory, and a generous time for one core, under HTCondor's names too."""
 
         def minutes(wildcards: Any) -> int:
             own = self._datasets(stage, self._unit(wildcards)) if stage in STAGES else []
@@ -193,11 +192,11 @@ class Run:
             threads = self.threads() if self._cluster.kind == "local" else 1
             self._session.begin(self._planned, threads if workflow.local_exec else None)
         if self.is_alone:
-            os.environ[_PLAN_VARIABLE] = str(folders.plan_file(self.plan.digest()).absolute())
+            os.environ[_PLAN_VARIABLE] = str(folders.plan_file(self.plan.digest).absolute())
 
     def work(self, stage: str, wildcards: Any, threads: int, resources: Any) -> None:
         """Carry out a job, in a process that this one's jobs share."""
-        with self._turn:
+        with self._one_job_at_a_time:
             self.start()
             if stage in STAGES:
                 self._compute(stage, self._unit(wildcards), threads, resources.tmpdir)
@@ -206,9 +205,10 @@ class Run:
                 self._session.runners.call(_LAST_JOBS[stage], job, resources.tmpdir)
 
     def finish(self) -> None:
+        """Print the results, if the run has made them, and release all that it holds."""
         manifest = self.manifest("aggregate")
         # Not so after --until, or where one point was the target.
-        if is_current(manifest, self.plan.digest(), self.folders.results, verify=False):
+        if is_current(manifest, self.plan.digest, self.folders.results, verify=False):
             print_results(self.plan, self.folders)
         self._session.close()
         for thread in threading.enumerate():
@@ -232,9 +232,12 @@ class Run:
         with plain_errors():
             return self._units.named(wildcards.point)
 
-    def _sharing(self, unit: Unit) -> list[Unit]:
+    def _units_read_by(self, unit: Unit) -> list[Unit]:
         """The units whose stores this one reads."""
         return self._units.of_campaign if unit.parts > 1 else [unit]
+
+    def _manifests(self, stages: Iterable[str], units: list[Unit]) -> list[Path]:
+        return [self.manifest(stage, unit.name) for stage in stages for unit in units]
 
     def _datasets(self, stage: str, unit: Unit) -> list[Dataset]:
         if (stage, unit) not in self._wanted:
@@ -242,9 +245,14 @@ class Run:
         return self._wanted[stage, unit]
 
     def _force_unless_current(self, manifest: Path, wanted: Callable[[], str]) -> None:
+        """Make Snakemake rerun a job whose stores are damaged, or not those now `wanted`."""
         if self._workflow.is_main_process and manifest not in self._checked:
             if not self._checked:
-                atexit.register(self._list_points if self._workflow.dryrun else self._unstamp)
+                atexit.register(
+                    self._print_unfinished_points
+                    if self._workflow.dryrun
+                    else self._remove_time_stamp
+                )
             self._checked.add(manifest)
             self._note_if_forced(manifest)
             if not is_current(manifest, wanted(), self.folders.results):
@@ -261,42 +269,45 @@ class Run:
             if rule.is_producer(str(manifest)) and (
                 is_named or rule in self._workflow.dag.forcerules
             ):
-                os.environ[_FORCED_VARIABLE] = json.dumps([*_forced(), str(manifest)])
+                os.environ[_FORCED_VARIABLE] = json.dumps([*_forced_manifests(), str(manifest)])
 
-    def _unstamp(self) -> None:
-        """Zarr warns of the time stamp that Snakemake leaves in a folder. Its own time serves."""
+    def _remove_time_stamp(self) -> None:
+        """Remove Snakemake's time stamp from the summary, since Zarr warns of it.
+
+        The folder takes over its time, which Snakemake then goes by.
+        """
         stamp = self.folders.summary / ".snakemake_timestamp"
         with suppress(OSError):
             found = stamp.stat()
             stamp.unlink()
             os.utime(stamp.parent, ns=(found.st_atime_ns, found.st_mtime_ns))
 
-    def _list_points(self) -> None:
-        """What a dry run ends with: the points that lack toys."""
+    def _print_unfinished_points(self) -> None:
+        """List the points that lack toys, at the end of a dry run."""
         lacking = {
             dataset.setting.point
             for stage, unit in (self._jobs[file] for file in self._outdated & self._jobs.keys())
             for dataset in self._datasets(stage, unit)
             if dataset.store.count_finished(dataset.toys) < dataset.toys
         }
-        names = (
-            [u.name for u in self._units.of_points if self.plan.points[u.points[0]].key in lacking]
-            if lacking
-            else []
-        )
-        if names:
-            print(
-                f"{len(names):,} point(s) have toys to compute:", *names[:_MOST_LISTED], sep="\n  "
-            )
-            print(f"Each has a target, {self.manifest('intervals', 'POINT')}.")
+        if not lacking:
+            return
+        points = zip(self._units.of_points, self.plan.points, strict=True)
+        names = [unit.name for unit, point in points if point.key in lacking]
+        heading = f"{len(names):,} point(s) have toys to compute:"
+        print(heading, *names[:_MOST_POINTS_LISTED], sep="\n  ")
+        print(f"Each has a target, {self.manifest('intervals', 'POINT')}.")
 
     def _compute(self, stage: str, unit: Unit, threads: int, tmpdir: str) -> None:
-        """The first job of a stage gives Dask the work of all that are ready, to keep it busy."""
+        """Compute a unit's stage, and write its manifest.
+
+        The first job of a stage gives Dask the work of all that are ready, to keep it busy.
+        """
         log = self.log(stage, unit.name)
         if (stage, unit) in self._computed:
             log.write_text(f"See {self._computed[stage, unit].name}.\n")
         else:
-            units = list(dict.fromkeys([unit, *self._ready(stage)]))
+            units = list(dict.fromkeys([unit, *self._ready_units(stage)]))
             self._session.runners.call(_COMPUTE_TOYS, self._job(stage, threads, log, units), tmpdir)
             self._computed |= {(stage, one): log for one in units}
         own, folders = self._datasets(stage, unit), self.folders
@@ -304,41 +315,37 @@ class Run:
         with plain_errors():
             write_manifest(self.manifest(stage, unit.name), needs(own), stores, folders)
 
-    def _ready(self, stage: str) -> Iterator[Unit]:
+    def _ready_units(self, stage: str) -> Iterator[Unit]:
         """The units of this stage that the run has yet to compute, and whose inputs are there."""
-        left = [job for job in self._scheduled() if job not in self._computed]
-        earlier = list(STAGES)[: list(STAGES).index(stage)]
-        waiting = {unit for one, unit in left if one in earlier}
+        left = [job for job in self._scheduled_jobs() if job not in self._computed]
+        waiting = {unit for one, unit in left if one in _stages_before(stage)}
         for one, unit in left:
-            if one == stage and waiting.isdisjoint(self._sharing(unit)):
+            if one == stage and waiting.isdisjoint(self._units_read_by(unit)):
                 yield unit
 
-    def _scheduled(self) -> list[tuple[str, Unit]]:
+    def _scheduled_jobs(self) -> list[tuple[str, Unit]]:
+        """The stage and the unit of each job that Snakemake has yet to finish."""
         if not self._workflow.is_main_process:
             return []
         jobs = list(self._workflow.dag.needrun_jobs())
         outputs = (str(file) for job in jobs for file in job.output)
         return [self._jobs[file] for file in outputs if file in self._jobs]
 
+    def _is_forced(self, stage: str, unit: Unit, forced: set[str]) -> bool:
+        """Whether this job, or one before it, was forced. Snakemake reruns all that follows one."""
+        manifests = self._manifests([*_stages_before(stage), stage], self._units_read_by(unit))
+        return not forced.isdisjoint(map(str, manifests))
+
     def _job(self, stage: str, threads: int, log: Path, units: list[Unit]) -> Job:
-        is_here = self._cluster.kind == "local"
-        retry_seconds = max(
-            0 if is_here else NFS_SECONDS, self._workflow.execution_settings.latency_wait
-        )
-        order = [*STAGES, *_LAST_JOBS]
-        # Snakemake reruns all that follows a forced job, too.
-        earlier, asked = order[: order.index(stage) + 1], set(_forced())
-        forced = [
-            unit
-            for unit in units
-            if any(
-                str(self.manifest(one, u.name)) in asked
-                for one in earlier
-                for u in self._sharing(unit)
-            )
-        ]
-        plan_file = self.folders.plan_file(self.plan.digest())
-        manifest = self.manifest(stage)
+        is_here, forced = self._cluster.kind == "local", set(_forced_manifests())
+        latency_wait = self._workflow.execution_settings.latency_wait
         return Job(
-            plan_file, stage, units, forced, threads if is_here else 1, manifest, log, retry_seconds
+            plan_file=self.folders.plan_file(self.plan.digest),
+            stage=stage,
+            units=units,
+            forced=[unit for unit in units if self._is_forced(stage, unit, forced)],
+            threads=threads if is_here else 1,
+            manifest=self.manifest(stage),
+            log=log,
+            retry_seconds=max(0 if is_here else NFS_SECONDS, latency_wait),
         )

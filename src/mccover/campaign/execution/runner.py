@@ -13,6 +13,8 @@ from collections import deque
 from multiprocessing.connection import Connection, Pipe
 from pkgutil import resolve_name
 
+from mccover.campaign.execution.exits import interrupt_silently
+
 # Tasks have a thread each, so a library's own threads would only cost the time to start them.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # At the usual 700, Python searches the libraries' millions of objects for cycles many times over.
@@ -24,7 +26,7 @@ class JobError(Exception):
 
 
 class Runners:
-    """As many as there are jobs at once. Any thread may call."""
+    """A pool of runners, as many as there are jobs at once. Any thread may use it."""
 
     def __init__(self) -> None:
         self._idle: deque[_Runner] = deque()
@@ -80,15 +82,9 @@ def _serve(connection: Connection) -> None:
             return
 
 
-def _interrupted(_number: int, _frame: object) -> None:
-    """Snakemake's process answers Ctrl-C. What Dask says as it is torn down would be noise."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
-    raise KeyboardInterrupt
-
-
 def main() -> None:
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, _interrupted)
+        signal.signal(signal.SIGINT, interrupt_silently)  # Snakemake's process answers it.
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     descriptor = int(sys.argv[1])
     os.set_inheritable(descriptor, False)  # Its closing must mean that this process has ended.

@@ -9,7 +9,7 @@ from mccover.campaign.planning.costs import block_size, seconds_per_toy
 from mccover.campaign.planning.datasets import Dataset, Setting
 from mccover.campaign.storage.store import blocks
 
-_SECONDS_TOGETHER = 1.0
+_MOST_SECONDS_OF_A_BUNDLE = 1.0
 
 
 class Task(NamedTuple):
@@ -27,13 +27,13 @@ def prepare_tasks(datasets: Iterable[Dataset], forced: Container[Dataset] = ()) 
     """List the work that the stores lack, and all of the `forced` ones, the longest tasks first."""
     lacking: dict[tuple[Setting, range], list[Dataset]] = defaultdict(list)
     for dataset in datasets:
-        for toys in _missing(dataset, dataset in forced):
+        for toys in _blocks_to_compute(dataset, dataset in forced):
             lacking[dataset.setting, toys].append(dataset)
     tasks = (task for (_, toys), group in lacking.items() for task in _bundle(toys, group))
     return sorted(tasks, key=lambda task: -task.seconds)
 
 
-def _missing(dataset: Dataset, is_forced: bool) -> Iterable[range]:
+def _blocks_to_compute(dataset: Dataset, is_forced: bool) -> Iterable[range]:
     store, toys = dataset.store, dataset.toys
     if not store.is_readable():
         return blocks(range(toys), block_size(dataset))
@@ -41,8 +41,9 @@ def _missing(dataset: Dataset, is_forced: bool) -> Iterable[range]:
 
 
 def _bundle(toys: range, datasets: list[Dataset]) -> Iterator[Task]:
+    """Put quick datasets into one task, and all those of a generator, which share its draws."""
     task = Task(toys, ())
-    most = math.inf if datasets[0].setting.generator else _SECONDS_TOGETHER
+    most = math.inf if datasets[0].setting.generator else _MOST_SECONDS_OF_A_BUNDLE
     for dataset in datasets:
         larger = Task(toys, (*task.datasets, dataset))
         if task.datasets and larger.seconds > most:

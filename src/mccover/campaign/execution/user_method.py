@@ -16,12 +16,12 @@ from mccover.status import Status
 
 
 def users_intervals(method: UserMethod, analyses: Iterable[Analysis], cl: float) -> Columns:
-    """A toy on which the function raises has failed, and keeps the traceback."""
+    """The columns of a user's method. A toy on which it raises fails, and keeps the traceback."""
     function, rows, tracebacks = method.function.load(), [], []
     for analysis in analyses:
         own = deepcopy(analysis)  # Other methods must not see what this one changes.
         try:
-            rows.append(_interval(function(own, cl)))
+            rows.append(_checked_interval(function(own, cl)))
             tracebacks.append("")
         except (Exception, SystemExit) as error:
             rows.append((math.nan,) * 3)
@@ -45,7 +45,7 @@ def analyses_of(toys: ToyBatch) -> Iterator[Analysis]:
         yield Analysis(own, toys.data[row], toys.aux[row], places, tool=tool)
 
 
-def _interval(returned: Iterable[float]) -> tuple[float, ...]:
+def _checked_interval(returned: Iterable[float]) -> tuple[float, ...]:
     try:
         estimate, lower, upper = map(float, returned)
     except (TypeError, ValueError):

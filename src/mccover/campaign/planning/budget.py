@@ -15,10 +15,10 @@ from mccover.campaign.planning.costs import (
     seconds_of,
     seconds_per_toy,
 )
-from mccover.campaign.planning.datasets import STAGES, datasets
+from mccover.campaign.planning.datasets import STAGES, Dataset, datasets
 from mccover.campaign.planning.plan import Plan
 from mccover.campaign.storage.folders import Folders
-from mccover.cluster.units import clock, mebibytes
+from mccover.cluster.units import clock_of_seconds
 from mccover.errors import InputError
 
 _FILE_BYTES = 4096  # the least that a file takes
@@ -28,53 +28,59 @@ _SUMMARY_BYTES_PER_TOY = 400  # the last stage holds all diagnostics of a point 
 
 
 class Budget(NamedTuple):
-    """Of one stage. A toy counts once for each store that it is in."""
+    """What one stage has done and still needs. A toy counts once for each store that it is in."""
 
     toys_done: int
     toys_left: int
     seconds_left: float
     bytes_left: int
     files_left: int  # with folders
-    passing_files: int  # at most, until the stage has merged them
+    temporary_files: int  # at most, until the stage has merged them
 
 
 def budgets(plan: Plan, folders: Folders, *, from_scratch: bool = False) -> dict[str, Budget]:
-    """Unless `from_scratch`, read the stores and verify each chunk."""
-    found = {}
-    for stage in STAGES:
-        done, left, seconds, size, files, segments, largest = 0, 0, 0.0, 0, 0, 0, 0
-        for dataset in datasets(plan, folders, stage):
-            finished = 0 if from_scratch else dataset.store.count_finished(dataset.toys)
-            rest = dataset.toys - finished
-            done, left = done + finished, left + rest
-            seconds += seconds_of(dataset, rest)
-            size += rest * bytes_per_toy(dataset)
-            files += 0 if finished else _FILES_PER_STORE
-            segments += math.ceil(rest / block_size(dataset))
-            if rest:
-                largest = max(largest, dataset.toys * bytes_per_toy(dataset))
-        # A store is there twice while its segments are merged.
-        size += (files + segments) * _FILE_BYTES + largest
-        found[stage] = Budget(done, left, seconds, size, files, segments)
-    return found
+    """The budget of each stage. Unless `from_scratch`, this reads and verifies every store."""
+    return {stage: _budget(datasets(plan, folders, stage), from_scratch) for stage in STAGES}
+
+
+def _budget(wanted: list[Dataset], from_scratch: bool) -> Budget:
+    done = left = size = files = segments = largest_store = 0
+    seconds = 0.0
+    for dataset in wanted:
+        finished = 0 if from_scratch else dataset.store.count_finished(dataset.toys)
+        rest = dataset.toys - finished
+        done += finished
+        left += rest
+        seconds += seconds_of(dataset, rest)
+        size += rest * bytes_per_toy(dataset)
+        files += 0 if finished else _FILES_PER_STORE
+        segments += math.ceil(rest / block_size(dataset))
+        if rest:
+            largest_store = max(largest_store, dataset.toys * bytes_per_toy(dataset))
+    # A store is there twice while its segments are merged.
+    size += (files + segments) * _FILE_BYTES + largest_store
+    return Budget(done, left, seconds, size, files, segments)
 
 
 def count_files(folders: Folders) -> int:
-    """The files and folders of the campaign, and of all stores."""
+    """The number of files and folders of the campaign, and of all stores."""
     walks = (os.walk(root) for root in (folders.campaign, folders.stores))
     return sum(1 + len(files) for walk in walks for _, _, files in walk)
 
 
 def peak_memory(plan: Plan, threads: int) -> int:
-    """In bytes, of the largest job."""
+    """The bytes of memory that the largest job needs."""
     return max(
         memory_bytes(point.size, plan.ensemble_toys, threads) + point.toys * _SUMMARY_BYTES_PER_TOY
         for point in plan.points
     )
 
 
-def require_room(plan: Plan, folders: Folders, threads: int | None) -> None:
-    """`threads` is the number that compute on this machine; None where jobs run elsewhere."""
+def require_memory_and_disk(plan: Plan, folders: Folders, threads: int | None) -> None:
+    """Refuse a campaign that needs more memory or disk than is free.
+
+    `threads` is the number that compute on this machine; None where jobs run elsewhere.
+    """
     _require_memory(plan, threads)
     place = folders.stores if folders.stores.exists() else folders.results
     free = shutil.disk_usage(place).free
@@ -101,8 +107,8 @@ def require_time(plan: Plan, folders: Folders) -> None:
             if is_hopeless and dataset.store.count_finished(dataset.toys) < dataset.toys:
                 raise InputError(
                     f"cluster: one toy of {dataset.store.path.name} takes about "
-                    f"{clock(f'{needed:.0f}s')}, and a task may take "
-                    f"{clock(f'{plan.cluster.longest_task}s')} of the walltime of "
+                    f"{clock_of_seconds(needed)}, and a task may take "
+                    f"{clock_of_seconds(plan.cluster.longest_task)} of the walltime of "
                     f"{plan.cluster.walltime}. Raise walltime, or lower ensemble_toys."
                 )
 
@@ -110,7 +116,7 @@ def require_time(plan: Plan, folders: Folders) -> None:
 def _require_memory(plan: Plan, threads: int | None) -> None:
     if plan.cluster.is_batch:
         threads, owner = plan.cluster.cores, "a job of the cluster"
-        available = int(mebibytes(plan.cluster.memory).removesuffix("MiB")) * 2**20
+        available = plan.cluster.memory_bytes
     elif threads is None:
         return
     else:

@@ -54,8 +54,8 @@ MAX_GRID = 10_000
 Item = TypeVar("Item")
 
 
-def _number(value: object) -> object:
-    """Snakemake's --config gives some numbers as text."""
+def _as_number(value: object) -> object:
+    """Read a number, which Snakemake's --config may give as text."""
     if isinstance(value, bool):
         raise ValueError(f"expected a number; got {str(value).lower()}.")
     if isinstance(value, str):
@@ -66,7 +66,7 @@ def _number(value: object) -> object:
     return value
 
 
-def _text(value: object) -> object:
+def _integer_as_text(value: object) -> object:
     return str(value) if type(value) is int else value
 
 
@@ -79,14 +79,17 @@ def _distinct(values: tuple[Item, ...]) -> tuple[Item, ...]:
 
 
 def _not_empty(values: tuple[Item, ...]) -> tuple[Item, ...]:
-    """Pydantic's own check counts only valid items, and so would hide why one is not."""
+    """Refuse an empty list. Pydantic's own check would hide why an item is not valid."""
     if not values:
         raise ValueError("the list is empty. Give at least one item.")
     return values
 
 
-def _by_name(option: str) -> BeforeValidator:
-    """A mapping, a word or a list of words is one value. Any other list makes a grid."""
+def _words_of_option(option: str) -> BeforeValidator:
+    """Read an option such as `set` into a grid, each value spelled as on the command line.
+
+    A mapping, a word or a list of words is one value. Any other list makes a grid.
+    """
 
     def as_words(given: Any) -> object:
         is_grid = isinstance(given, list | tuple) and not all(isinstance(x, str) for x in given)
@@ -94,60 +97,61 @@ def _by_name(option: str) -> BeforeValidator:
         if option == "keyword":
             return [tuple(map("=".join, parsed_keywords(value).items())) for value in grid]
         if option == "set":
-            grid = [point for value in grid for point in _scanned(value)]
+            grid = [point for value in grid for point in _grid_of_values(value)]
         return [Adjustments.parsed(**{option: value}).words() for value in grid]
 
     return BeforeValidator(as_words)
 
 
-def _scanned(given: Any) -> list[Any]:
-    """Lists inside a mapping make a grid."""
+def _grid_of_values(given: Any) -> list[Any]:
+    """Write out a `set` such as ``{mu: [0, 1]}``, whose inner lists make a grid."""
     if not isinstance(given, Mapping):
         return [given]
-    return list(
-        grid_of(
-            {
-                name: _not_empty(tuple(value)) if isinstance(value, list) else [value]
-                for name, value in given.items()
-            }
-        )
-    )
+    axes = {
+        name: _not_empty(tuple(value)) if isinstance(value, list) else [value]
+        for name, value in given.items()
+    }
+    return list(grid_of(axes))
 
 
 def grid_of(axes: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
+    """Each combination of one value from every axis."""
     if (size := prod(map(len, axes.values()))) > MAX_GRID:
         raise InputError(f"the grid has {size:,} points, above the limit of {MAX_GRID:,}. Thin it.")
     return (dict(zip(axes, values, strict=True)) for values in product(*axes.values()))
 
 
-def _declared(given: Any) -> object:
-    """A list makes a grid, unless it is one of words, and some of those have a pattern."""
+def _words_of_variations(given: Any) -> object:
+    """Read `variations` into a grid, each value spelled as on the command line.
+
+    A list makes a grid, unless it is one of words, and some of those have a pattern.
+    """
     is_list = isinstance(given, list | tuple)
     is_grid = is_list and not any(isinstance(word, str) and "=" in word for word in given)
     grid = [Declarations.parsed(value).words() for value in (given if is_grid else [given])]
     return [words[0] if len(words) == 1 and "=" not in words[0] else words for words in grid]
 
 
-def _one_list(given: Any) -> object:
-    """A list of names is one value, and a list of lists a grid."""
+def _as_grid_of_lists(given: Any) -> object:
+    """Read a list of names as one value, and a list of lists as a grid."""
     is_grid = isinstance(given, list | tuple) and any(isinstance(x, list | tuple) for x in given)
     return given if is_grid else [given]
 
 
-def _shift(shift: float) -> float:
+def _checked_shift(shift: float) -> float:
     if abs(shift) > MAX_SHIFT:
         raise ValueError(f"a shift counts errors of the POI, up to ±{MAX_SHIFT:g}; got {shift:g}.")
     return shift
 
 
-def _level(cl: float) -> float:
+def _checked_level(cl: float) -> float:
     if not 0 < cl < 1:
         raise ValueError(f"a confidence level lies between 0 and 1, as 0.95 does; got {cl:g}.")
     return cl
 
 
-def _limit_level(given: object) -> object:
-    cl = None if isinstance(given, bool) else _number(given)
+def _checked_limit_level(given: object) -> object:
+    cl = None if isinstance(given, bool) else _as_number(given)
     if not (isinstance(cl, int | float) and 0.5 < cl < 1):
         raise ValueError(
             "give the confidence level of the limits, between 0.5 and 1, such as 0.95, or [] for "
@@ -157,7 +161,7 @@ def _limit_level(given: object) -> object:
 
 
 def _folder_name(given: object) -> object:
-    if not isinstance(name := _text(given), str):
+    if not isinstance(name := _integer_as_text(given), str):
         return name
     # macOS spells an accent as a mark of its own, and an ASCII locale as undecoded bytes.
     name = unicodedata.normalize(
@@ -175,23 +179,24 @@ def _folder_name(given: object) -> object:
 Number = Annotated[
     float,
     Field(allow_inf_nan=False),
-    BeforeValidator(_number),
+    BeforeValidator(_as_number),
     AfterValidator(lambda number: number + 0.0),  # turns −0 into 0
 ]
-Shift = Annotated[Number, AfterValidator(_shift)]
-LimitLevel = Annotated[float, BeforeValidator(_limit_level)]
-Seed = Annotated[int, Field(ge=0, lt=2**64), BeforeValidator(_number)]
-Positive = Annotated[float, Field(gt=0, le=1e15), BeforeValidator(_number)]
-Count = Annotated[int, Field(ge=1, le=MAX_TOYS), BeforeValidator(_number)]
-Bins = Annotated[int, Field(ge=2, le=MAX_BINS), BeforeValidator(_number)]
-Text = Annotated[str, Field(min_length=1), BeforeValidator(_text)]
+Shift = Annotated[Number, AfterValidator(_checked_shift)]
+LimitLevel = Annotated[float, BeforeValidator(_checked_limit_level)]
+Seed = Annotated[int, Field(ge=0, lt=2**64), BeforeValidator(_as_number)]
+Positive = Annotated[float, Field(gt=0, le=1e15), BeforeValidator(_as_number)]
+Count = Annotated[int, Field(ge=1, le=MAX_TOYS), BeforeValidator(_as_number)]
+Bins = Annotated[int, Field(ge=2, le=MAX_BINS), BeforeValidator(_as_number)]
+Text = Annotated[str, Field(min_length=1), BeforeValidator(_integer_as_text)]
 Words = tuple[str, ...]  # as on the command line
 MethodName = Annotated[
     str, AfterValidator(lambda name: name if is_reference(name) else method_named(name).name)
 ]
-# One value stands for a list of one.
+# Lists without repeats, of which `Some` may not be empty. One value stands for a list of one.
 Several = Annotated[tuple[Item, ...], BeforeValidator(_as_list), AfterValidator(_distinct)]
 Some = Annotated[Several[Item], AfterValidator(_not_empty)]
+NameLists = Annotated[Some[Several[Text]], BeforeValidator(_as_grid_of_lists)]
 
 
 class _Section(BaseModel):
@@ -213,7 +218,7 @@ class ModelEntry(_Section):
     n_bins: Some[Bins] = (200,)
     mc_ratio: Some[Positive | Ratios] | None = None
     poi: Some[Text] | None = None
-    pois: Annotated[Some[Some[Text]], BeforeValidator(_one_list)] | None = None
+    pois: Annotated[Some[Some[Text]], BeforeValidator(_as_grid_of_lists)] | None = None
     weight_spread: Some[Annotated[Number, Field(ge=0, le=1.5)]] = (0.0,)
     negative_fraction: Some[Annotated[Number, Field(ge=0, le=0.45)]] = (0.0,)
 
@@ -221,16 +226,16 @@ class ModelEntry(_Section):
     patch: Some[Text] | None = None
     asimov: Some[bool] = (False,)
     measurement: Some[Text] | None = None
-    set: Annotated[Some[Words], _by_name("set")] | None = None
-    fix: Annotated[Some[Words], _by_name("fix")] | None = None
-    range: Annotated[Some[Words], _by_name("range")] | None = None
-    variations: Annotated[Some[str | Words], BeforeValidator(_declared)] | None = None
+    set: Annotated[Some[Words], _words_of_option("set")] | None = None
+    fix: Annotated[Some[Words], _words_of_option("fix")] | None = None
+    range: Annotated[Some[Words], _words_of_option("range")] | None = None
+    variations: Annotated[Some[str | Words], BeforeValidator(_words_of_variations)] | None = None
     effects: Some[Literal["add", "multiply"]] | None = None
     mass: Some[Number] | None = None
-    mask: Annotated[Some[Several[Text]], BeforeValidator(_one_list)] | None = None
-    keyword: Annotated[Some[Words], _by_name("keyword")] | None = None
-    folds: Annotated[Some[Several[Text]], BeforeValidator(_one_list)] | None = None
-    map: Annotated[Some[Several[Text]], BeforeValidator(_one_list)] | None = None
+    mask: NameLists | None = None
+    keyword: Annotated[Some[Words], _words_of_option("keyword")] | None = None
+    folds: NameLists | None = None
+    map: NameLists | None = None
     mc_scale: Some[Positive] = (1.0,)
     lumi_scale: Some[Positive] = (1.0,)
     merge_bins: Some[Count] = (1,)
@@ -253,9 +258,9 @@ class ModelEntry(_Section):
     def require_one_kind(self) -> Self:
         own, other = (FILE_KEYS, TOY_KEYS) if self.file else (TOY_KEYS, FILE_KEYS)
         drawn = self.generate.model_fields_set if self.generate else set()
-        for key in sorted(drawn.difference(GENERATE_KEYS)):
+        if refused := drawn.difference(GENERATE_KEYS):
             allowed = listing([key for key in GENERATE_KEYS if key in own], 20)
-            raise ValueError(f"`generate` takes the keys {allowed}; got {key!r}.")
+            raise ValueError(f"`generate` takes the keys {allowed}; got {min(refused)!r}.")
         for key in other:
             if key in self.model_fields_set | drawn and key not in own:
                 kind = "the toy model, not to a file" if self.file else "a model with a `file`"
@@ -314,13 +319,13 @@ Entry = Annotated[
 
 
 class Config(_Section):
-    """The whole file."""
+    """The keys of a config file, with their defaults."""
 
     name: Annotated[str, BeforeValidator(_folder_name)]
     seed: Some[Seed] = (1,)
     toys: Count = 2000
     ensemble_toys: Count = 500
-    cl: Some[Annotated[Number, AfterValidator(_level)]] = (0.6827,)
+    cl: Some[Annotated[Number, AfterValidator(_checked_level)]] = (0.6827,)
     shifts: Some[Shift] = (0.0, 5.0, -5.0)
     methods: Several[MethodName] = (
         "poisson_bblite.hessian",
@@ -332,7 +337,7 @@ class Config(_Section):
     models: Annotated[tuple[Entry, ...], BeforeValidator(_as_list), AfterValidator(_not_empty)] = (
         ModelEntry(),
     )
-    jobs_per_stage: Annotated[int, Field(ge=1, le=10_000), BeforeValidator(_number)] = 1
+    jobs_per_stage: Annotated[int, Field(ge=1, le=10_000), BeforeValidator(_as_number)] = 1
     cluster: ClusterSettings = ClusterSettings()
 
     def limits_of(self, entry: ModelEntry | GeneratorEntry) -> tuple[float, ...]:
@@ -356,7 +361,7 @@ class ConfigFile(NamedTuple):
     path: Path
 
     def files(self) -> list[Path]:
-        """Those that the config names itself."""
+        """The model files and patches that the config itself names."""
         entries = [one for one in self.config.models if isinstance(one, ModelEntry)]
         entries += [one.generate for one in entries if one.generate]
         names = [name for one in entries for name in one.file or ()]

@@ -15,7 +15,7 @@ _EXPONENT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+")
 
 
 def embedded_config(config: Mapping[str, Any], files: Sequence[Path]) -> ConfigFile:
-    """From Snakemake's `config`, which it read from `files`.
+    """The campaign in Snakemake's `config`, which Snakemake read from `files`.
 
     The campaign is under the key `mccover`, as keys or as the path of a file; or else its keys
     stand among the user's own.
@@ -28,8 +28,10 @@ def embedded_config(config: Mapping[str, Any], files: Sequence[Path]) -> ConfigF
         section = {key: value for key, value in config.items() if key in Config.model_fields}
         way_out = f"put the campaign's keys under `{SECTION}:`"
         for key in config.keys() - section.keys():
-            for near in get_close_matches(str(key), Config.model_fields.keys() - section, 1, 0.85):
-                raise InputError(f"{source}: did you mean {near!r} for {key!r}? If not, {way_out}.")
+            if near := get_close_matches(str(key), Config.model_fields.keys() - section, 1, 0.85):
+                raise InputError(
+                    f"{source}: did you mean {near[0]!r} for {key!r}? If not, {way_out}."
+                )
         if not section:
             raise InputError(f"{source} describes no campaign: {way_out}.")
     if isinstance(section, Mapping):
@@ -38,7 +40,7 @@ def embedded_config(config: Mapping[str, Any], files: Sequence[Path]) -> ConfigF
 
 
 def _with_numbers(value: Any) -> Any:
-    """Snakemake's reader takes 2e6 for text."""
+    """Turn text such as 2e6 into numbers, which Snakemake's reader does not do."""
     if isinstance(value, Mapping):
         return {key: _with_numbers(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):

@@ -40,7 +40,7 @@ _ONLY_NOISE = "observed  # noise explains all of the POI's shape, so this flatte
 def config_text(
     analysis: Analysis, file: Path, options: dict[str, Any], folder: Path, *, limits: bool = False
 ) -> str:
-    """For a config in `folder`. `options` are those that the file was read with."""
+    """The text of a config that will lie in `folder`. `file` was read with these `options`."""
     if (analysis.model.prediction(analysis.model.nominal) < 0).any():
         raise InputError(
             f"{file}: the nominal prediction is negative in a bin, so no toy can be drawn. Merge "
@@ -56,20 +56,19 @@ def config_text(
         truth = "denoised  # less the shape that MC noise adds"
     except OnlyNoiseError:
         model, truth = analysis.model, _ONLY_NOISE
-    paths = {key: path for key, path in (("file", file), ("patch", options.get("patch"))) if path}
-    entry: dict[str, Any] = (
-        {"file": file} | options | {key: _seen_from(folder, paths[key]) for key in paths}
-    )
+    entry: dict[str, Any] = {"file": _path_from(folder, file)} | options
+    if options.get("patch"):
+        entry["patch"] = _path_from(folder, options["patch"])
     if pois := entry.pop("poi", None):
         entry |= {"pois": pois} if len(pois) > 1 else {"poi": pois[0]}
     if "folds" in options:
-        entry["folds"] = [_seen_from(folder, fold) for fold in options["folds"]]
+        entry["folds"] = [_path_from(folder, fold) for fold in options["folds"]]
     # JSON is YAML too, and quotes every name.
     lines = (f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in entry.items())
     models = [model.with_poi(poi) for poi in analysis.pois]
     return _CONFIG.format(
         shifts=[0, *_furthest_shift(models, 1), *_furthest_shift(models, -1)],
-        limits=_LIMITS * limits,
+        limits=_LIMITS if limits else "",
         usual=usual_method(analysis.tool).name,
         whose=f"{analysis.tool}'s own interval" if analysis.tool else "the usual interval",
         entry="\n    ".join(lines),
@@ -77,7 +76,7 @@ def config_text(
     )
 
 
-def _seen_from(folder: Path, path: Path | str) -> str:
+def _path_from(folder: Path, path: Path | str) -> str:
     if Path(path).is_absolute():
         return str(path)
     relative = os.path.relpath(Path(path).parent.resolve() / Path(path).name, folder.resolve())
@@ -85,11 +84,12 @@ def _seen_from(folder: Path, path: Path | str) -> str:
 
 
 def _furthest_shift(models: list[Model], side: int) -> list[float]:
+    """The largest shift to one side that every model allows, as a list of one or none."""
     shifts = (side * distance for distance in _DISTANCES)
-    return [shift for shift in shifts if all(_allows(model, shift) for model in models)][:1]
+    return [shift for shift in shifts if all(_allows_shift(model, shift) for model in models)][:1]
 
 
-def _allows(model: Model, shift: float) -> bool:
+def _allows_shift(model: Model, shift: float) -> bool:
     try:
         poi = shifted_parameters(model, shift)[model.poi_index]
     except InputError:

@@ -7,18 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccover.campaign.planning.config import (
-    ConfigFile,
-    GeneratorEntry,
-    grid_of,
-)
+from mccover.campaign.planning.config import ConfigFile, GeneratorEntry, grid_of
 from mccover.campaign.planning.datasets import DATA_MODEL
-from mccover.campaign.planning.plan import (
-    ALGORITHM_VERSIONS,
-    Plan,
-    Point,
-    Request,
-)
+from mccover.campaign.planning.plan import ALGORITHM_VERSIONS, Plan, Point, Request
 from mccover.campaign.planning.points import (
     FilePoints,
     GeneratorPoints,
@@ -35,7 +26,7 @@ from mccover.inference.methods import METHODS, Method, require_native
 from mccover.inference.quantiles import require_resolvable
 from mccover.model.base import Model
 
-_SLOW_GRID = 500
+_POINTS_WORTH_A_NOTICE = 500
 
 
 class Planned(NamedTuple):
@@ -46,7 +37,10 @@ class Planned(NamedTuple):
 
 
 def make_plan(source: ConfigFile, *, may_fit: bool = True) -> Planned:
-    """Unless it `may_fit`, the points lack the notes on how the data compare with the model."""
+    """Write out a config's grids, and build the true model of each point.
+
+    Unless it `may_fit`, the points lack the notes on how the data compare with the model.
+    """
     config, files = source.config, FilePoints(source.path.parent, may_fit)
     generators = GeneratorPoints(source.path.parent)
     functions: dict[str, UserFunction] = {}
@@ -58,22 +52,21 @@ def make_plan(source: ConfigFile, *, may_fit: bool = True) -> Planned:
         if isinstance(entry, GeneratorEntry):
             make_point, shifts = generators.point, (0.0,)
         else:
-            make_point, shifts = (
-                files.point if entry.file else toy_point,
-                entry.shifts or config.shifts,
-            )
+            make_point = files.point if entry.file else toy_point
+            shifts = entry.shifts or config.shifts
         methods = config.methods if entry.methods is None else entry.methods
         request = Request(entry.toys or config.toys, shifts, methods)
         try:
-            if any(method.ensemble for method in _built_in(request)):
+            if any(method.ensemble for method in _built_in_methods(request)):
                 require_resolvable(max(config.cl), config.ensemble_toys)
-            functions |= _functions(request, source.path.parent)
-            if len(grid := list(grid_of(entry.axes))) >= _SLOW_GRID:
+            functions |= _load_user_methods(request, source.path.parent)
+            if len(grid := list(grid_of(entry.axes))) >= _POINTS_WORTH_A_NOTICE:
                 print(f"Checking the {len(grid):,} points of models[{index}].", file=sys.stderr)
             for truth in (one for values in grid for one in points_of(make_point, values)):
                 _require_feasible(request, truth)
                 new = truth.point
-                _add(request, point := points.setdefault(new.key + new.title, new))
+                point = points.setdefault(new.key + new.title, new)
+                _add_request(point, request)
                 if levels := config.limits_of(entry):
                     # Slow to import, and most campaigns have no limits.
                     from mccover.campaign.planning.limit_request import limit_request
@@ -103,11 +96,11 @@ def make_plan(source: ConfigFile, *, may_fit: bool = True) -> Planned:
     return Planned(plan, truths)
 
 
-def _built_in(request: Request) -> list[Method]:
+def _built_in_methods(request: Request) -> list[Method]:
     return [METHODS[name] for name in request.methods if name in METHODS]
 
 
-def _functions(request: Request, folder: Path) -> dict[str, UserFunction]:
+def _load_user_methods(request: Request, folder: Path) -> dict[str, UserFunction]:
     found = {
         name: UserFunction.find(name, folder) for name in filter(is_reference, request.methods)
     }
@@ -117,16 +110,16 @@ def _functions(request: Request, folder: Path) -> dict[str, UserFunction]:
 
 
 def _label_scales(points: list[Point]) -> None:
-    """A scale of 1 has a column only where another point of a file has another."""
+    """Label a scale of 1 too, wherever some other point of a file has another scale."""
+    files = [point for point in points if "file" in point.labels and not point.generator]
     for name, one in (("lumi_scale", 1.0), ("merge_bins", 1)):
-        files = [point for point in points if "file" in point.labels and not point.generator]
         if any(name in point.labels for point in files):
             for point in files:
                 point.labels[name] = point.labels.pop(name, one)
 
 
-def _add(request: Request, point: Point) -> None:
-    """Several entries may name one point, as long as they agree on each result's toys."""
+def _add_request(point: Point, request: Request) -> None:
+    """Add to what a point measures. Its requests must agree on each result's number of toys."""
     for method, shift, toys in point.cells():
         if method in request.methods and shift in request.shifts and toys != request.toys:
             raise InputError(
@@ -137,21 +130,25 @@ def _add(request: Request, point: Point) -> None:
 
 
 def _require_feasible(request: Request, truth: Truth) -> None:
-    methods, model = _built_in(request), truth.model
+    """Refuse the methods and shifts that this point's model cannot serve."""
+    methods, model = _built_in_methods(request), truth.model
     require_native(methods, truth.tool)
     if truth.point.generator:
-        for method in (method for method in methods if method.uses_truth):
+        if refused := [method.name for method in methods if method.uses_truth]:
             raise InputError(
-                f"{method.name} needs the true templates, which a generator does not give. "
+                f"{refused[0]} needs the true templates, which a generator does not give. "
                 "Leave it out of this model's `methods`."
             )
         return
     is_bounded = any(method.spec.likelihood.is_native for method in methods)
     for shift in request.shifts if request.methods else (0.0,):
         true = true_parameters(model, truth.data_model, shift)
-        if is_bounded and model.bounds is not None:
-            for k in np.flatnonzero((true < model.bounds[:, 0]) | (true > model.bounds[:, 1]))[:1]:
-                raise InputError(
-                    f"at shift {shift:g}, {model.parameter_names[k]} is {true[k]:.4g}, outside its "
-                    "bounds, where no native fit can reach. Give other `shifts`, or a `range`."
-                )
+        if not is_bounded or model.bounds is None:
+            continue
+        is_outside = (true < model.bounds[:, 0]) | (true > model.bounds[:, 1])
+        if is_outside.any():
+            k = int(np.argmax(is_outside))
+            raise InputError(
+                f"at shift {shift:g}, {model.parameter_names[k]} is {true[k]:.4g}, outside its "
+                "bounds, where no native fit can reach. Give other `shifts`, or a `range`."
+            )

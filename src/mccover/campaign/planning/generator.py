@@ -15,6 +15,8 @@ from mccover.toys.streams import stream_key
 
 
 class Toy(NamedTuple):
+    """What a generator has drawn."""
+
     analysis: Analysis
     true_values: dict[str, float]  # of its first POI, and of any others that the function gave
 
@@ -24,9 +26,9 @@ class Toy(NamedTuple):
 
 
 class Generator(NamedTuple):
-    """``function(rng, **keywords)`` returns ``(analysis, true_value)``.
+    """A user's ``function(rng, **keywords)``, which returns ``(analysis, true_value)``.
 
-    For an analysis with several POIs, that may be a mapping with each one's true value.
+    For an analysis with several POIs, `true_value` may be a mapping with a value for each.
     """
 
     function: UserFunction
@@ -35,12 +37,12 @@ class Generator(NamedTuple):
 
     @property
     def call(self) -> str:
-        """As one would write it in Python."""
+        """The call of the function, as one would write it in Python."""
         words = (f"{name}={value!r}" for name, value in sorted(self.keywords.items()))
         return f"{self.function.name}({', '.join(['rng', *words])})"
 
     def draw(self, seed: int, toy: int) -> Toy:
-        """A toy's random numbers depend on the seed, the call and its number, not on the code."""
+        """Draw one toy. Its random numbers depend on the seed, the `call` and its number alone."""
         key = stream_key(seed, self.call, "generator") % 2**64
         rng, function = np.random.default_rng([key, toy]), self.function.load()
         place = f"toy {toy} of {self.call} in {self.function.source}"

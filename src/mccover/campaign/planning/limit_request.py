@@ -13,17 +13,17 @@ from mccover.inference.limits.pair_fits import is_signal_strength
 from mccover.inference.limits.toy_tests import GROWTH
 from mccover.model.base import Model
 
-_LEAST_FOR_3_SIGMA = math.ceil(1 / special.ndtr(-3) / GROWTH[-1])
+_TOYS_FOR_3_SIGMA = math.ceil(1 / special.ndtr(-3) / GROWTH[-1])
 
 
 def limit_request(
     truth: Truth, request: Request, levels: tuple[float, ...], ensemble_toys: int
 ) -> LimitRequest:
-    """At those shifts of the `request` that have a signal to exclude."""
+    """The limits to measure, at those shifts of the `request` that have a signal to exclude."""
     require_settings(max(levels), ensemble_toys, None)
-    if ensemble_toys < _LEAST_FOR_3_SIGMA:
+    if ensemble_toys < _TOYS_FOR_3_SIGMA:
         raise InputError(
-            f"`limits` needs at least {_LEAST_FOR_3_SIGMA} ensemble toys to tell 3σ, and there are "
+            f"`limits` needs at least {_TOYS_FOR_3_SIGMA} ensemble toys to tell 3σ, and there are "
             f"{ensemble_toys}. Raise ensemble_toys."
         )
     drawn = truth.data_model or truth.model
@@ -36,6 +36,7 @@ def limit_request(
 
 
 def require_search(model: Model) -> None:
+    """Refuse a model whose POI is no signal strength, or that has no toys without signal."""
     if not is_signal_strength(model):
         raise InputError(
             f"limits need a free signal strength, and the POI {model.poi!r} is none. Choose "

@@ -58,7 +58,7 @@ class Size(NamedTuple):
 
 
 class Request(NamedTuple):
-    """Each of these methods at each of these shifts."""
+    """What one entry of the config asks of a point: each method at each shift."""
 
     toys: int
     shifts: tuple[float, ...]
@@ -66,7 +66,7 @@ class Request(NamedTuple):
 
 
 class LimitRequest(NamedTuple):
-    """Limits at each of these levels: for each of these shifts, and for background alone."""
+    """The limits asked of a point: each level at each shift, and for background alone."""
 
     toys: int
     shifts: tuple[float, ...]
@@ -110,13 +110,20 @@ class Point(BaseModel):
             for shift in request.shifts
         )
 
+    def toys_by_method(self, shift: float) -> dict[str, int]:
+        """The number of toys of each method that is asked for at this shift."""
+        return {method: toys for method, at, toys in self.cells() if at == shift}
+
     def region_cells(self) -> list[tuple[str, float, int]]:
         """Those of the `cells` whose method has a joint region to measure."""
         built_in = (cell for cell in self.cells() if self.region and cell[0] in METHODS)
         return [cell for cell in built_in if METHODS[cell[0]].has_region]
 
     def limit_cells(self) -> dict[tuple[float, float], int]:
-        """The number of toys at each shift and level. A generator draws its own background."""
+        """The number of toys for limits, by shift and level.
+
+        Background alone is a shift of its own, unless a generator draws the toys.
+        """
         cells: dict[tuple[float, float], int] = {}
         for toys, shifts, levels in self.limit_requests:
             for cell in product(shifts if self.generator else (BACKGROUND, *shifts), levels):
@@ -125,7 +132,7 @@ class Point(BaseModel):
 
 
 class Plan(BaseModel):
-    """A campaign."""
+    """A campaign's points, and the settings that they share."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -153,12 +160,9 @@ class Plan(BaseModel):
     def has_regions(self) -> bool:
         return any(point.region_cells() for point in self.points)
 
-    def digest(self) -> str:
-        return self._digest
-
     @cached_property
-    def _digest(self) -> str:
-        """Without the notes, some of which take a fit that a dry run does not make."""
+    def digest(self) -> str:
+        """A hash of the plan, less its notes: some take a fit, which a dry run does not make."""
         text = self.model_dump_json(exclude={"points": {"__all__": {"notes"}}})
         return hashlib.sha256(text.encode()).hexdigest()[:12]
 
@@ -173,7 +177,7 @@ def shift_name(shift: float) -> str:
 
 
 def value_text(value: Label) -> str:
-    """Exact, and short: 2e6 for 2000000."""
+    """A label's value for people to read, exact and short: 2e6 for 2000000."""
     plain = spelled(value)
     if isinstance(value, float) and abs(value) >= 1e5 and float(f"{value:g}") == value:
         mantissa, exponent = f"{value:e}".split("e")
@@ -182,11 +186,12 @@ def value_text(value: Label) -> str:
 
 
 def describe(labels: Mapping[str, Label]) -> str:
+    """Labels as one line of text, such as ``n_events 2e6, epsilon 0.03``."""
     return ", ".join(f"{name} {value_text(value)}" for name, value in distinct(labels).items())
 
 
 def distinct(labels: Mapping[str, Label]) -> dict[str, Label]:
-    """Without the text of a `set`, where a label such as `set_mu` holds each of its numbers."""
+    """The labels, less the text of a `set` whose numbers have labels such as `set_mu`."""
     repeated = {"set", "generate_set"} & {
         name.partition("set_")[0] + "set" for name in labels if "set_" in name
     }

@@ -40,6 +40,8 @@ RESULT_NAMES = re.compile(
 
 
 class Truth(NamedTuple):
+    """A point, with the true model that its toys are drawn from."""
+
     point: Point
     model: Model  # of a generator, that of its first toy
     tool: str | None = None
@@ -47,7 +49,7 @@ class Truth(NamedTuple):
     pois: tuple[str, ...] = ()  # where there are several, the model's own first
 
 
-class _Read(NamedTuple):
+class _ReadFile(NamedTuple):
     analysis: Analysis
     notes: tuple[str, ...]
     input_digest: str  # of the files and the options; their names are no part of it
@@ -59,7 +61,7 @@ PointMaker = Callable[[dict[str, Any], str | None], Truth]
 
 
 def points_of(make_point: PointMaker, values: dict[str, Any]) -> list[Truth]:
-    """One for each POI. The first also measures their joint region."""
+    """The points at one place of a grid: one for each POI. The first has their joint region."""
     first = make_point(values, None)
     if len(first.pois) < 2:
         return [first]
@@ -71,6 +73,7 @@ def points_of(make_point: PointMaker, values: dict[str, Any]) -> list[Truth]:
 
 
 def toy_point(values: dict[str, Any], poi: str | None = None) -> Truth:
+    """A point of the paper's toy model."""
     ratio, pois = values["mc_ratio"] or 1.0, values["pois"] or (values["poi"] or "signal",)
     poi = poi or pois[0]
     signal, background = (
@@ -83,23 +86,26 @@ def toy_point(values: dict[str, Any], poi: str | None = None) -> Truth:
     )
     shape = {key: values[key] for key in ("n_events", "epsilon", "n_bins")}
     model = toy_model(**shape, mc_ratio=(signal, background), poi=poi)
-    labels = shape | ratios | {"poi": poi} | _weights(values)
+    labels = shape | ratios | {"poi": poi} | _weight_labels(values)
     if not set(pois) <= set(model.parameter_names):
         raise InputError("the toy's pois are signal and background, or difference and sum.")
     truth = Truth(Point(key=_key(labels), labels=labels, size=_size(model)), model, pois=pois)
     if drawn := values["generate"]:
-        return _drawing_from(toy_point(values | drawn | {"generate": {}}, poi).model, drawn, truth)
+        return _with_data_model(
+            toy_point(values | drawn | {"generate": {}}, poi).model, drawn, truth
+        )
     return truth
 
 
 def parameters_at(model: Model, shift: float) -> Floats:
+    """A model's true parameters at a shift, which may be BACKGROUND."""
     if shift == BACKGROUND:
         return np.where(model.is_poi, 0.0, model.nominal)
     return shifted_parameters(model, shift)
 
 
 def true_parameters(model: Model, data_model: Model | None, shift: float) -> Floats:
-    """The fit's parameters, at their values in the model of the data; or else nominal."""
+    """The true values of the fit's parameters: those of the data's model, or else nominal."""
     if data_model is None:
         return parameters_at(model, shift)
     drawn = dict(zip(data_model.parameter_names, parameters_at(data_model, shift), strict=True))
@@ -108,13 +114,17 @@ def true_parameters(model: Model, data_model: Model | None, shift: float) -> Flo
     )
 
 
-def _drawing_from(data_model: Model, keys: dict[str, Any], truth: Truth) -> Truth:
-    """The point keeps its random numbers, so that a scan of the bias is smooth."""
+def _with_data_model(data_model: Model, keys: dict[str, Any], truth: Truth) -> Truth:
+    """The same point, with its data drawn from the model that `generate` describes.
+
+    It keeps its random numbers, so that a scan of the bias is smooth.
+    """
     point = truth.point
     changes = {
         "key": f"{point.key},generate={model_digest(data_model).hex()[:16]}",
         "stream": point.stream or point.key,
-        "labels": point.labels | {f"generate_{k}": value for k, value in _labels(keys).items()},
+        "labels": point.labels
+        | {f"generate_{k}": value for k, value in _option_labels(keys).items()},
         "has_data_model": True,
     }
     return truth._replace(point=point.model_copy(update=changes), data_model=data_model)
@@ -128,7 +138,10 @@ def _require_same_bins(data_model: Model, model: Model) -> None:
 
 
 def _denoised_alike(model: Model, observed: Model, true: Model) -> Model:
-    """Yields that equal the fit's get the fit's true values, or denoising would look like bias."""
+    """The data's model, with the fit's `true` yields wherever it shares the `observed` ones.
+
+    Otherwise the denoising would look like a bias.
+    """
     templates, places = model.templates.copy(), {part.name: part for part in observed.parts}
     for name, _, row, start, stop in model.parts:
         if (same := places.get(name)) and (same.start, same.stop) == (start, stop):
@@ -137,8 +150,8 @@ def _denoised_alike(model: Model, observed: Model, true: Model) -> Model:
     return replace(model, templates=templates)
 
 
-def _labels(given: Mapping[str, Any]) -> dict[str, Label]:
-    """Words are joined. Each value of a `set` is also a number of its own, such as `set_mu`."""
+def _option_labels(given: Mapping[str, Any]) -> dict[str, Label]:
+    """The labels of options. Each value of a `set` also gets a numeric one, such as `set_mu`."""
     labels = {k: " ".join(v) if isinstance(v, tuple) else v for k, v in given.items()}
     for name, value in Adjustments.parsed(given.get("set")).values.items():
         labels["set_" + re.sub(r"\W", lambda odd: f"%{ord(odd[0]):02X}", name)] = value
@@ -146,7 +159,7 @@ def _labels(given: Mapping[str, Any]) -> dict[str, Label]:
 
 
 class GeneratorPoints:
-    """Draws the first toy of each point, so that a fault of the function stops the run at once."""
+    """Makes the points of generators, and draws each one's first toy to find faults early."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -165,11 +178,15 @@ class GeneratorPoints:
                 "Take every random number from its first argument."
             )
         # The first toy shows most changes to what the function reads, such as a file of events.
-        said = generator.call, generator.function.version, _toy_digest(first), *[poi] * bool(poi)
+        identity = [generator.call, generator.function.version, _toy_digest(first)]
+        if poi:
+            identity.append(poi)
         model = first.analysis.model
         point = Point(
-            key=_key({"generator": hashlib.sha256(json.dumps(said).encode()).hexdigest()[:16]}),
-            labels={_label_name(name): _label(value) for name, value in values.items()},
+            key=_key({"generator": hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16]}),
+            labels={
+                _keyword_label_name(name): _keyword_label(value) for name, value in values.items()
+            },
             size=_size(model),
             generator=generator,
             parameter_names=model.parameter_names,
@@ -189,20 +206,20 @@ def _toy_digest(toy: Toy) -> str:
     return hashlib.sha256(b"".join(np.asarray(one).tobytes() for one in arrays)).hexdigest()
 
 
-def _label_name(keyword: str) -> str:
+def _keyword_label_name(keyword: str) -> str:
     return f"generator_{keyword}" if RESULT_NAMES.fullmatch(keyword) else keyword
 
 
-def _label(value: Any) -> Label:
+def _keyword_label(value: Any) -> Label:
     return value if isinstance(value, Label) else json.dumps(value, ensure_ascii=False)
 
 
 class FilePoints:
-    """Reads each file once for each set of options, however many points it has."""
+    """Makes the points of files, and reads each file once for each set of options."""
 
     def __init__(self, folder: Path, may_fit: bool) -> None:
         self._folder, self._may_fit = folder, may_fit
-        self._reads: dict[tuple[Any, ...], _Read] = {}
+        self._reads: dict[tuple[Any, ...], _ReadFile] = {}
 
     def point(self, values: dict[str, Any], poi: str | None = None) -> Truth:
         if poi is not None:
@@ -214,14 +231,14 @@ class FilePoints:
             denoised(observed, analysis.other_pois) if values["truth"] == "denoised" else observed
         )
         model = with_luminosity(true, values["lumi_scale"]).with_more_mc(values["mc_scale"])
-        variant = {key: values[key] for key in ("mc_scale", "truth")} | _weights(values)
+        variant = {key: values[key] for key in ("mc_scale", "truth")} | _weight_labels(values)
         variant |= {key: values[key] for key in ("lumi_scale", "merge_bins") if values[key] != 1}
         variant |= {"pois": len(analysis.pois)} if analysis.other_pois else {}
         given = {key: values[key] for key in (*READ_KEYS[1:], *MODEL_KEYS) if values[key]}
         point = Point(
             key=_key({"file": digest} | variant),
             stream=_key({"file": input_digest} | variant),
-            labels={"file": values["file"], "poi": model.poi} | _labels(given) | variant,
+            labels={"file": values["file"], "poi": model.poi} | _option_labels(given) | variant,
             size=_size(model),
             notes=notes,
         )
@@ -234,15 +251,15 @@ class FilePoints:
         other = with_merged_bins(self._read(drawn).analysis, drawn["merge_bins"])
         _require_same_bins(other, model)
         other = with_luminosity(_denoised_alike(other, observed, true), drawn["lumi_scale"])
-        return _drawing_from(other, values["generate"], truth)
+        return _with_data_model(other, values["generate"], truth)
 
-    def _read(self, values: dict[str, Any]) -> _Read:
+    def _read(self, values: dict[str, Any]) -> _ReadFile:
         options = {key: values[key] for key in (*READ_KEYS, *MODEL_KEYS)}
         options["poi"] = values["pois"] or values["poi"]
         if (request := (values["file"], *options.values())) not in self._reads:
             patch = options["patch"] and self._path(options["patch"])
             paths = {"patch": patch, "folds": [self._path(one) for one in options["folds"] or ()]}
-            found = _read(self._path(values["file"]), options | paths)
+            found = _read_file(self._path(values["file"]), options | paths)
             fitted = _truth_warnings(found.analysis) if self._may_fit else []
             self._reads[request] = found._replace(notes=(*found.notes, *fitted))
         return self._reads[request]
@@ -251,7 +268,7 @@ class FilePoints:
         return self._folder / Path(name).expanduser()
 
 
-def _read(path: Path, options: dict[str, Any]) -> _Read:
+def _read_file(path: Path, options: dict[str, Any]) -> _ReadFile:
     from mccover.inputs.read import read_analysis  # slow to import, and few campaigns have a file
 
     analysis = read_analysis(path, **options)
@@ -261,16 +278,16 @@ def _read(path: Path, options: dict[str, Any]) -> _Read:
             "To try other amounts of MC, use mc_scale."
         )
     patch_name = str(options["patch"]).partition("#")[2]
-    said = [analysis.model.poi, options["asimov"], options["mc_ratio"], patch_name]
-    said += [(key, options[key]) for key in MODEL_KEYS if options[key] and key != "folds"]
-    digest = hashlib.sha256(json.dumps(said).encode())
+    identity = [analysis.model.poi, options["asimov"], options["mc_ratio"], patch_name]
+    identity += [(key, options[key]) for key in MODEL_KEYS if options[key] and key != "folds"]
+    digest = hashlib.sha256(json.dumps(identity).encode())
     for source in analysis.sources:
         with source.open("rb") as file:
             digest.update(hashlib.file_digest(file, "sha256").digest())
     input_digest = digest.hexdigest()[:16]
     digest.update(model_digest(analysis.model))
     notes = (*analysis.notices, *analysis.warnings)
-    return _Read(analysis, notes, input_digest, digest.hexdigest()[:16])
+    return _ReadFile(analysis, notes, input_digest, digest.hexdigest()[:16])
 
 
 def _truth_warnings(analysis: Analysis) -> list[str]:
@@ -280,8 +297,8 @@ def _truth_warnings(analysis: Analysis) -> list[str]:
     return list(truth_warnings(FitCache(observed).linearised_fit))
 
 
-def _weights(values: dict[str, Any]) -> dict[str, float]:
-    """Equal weights add no label, so that such a point keeps its stores and its random numbers."""
+def _weight_labels(values: dict[str, Any]) -> dict[str, float]:
+    """The labels of the event weights. Equal ones have none, and leave the point's key alone."""
     return {key: values[key] for key in WEIGHT_KEYS if values[key]}
 
 

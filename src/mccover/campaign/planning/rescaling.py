@@ -15,7 +15,7 @@ from mccover.model.product.structure import PlacedSample
 
 
 def with_luminosity(model: Model, factor: float) -> Model:
-    """Every yield times `factor`, from the same MC events."""
+    """The model with every yield times `factor`, from the same MC events."""
     if factor == 1:
         return model
     noisy = model.with_more_mc(factor**-2)
@@ -42,15 +42,15 @@ def with_merged_bins(analysis: Analysis, count: int) -> Model:
         bin_labels=tuple(model.bin_labels[start] for start in starts),
         folds=None if model.folds is None else summed(model.folds),
         variations=merged_variations(model, starts, groups[starts]),
-        native=model.native and _native(model.native, is_first),
+        native=model.native and _merged_native(model.native, is_first),
     )
     if not isinstance(merged, ProductModel):
         return merged
-    samples = tuple(_sample(sample, is_first) for sample in merged.structure.samples)
+    samples = tuple(_merged_sample(sample, is_first) for sample in merged.structure.samples)
     return replace(merged, structure=replace(merged.structure, samples=samples))
 
 
-def _sample(sample: PlacedSample, is_first: Flags) -> PlacedSample:
+def _merged_sample(sample: PlacedSample, is_first: Flags) -> PlacedSample:
     ends = sample.bins.start, sample.bins.stop
     if sample.exponents or not np.append(is_first, True)[list(ends)].all():
         raise InputError(
@@ -60,8 +60,11 @@ def _sample(sample: PlacedSample, is_first: Flags) -> PlacedSample:
     return sample._replace(bins=range(*(int(is_first[:end].sum()) for end in ends)))
 
 
-def _native(native: NativeModel, is_first: Flags) -> NativeModel:
-    """A merged bin has one factor for each set of samples that had one in any of its bins."""
+def _merged_native(native: NativeModel, is_first: Flags) -> NativeModel:
+    """The tool's per-bin parameters after a merge. `is_first` marks each group's first bin.
+
+    A merged bin has one factor for each set of samples that had one in any of its bins.
+    """
     places = (np.cumsum(is_first) - 1).tolist()
     factors = {(places[one.bin], *one.shares): one for one in native.factors}
     kept = [replace(one, bin=place) for (place, *_), one in factors.items()]

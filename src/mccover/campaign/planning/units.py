@@ -22,6 +22,8 @@ _LONGEST_NAME = 150
 
 
 class Unit(NamedTuple):
+    """The points of one job, or its share of their stores."""
+
     name: str  # the value of the rules' wildcard `point`
     points: tuple[int, ...]  # their places in the plan
     part: int = 0  # of `parts` shares of their stores
@@ -33,17 +35,17 @@ class Unit(NamedTuple):
 
 
 class Units:
-    """Those of a plan. A point keeps its name and its group however the grid grows."""
+    """The units of a plan. A point keeps its name and its group however the grid grows."""
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
 
     @cached_property
     def of_points(self) -> list[Unit]:
-        """One for each point, which can be a target in a grid of any size."""
+        """A unit for each point, which can be a target in a grid of any size."""
         units, taken = [], set()
         for index, point in enumerate(self._plan.points):
-            name = _name(point)
+            name = _unit_name(point)
             if name.lower() in taken:
                 name += f"-{index}"
             taken.add(name.lower())
@@ -52,7 +54,7 @@ class Units:
 
     @cached_property
     def of_campaign(self) -> list[Unit]:
-        """Those that make up the whole campaign."""
+        """The units that make up the whole campaign: points, groups or parts."""
         every, parts = tuple(range(len(self._plan.points))), self._plan.jobs_per_stage
         if parts > 1:
             return [Unit(f"part-{part}", every, part, parts) for part in range(parts)]
@@ -84,7 +86,7 @@ def needs(wanted: Iterable[Dataset]) -> str:
 
 
 def share(datasets: list[Dataset], part: int, parts: int) -> list[Dataset]:
-    """One of `parts` consecutive runs of about equal cost. Each store thus has one job."""
+    """The datasets of one part, when the list is cut into `parts` of about equal cost."""
     costs = [dataset.toys * seconds_per_toy(dataset) for dataset in datasets]
     total, before, own = sum(costs), 0.0, []
     for dataset, cost in zip(datasets, costs, strict=True):
@@ -94,8 +96,8 @@ def share(datasets: list[Dataset], part: int, parts: int) -> list[Dataset]:
     return own
 
 
-def _name(point: Point) -> str:
-    """Such as ``n_events_2e6-epsilon_0.03-…``: safe in a path, a shell and a submit file."""
+def _unit_name(point: Point) -> str:
+    """A point's name, such as ``n_events_2e6-…``, safe in a path, a shell and a submit file."""
     labels = distinct(point.labels).items()
     text = "-".join(f"{key}_{PurePath(value_text(value)).name}" for key, value in labels)
     name = re.sub(r"[^A-Za-z0-9_.+-]", "_", text)

@@ -34,11 +34,11 @@ class UserFunction(NamedTuple):
             raise InputError(f"expected FILE.py:NAME or MODULE:NAME; got {reference!r}.")
         if source.endswith(".py"):
             source = str((folder / Path(source).expanduser()).absolute())
-        return cls(source, name, _version(_files(source)))
+        return cls(source, name, _digest_of(_source_files(source)))
 
     def load(self) -> Callable[..., Any]:
         with _LOADING:
-            module = _module(self.source, self.version)
+            module = _imported(self.source, self.version)
         if not callable(function := getattr(module, self.name, None)):
             known = [name for name, value in vars(module).items() if callable(value)]
             hint = suggestion(self.name, known) if known else "It defines none."
@@ -47,7 +47,7 @@ class UserFunction(NamedTuple):
 
 
 class UserMethod(NamedTuple):
-    """``function(analysis, cl)`` returns ``(estimate, lower, upper)``. It needs no stored fit."""
+    """A user's ``function(analysis, cl)``, which returns ``(estimate, lower, upper)``."""
 
     name: str  # as in the config
     function: UserFunction
@@ -69,15 +69,16 @@ def users_traceback(error: BaseException) -> str:
 
 
 @cache
-def _module(source: str, version: str) -> ModuleType:
-    files = _files(source)
-    if _version(files) != version:
+def _imported(source: str, version: str) -> ModuleType:
+    files = _source_files(source)
+    if _digest_of(files) != version:
         raise InputError(f"{source} was changed during this run. Start the run again.")
     # A worker may have imported an earlier version. Python's own cache misses quick edits.
-    for name in files if source.partition(".")[0] != "mccover" else ():
-        sys.modules.pop(name, None)
+    if source.partition(".")[0] != "mccover":
+        for name in files:
+            sys.modules.pop(name, None)
     invalidate_caches()
-    writes_none, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    old_setting, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
         if not source.endswith(".py"):
             return import_module(source)
@@ -88,12 +89,15 @@ def _module(source: str, version: str) -> ModuleType:
     except (Exception, SystemExit) as error:
         raise InputError(f"{source} cannot be imported:\n{users_traceback(error)}") from None
     finally:
-        sys.dont_write_bytecode = writes_none
+        sys.dont_write_bytecode = old_setting
     return module
 
 
-def _files(source: str) -> dict[str, Path]:
-    """By module: a file with what it imports from its folder, or all of a module's package."""
+def _source_files(source: str) -> dict[str, Path]:
+    """The files that a function's version depends on, by module.
+
+    Those are a file and what it imports from its folder, or all of a module's package.
+    """
     if source.endswith(".py"):
         return _with_local_imports(Path(source))
     top = source.partition(".")[0]
@@ -101,13 +105,12 @@ def _files(source: str) -> dict[str, Path]:
         raise InputError(f"there is no module {top!r}. Install it, or name a file: FILE.py:NAME.")
     if not spec.submodule_search_locations:
         return {top: Path(spec.origin)} if spec.origin and spec.has_location else {}
-    return {
-        ".".join((top, *file.relative_to(root).with_suffix("").parts)).removesuffix(
-            ".__init__"
-        ): file
-        for root in map(Path, spec.submodule_search_locations)
-        for file in root.rglob("*.py")
-    }
+    files = {}
+    for root in map(Path, spec.submodule_search_locations):
+        for file in root.rglob("*.py"):
+            module = ".".join((top, *file.relative_to(root).with_suffix("").parts))
+            files[module.removesuffix(".__init__")] = file
+    return files
 
 
 def _with_local_imports(file: Path) -> dict[str, Path]:
@@ -124,7 +127,7 @@ def _with_local_imports(file: Path) -> dict[str, Path]:
     return {name: Path(path) for name, path in found.items() if path}
 
 
-def _version(files: dict[str, Path]) -> str:
+def _digest_of(files: dict[str, Path]) -> str:
     digest = hashlib.sha256()
     for name in sorted(files):
         digest.update(hashlib.sha256(files[name].read_bytes()).digest())

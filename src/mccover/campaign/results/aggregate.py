@@ -17,7 +17,7 @@ from mccover.assessment.diagnostics.measures import summarise
 from mccover.campaign.planning.datasets import Recipe, datasets, settings_of
 from mccover.campaign.planning.plan import Plan, Point, label_names, spelled
 from mccover.campaign.planning.units import needs
-from mccover.campaign.results.counting import Counts, count
+from mccover.campaign.results.counting import count
 from mccover.campaign.results.limit_counting import limit_rows
 from mccover.campaign.results.outcomes import Outcomes, pooled, true_values
 from mccover.campaign.results.region_counting import region_rows
@@ -28,8 +28,8 @@ from mccover.campaign.results.summary import (
     columns_of,
     write_summary,
 )
-from mccover.campaign.storage.archive import read_member, write_archive
-from mccover.campaign.storage.atomic import drafted, write_file
+from mccover.campaign.storage.archive import read_member
+from mccover.campaign.storage.atomic import write_file, write_zip_file
 from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.manifest import state_of
 from mccover.campaign.storage.store import STATUS
@@ -38,8 +38,8 @@ from mccover.status import Status
 from mccover.wording import spreadsheet_text
 
 
-class _Counted(NamedTuple):
-    """The rows of one point."""
+class _PointRows(NamedTuple):
+    """One point's rows of each table."""
 
     coverage: list[Row]
     diagnostics: Row
@@ -49,12 +49,13 @@ class _Counted(NamedTuple):
 
 
 def aggregate(plan: Plan, folders: Folders) -> None:
+    """Write the summary, the CSV tables and the tracebacks of the user's methods."""
     coverage: list[Row] = []
     diagnostics: list[Row] = []
     limits: list[Row] = []
     regions: list[Row] = []
     tracebacks: dict[str, str] = {}
-    for index, counted in enumerate(_all_counted(plan, folders)):
+    for index, counted in enumerate(_rows_of_all_points(plan, folders)):
         coverage += [{"point": index} | row for row in counted.coverage]
         limits += [{"point": index} | row for row in counted.limits]
         regions += [{"point": index} | row for row in counted.regions]
@@ -67,8 +68,9 @@ def aggregate(plan: Plan, folders: Folders) -> None:
     if tracebacks:
         folders.logs.mkdir(exist_ok=True)
         write_file(folders.tracebacks, "\n".join(tracebacks.values()).encode(), folders.scratch)
-    # Columns that earlier releases lack come last, so that the others keep their places.
-    columns = sorted([*COVERAGE_COLUMNS, "point"], key=lambda name: name in Counts._fields[9:])
+    # The columns from true_value on follow `point`, so that those before keep their places.
+    columns = list(COVERAGE_COLUMNS)
+    columns.insert(columns.index("true_value"), "point")
     _write_table(folders.coverage, columns, coverage, plan, folders)
     others = {folders.diagnostics: diagnostics, folders.limits: limits, folders.regions: regions}
     for path, rows in others.items():
@@ -78,36 +80,35 @@ def aggregate(plan: Plan, folders: Folders) -> None:
             path.unlink(missing_ok=True)
 
 
-def _all_counted(plan: Plan, folders: Folders) -> list[_Counted]:
-    """A point is counted again only if it, its stores or mccover have changed."""
-    kept: dict[str, _Counted] = {}
+def _rows_of_all_points(plan: Plan, folders: Folders) -> list[_PointRows]:
+    """Each point's rows, which are kept until the point, its stores or mccover change."""
+    kept: dict[str, _PointRows] = {}
     with suppress(FileNotFoundError, BadZipFile):
         rows = json.loads(read_member(folders.counted, "rows"))
-        kept = {state: _Counted(*found) for state, found in rows.items()}
-    states = [_state(plan, folders, point) for point in plan.points]
+        kept = {state: _PointRows(*found) for state, found in rows.items()}
+    states = [_inputs_digest(plan, folders, point) for point in plan.points]
     counted = {
-        state: kept.get(state) or _counted(plan, folders, point)
+        state: kept.get(state) or _count_point(plan, folders, point)
         for state, point in zip(states, plan.points, strict=True)
     }
     folders.counted.parent.mkdir(parents=True, exist_ok=True)
-    with drafted(folders.scratch) as draft:
-        write_archive(draft, [("rows", json.dumps(counted).encode())], sync=False)
-        draft.replace(folders.counted)
+    write_zip_file(folders.counted, [("rows", json.dumps(counted).encode())], folders.scratch)
     return [counted[state] for state in states]
 
 
-def _state(plan: Plan, folders: Folders, point: Point) -> str:
+def _inputs_digest(plan: Plan, folders: Folders, point: Point) -> str:
+    """A hash of all that a point's rows depend on."""
     stages = ("data", "fits", "intervals")
     read = [one for stage in stages for one in datasets(plan, folders, stage, [point])]
     stores = state_of(one.store.path for one in read)
     asked = point.requests, point.limit_requests
-    said = asked, plan.cl, plan.seed, plan.more_seeds, needs(read), stores, source_digest()
-    return hashlib.sha256(repr(said).encode()).hexdigest()
+    inputs = asked, plan.cl, plan.seed, plan.more_seeds, needs(read), stores, source_digest()
+    return hashlib.sha256(repr(inputs).encode()).hexdigest()
 
 
-def _counted(plan: Plan, folders: Folders, point: Point) -> _Counted:
+def _count_point(plan: Plan, folders: Folders, point: Point) -> _PointRows:
     per_toy = pooled(settings_of(plan, folders, point), Recipe("diagnostics"), point.toys)
-    counted = _Counted([], {"toys": len(per_toy[STATUS])} | summarise(per_toy), {})
+    counted = _PointRows([], {"toys": len(per_toy[STATUS])} | summarise(per_toy), {})
     if point.generator:
         counted.diagnostics["safe_share"] = float(per_toy["safe"].mean())
     for name, shift, toys in point.cells():
@@ -132,16 +133,16 @@ def _write_table(
     text = io.StringIO()
     writer = csv.DictWriter(text, [*label_names(plan.points), *columns], lineterminator="\n")
     writer.writeheader()
-    writer.writerows(_cells(plan.points[row["point"]].labels | row) for row in rows)
+    writer.writerows(_csv_cells(plan.points[row["point"]].labels | row) for row in rows)
     write_file(path, text.getvalue().encode(), folders.scratch)
 
 
-def _cells(row: Mapping[str, Any]) -> dict[str, str]:
-    """A shift may be a word, and is then no formula, whatever its sign."""
-    return {k: spelled(value) if k == "shift" else _cell(value) for k, value in row.items()}
+def _csv_cells(row: Mapping[str, Any]) -> dict[str, str]:
+    """A row as text. A shift is never escaped as a formula, even where it is text like -3."""
+    return {k: spelled(value) if k == "shift" else _csv_cell(value) for k, value in row.items()}
 
 
-def _cell(value: Any) -> str:
+def _csv_cell(value: Any) -> str:
     if isinstance(value, str):
         return spreadsheet_text(value)
     return "" if math.isnan(value) else spelled(value)

@@ -16,24 +16,21 @@ from mccover.model.product.wiring import ragged
 from mccover.model.samples import Exponents
 from mccover.model.serialised import Serialised, deserialised
 
-_CONSTANTS = (1, 2, 2, 8, 0)  # of each kind of interpolation
+_NUMBER_OF_CONSTANTS = (1, 2, 2, 8, 0)  # of each kind of interpolation
 
 
 def format_2_model(stored: Serialised) -> Model:
-    """That format kept neither the names of fixed parameters, nor that of the file's tool."""
-    own, native = (
-        {
-            name.removeprefix(group): array
-            for name, array in stored.arrays.items()
-            if name.startswith(group)
-        }
-        for group in ("samples_", "native_")
-    )
+    """Read a model of format 2, which names neither its fixed parameters nor its tool."""
+    own, native = _with_prefix(stored.arrays, "samples_"), _with_prefix(stored.arrays, "native_")
     floating = tuple(stored.description["parameter_names"])
     fixed = {f"fixed:{k}": value for k, value in enumerate(own["fixed_values"].tolist())}
     samples = tuple(_samples(own, _interpolations(own, [*floating, *fixed]), stored.description))
     structure = Structure(samples, floating, fixed)
     return deserialised(stored, structure=structure, native=_native(native) if native else None)
+
+
+def _with_prefix(arrays: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    return {k.removeprefix(prefix): array for k, array in arrays.items() if k.startswith(prefix)}
 
 
 def _interpolations(own: Mapping[str, Any], names: list[str]) -> list[Interpolation]:
@@ -49,7 +46,9 @@ def _interpolations(own: Mapping[str, Any], names: list[str]) -> list[Interpolat
         own[f"curve_{name}"].tolist() for name in ("kinds", "parameters", "constants", "nodes")
     )
     return [
-        Interpolation(InterpolationKind(kind), names[k], tuple(constants[: _CONSTANTS[kind]]))
+        Interpolation(
+            InterpolationKind(kind), names[k], tuple(constants[: _NUMBER_OF_CONSTANTS[kind]])
+        )
         if node < 0
         else Interpolation(InterpolationKind.FORMULA, "", (), nodes[node])
         for kind, k, constants, node in zip(*columns, strict=True)
@@ -64,11 +63,11 @@ def _samples(
             listed[k]: size
             for k, size in zip(own["term_curves"][run], own["term_sizes"][run], strict=True)
         }
-        for run in _runs(own["term_starts"])
+        for run in _slices(own["term_starts"])
     )
     columns = names["part_names"], names["part_labels"], own["rows"].tolist(), own["constants"]
     templates = list(map(PlacedTemplate, *columns, terms))
-    lists = zip(_runs(own["template_starts"]), _runs(own["factor_starts"]), strict=True)
+    lists = zip(_slices(own["template_starts"]), _slices(own["factor_starts"]), strict=True)
     for index, (own_templates, own_factors) in enumerate(lists):
         bins, exponents = range(*own["sample_bins"][index]), None
         sizes, curves, counts = own["exponent_runs"][
@@ -87,12 +86,12 @@ def _samples(
 
 def _native(own: Mapping[str, Any]) -> NativeModel:
     members = list(zip(own["member_samples"].tolist(), own["member_shares"], strict=True))
-    shares = (dict(members[run]) for run in _runs(own["member_starts"]))
+    shares = (dict(members[run]) for run in _slices(own["member_starts"]))
     bins = ragged(np.diff(own["factor_starts"]))[0].tolist()
     factors = map(BinFactor, bins, shares, own["counted"], map(tuple, own["bounds"]))
     shifts = (own[f"shift_{name}"] for name in ("samples", "carriers", "thresholds", "decides"))
     return NativeModel("", list(factors), list(map(Shift, *shifts)))
 
 
-def _runs(starts: Any) -> Iterator[slice]:
+def _slices(starts: Any) -> Iterator[slice]:
     return (slice(start, stop) for start, stop in pairwise(starts))

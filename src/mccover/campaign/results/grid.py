@@ -62,10 +62,10 @@ def open_toys(results: str | PathLike[str]) -> xr.Dataset:
     labels = {axis: summary[axis].values.tolist() for axis in (*_CELL, "cl")}
     labels["parameter"] = list(dict.fromkeys(name for own in names for name in own))
     sizes = {axis: len(own) for axis, own in labels.items()} | {"toy": int(summary["toys"].max())}
-    variables = {}
+    grid, variables = _Grid(plan, folders, labels, names), {}
     for name, (dimensions, blank) in _VARIABLES.items():
         chunks = [(1,) * sizes[axis] if axis in _CELL else (sizes[axis],) for axis in dimensions]
-        read = partial(_block, _Grid(plan, folders, labels, names), name)
+        read = partial(_read_block, grid, name)
         meta = np.full((0,) * len(dimensions), blank)
         unique = f"{name}-{uuid4().hex}"
         variables[name] = (
@@ -85,16 +85,14 @@ class _Grid:
     parameter_names: list[tuple[str, ...]]  # of each point
 
 
-def _block(grid: _Grid, name: str, block_info: Any = None) -> NDArray[Any]:
-    """One variable at one point, method and shift."""
-    (dimensions, blank), own, plan = _VARIABLES[name], block_info[None], grid.plan
-    at = dict(zip(dimensions, own["chunk-location"], strict=True))
+def _read_block(grid: _Grid, name: str, block_info: Any = None) -> NDArray[Any]:
+    """Read one variable at one point, method and shift."""
+    dimensions, blank = _VARIABLES[name]
+    plan, chunk = grid.plan, block_info[None]  # Dask's description of the chunk that it wants
+    at = dict(zip(dimensions, chunk["chunk-location"], strict=True))
     point, shift = plan.points[at["point"]], grid.labels["shift"][at["shift"]]
-    counts = {method: toys for method, there, toys in point.cells() if there == shift}
-    block, settings = (
-        np.full(own["chunk-shape"], blank),
-        settings_of(plan, grid.folders, point, shift),
-    )
+    counts, settings = point.toys_by_method(shift), settings_of(plan, grid.folders, point, shift)
+    block = np.full(chunk["chunk-shape"], blank)
     if name == "true_value" and counts:
         values = true_values(settings, max(counts.values()))
         block[0, 0, : len(values)] = values

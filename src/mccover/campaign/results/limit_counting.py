@@ -10,6 +10,7 @@ from mccover.arrays import Flags, Floats
 from mccover.assessment.limits.calibrated import toy_quantiles
 from mccover.campaign.planning.datasets import Recipe, settings_of
 from mccover.campaign.planning.plan import BACKGROUND, Plan, Point, shift_name
+from mccover.campaign.results.counting import mean_true_value
 from mccover.campaign.results.outcomes import pooled, true_values
 from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.store import Columns
@@ -39,24 +40,25 @@ class LimitCounts(NamedTuple):
 
 
 def limit_rows(plan: Plan, folders: Folders, point: Point) -> Iterator[dict[str, Any]]:
-    """Those of one point. A generator's toys without signal are counted apart from its others."""
+    """A point's rows of limits.csv. A generator's toys without signal get rows of their own."""
     for (shift, cl), toys in point.limit_cells().items():
         settings = settings_of(plan, folders, point, shift)
         found, true = pooled(settings, Recipe("limits", cl=cl), toys), true_values(settings, toys)
         for place, own in ((BACKGROUND, true == 0), (shift, true != 0)):
-            for method in LIMIT_METHODS if own.any() else ():
-                counts = count_limits(
-                    {k: rows[own] for k, rows in found.items()}, method, true[own]
-                )
+            if not own.any():
+                continue
+            columns = {name: rows[own] for name, rows in found.items()}
+            for method in LIMIT_METHODS:
+                counts = count_limits(columns, method, true[own])
                 yield {"method": method, "shift": shift_name(place), "cl": cl} | counts._asdict()
 
 
 def count_limits(found: Columns, method: str, true: Floats) -> LimitCounts:
-    """A rate is a share of all toys. A failed one excludes nothing, and is counted beside it."""
+    """Count one row of limits.csv. A rate is a share of all toys; a failed one claims nothing."""
     limit, significance = found[f"{method}_limit"], found[f"{method}_significance"]
     return LimitCounts(
         len(true),
-        float(true[0] if np.ptp(true) == 0 else true.mean()),
+        mean_true_value(true),
         *(_rate(limit < true) if true.any() else (math.nan, math.nan)),
         *_median(limit),
         int(np.isnan(limit).sum()),
@@ -71,12 +73,13 @@ def count_limits(found: Columns, method: str, true: Floats) -> LimitCounts:
 
 
 def _rate(hits: Flags) -> tuple[float, float]:
-    """With its binomial error. Where no toy or every toy hits, that is the error of one toy."""
+    """The share of hits and its binomial error, which is never less than that of one hit."""
     toys, share = len(hits), float(hits.mean())
     return share, math.sqrt(max(share * (1 - share), (toys - 1) / toys**2) / toys)
 
 
 def _median(values: Floats) -> tuple[float, float]:
+    """The median of the values that are not NaN, and its error."""
     if not (values := values[~np.isnan(values)]).size:
         return math.nan, math.nan
     [median] = toy_quantiles(values, np.array([0.5]))

@@ -27,8 +27,8 @@ from mccover.inference.methods import METHODS
 from mccover.model.base import Model
 from mccover.model.truth import shifted_parameters
 
-_OF_FITS = {"estimate": np.nan, "sigma": np.nan, "t_true": np.nan, "left_out": 0}
-_OF_INTERVALS = {"lower": np.nan, "upper": np.nan, "critical": np.nan, STATUS: np.uint8(0)}
+_BLANK_FITS = {"estimate": np.nan, "sigma": np.nan, "t_true": np.nan, "left_out": 0}
+_BLANK_INTERVALS = {"lower": np.nan, "upper": np.nan, "critical": np.nan, STATUS: np.uint8(0)}
 
 
 class Results(xr.Dataset):  # type: ignore[no-untyped-call]
@@ -80,12 +80,13 @@ def open_results(
     if point not in range(len(plan.points)):
         raise InputError(f"{folder}: the points are 0 to {len(plan.points) - 1}; got {point!r}.")
     at = BACKGROUND if shift == BACKGROUND_NAME else float(shift or 0.0)
-    toys = _toys(plan, folders, plan.points[int(point)], at)
+    toys = _point_dataset(plan, folders, plan.points[int(point)], at)
     return toys.assign_attrs(summary.attrs, notes=summary.attrs["notes"][int(point)])
 
 
-def _toys(plan: Plan, folders: Folders, point: Point, shift: float) -> xr.Dataset:
-    counts = {method: toys for method, at, toys in point.cells() if at == shift}
+def _point_dataset(plan: Plan, folders: Folders, point: Point, shift: float) -> xr.Dataset:
+    """The toys of one point and shift, with all seeds pooled."""
+    counts = point.toys_by_method(shift)
     limits = {cl: toys for (at, cl), toys in point.limit_cells().items() if at == shift}
     if not (counts or limits) and shift != 0:
         own = 0.0, *(at for _, at, _ in point.cells()), *(at for at, _ in point.limit_cells())
@@ -93,7 +94,7 @@ def _toys(plan: Plan, folders: Folders, point: Point, shift: float) -> xr.Datase
         raise InputError(f"This point has no shift {shift_name(shift)}. Its shifts: {shifts}.")
     settings = settings_of(plan, folders, point, shift)
     toys = range(point.toys if shift == 0 else max([*counts.values(), *limits.values()]))
-    variables = _of_methods(plan, settings, counts, len(settings) * len(toys))
+    variables = _method_variables(plan, settings, counts, len(settings) * len(toys))
     if shift == 0:
         diagnostics = pooled(settings, Recipe("diagnostics"), len(toys))
         variables |= {name: ("toy", rows) for name, rows in diagnostics.items() if name != STATUS}
@@ -105,14 +106,14 @@ def _toys(plan: Plan, folders: Folders, point: Point, shift: float) -> xr.Datase
     }
     found = Results(variables, coordinates | point.labels)
     if not point.generator:
-        found.update(_draws(settings, toys, counts))
+        found.update(_drawn_variables(settings, toys, counts))
     if limits:
-        found.update(_limits(settings, limits, found.sizes["toy"]))
+        found.update(_limit_variables(settings, limits, found.sizes["toy"]))
     return found
 
 
-def _limits(settings: list[Setting], counts: dict[float, int], length: int) -> xr.Dataset:
-    """A level with fewer toys than the others has NaN for the rest."""
+def _limit_variables(settings: list[Setting], counts: dict[float, int], length: int) -> xr.Dataset:
+    """Each toy's limits and significances. A level with fewer toys has NaN for the rest."""
     shape = len(LIMIT_METHODS), len(counts), length
     values = {"limit": np.full(shape, np.nan), "significance": np.full(shape, np.nan)}
     for level, (cl, toys) in enumerate(counts.items()):
@@ -130,7 +131,8 @@ def _limits(settings: list[Setting], counts: dict[float, int], length: int) -> x
     )
 
 
-def _draws(settings: list[Setting], toys: range, counts: dict[str, int]) -> xr.Dataset:
+def _drawn_variables(settings: list[Setting], toys: range, counts: dict[str, int]) -> xr.Dataset:
+    """The true model, and each toy's templates and data, which are read on use."""
     setting = settings[0]
     model = load_truth(setting)
 
@@ -150,9 +152,9 @@ def _draws(settings: list[Setting], toys: range, counts: dict[str, int]) -> xr.D
         "true_value": _true_value(setting, model, counts),
         "true_templates": (("template", "bin"), model.unstacked(model.templates)),
         "true_variances": (("template", "bin"), model.unstacked(model.variances)),
-        "templates": (("toy", "template", "bin"), _lazy(templates, settings, parts, sheet)),
-        "variances": (("toy", "template", "bin"), _lazy(variances, settings, parts, sheet)),
-        "data": (("toy", "bin"), _lazy(data, settings, parts, sheet[1:])),
+        "templates": (("toy", "template", "bin"), _lazy_array(templates, settings, parts, sheet)),
+        "variances": (("toy", "template", "bin"), _lazy_array(variances, settings, parts, sheet)),
+        "data": (("toy", "bin"), _lazy_array(data, settings, parts, sheet[1:])),
     }
     coordinates = {
         "template": np.array([part.name for part in model.parts], dtype=object),
@@ -162,7 +164,7 @@ def _draws(settings: list[Setting], toys: range, counts: dict[str, int]) -> xr.D
 
 
 def _true_value(setting: Setting, model: Model, counts: dict[str, int]) -> float:
-    """As stored, whatever a shift may mean to today's code."""
+    """The true POI as it was stored, whatever a shift may mean to today's code."""
     if setting.format_version > 1:
         return float(load_true_parameters(setting)[model.poi_index])
     # Format 1 has it only as the POI of each conditional fit that succeeded.
@@ -174,13 +176,13 @@ def _true_value(setting: Setting, model: Model, counts: dict[str, int]) -> float
     return float(shifted_parameters(model, setting.shift)[0])
 
 
-def _of_methods(
+def _method_variables(
     plan: Plan, settings: list[Setting], counts: dict[str, int], length: int
 ) -> dict[str, Any]:
-    """A method with fewer toys than the others has status 0 for the rest."""
-    fits = {name: np.full((len(counts), length), blank) for name, blank in _OF_FITS.items()}
+    """Each method's fits and intervals. One with fewer toys has status 0 for the rest."""
+    fits = {name: np.full((len(counts), length), blank) for name, blank in _BLANK_FITS.items()}
     shape = len(counts), len(plan.cl), length
-    intervals = {name: np.full(shape, blank) for name, blank in _OF_INTERVALS.items()}
+    intervals = {name: np.full(shape, blank) for name, blank in _BLANK_INTERVALS.items()}
     for row, (method, toys) in enumerate(counts.items()):
         outcomes = Outcomes(settings, plan.method(method), toys)
         for name, rows in outcomes.fits(plan.cl[0], *fits).items():
@@ -197,7 +199,7 @@ def _of_methods(
     }
 
 
-def _lazy(
+def _lazy_array(
     read: Callable[[Setting, range], Floats],
     settings: list[Setting],
     parts: Iterable[range],

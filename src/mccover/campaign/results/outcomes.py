@@ -17,12 +17,13 @@ from mccover.status import Status
 
 
 def pooled(settings: Sequence[Setting], recipe: Recipe, toys: int, *names: str) -> Columns:
-    """The first `toys` of each seed. They take turns, so that a toy keeps its number."""
+    """The first `toys` rows of each seed's store, interleaved so that a toy keeps its number."""
     parts = [setting.store(recipe).read(range(toys), *names) for setting in settings]
     return {name: in_turns([part[name] for part in parts]) for name in parts[0]}
 
 
 def in_turns(parts: Sequence[NDArray[np.generic]]) -> NDArray[np.generic]:
+    """Interleave arrays along their first axis: the first row of each, then the second, …."""
     return np.stack(parts, axis=1).reshape(len(parts) * len(parts[0]), *parts[0].shape[1:])
 
 
@@ -32,6 +33,8 @@ def true_values(settings: Sequence[Setting], toys: int) -> Floats:
 
 @dataclass(frozen=True)
 class Outcomes:
+    """The stored fits and intervals of one method, at one point and shift."""
+
     settings: Sequence[Setting]  # one for each seed
     method: Method | UserMethod
     toys: int  # of each seed
@@ -42,7 +45,7 @@ class Outcomes:
         return pooled(self.settings, recipe, self.toys, *names)
 
     def fits(self, cl: float, *names: str) -> Columns:
-        """A user's method has only an estimate, which comes with each interval."""
+        """The named variables of the fits. A user's method has only each interval's estimate."""
         if isinstance(self.method, Method):
             return pooled(self.settings, Recipe("fits", self.method.spec), self.toys, *names)
         found = self.intervals(cl)

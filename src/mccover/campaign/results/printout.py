@@ -20,11 +20,11 @@ Row = dict[str, str]
 
 
 def print_results(plan: Plan, folders: Folders) -> None:
-    """Each point's coverage at the first level, and where the files are."""
+    """Print each point's results at the first level, and where the files are."""
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
-    coverage, diagnostics = _by_point(folders.coverage), _by_point(folders.diagnostics)
-    limits = _by_point(folders.limits) if plan.has_limits else {}
-    regions = _by_point(folders.regions) if plan.has_regions else {}
+    coverage, diagnostics = _rows_by_point(folders.coverage), _rows_by_point(folders.diagnostics)
+    limits = _rows_by_point(folders.limits) if plan.has_limits else {}
+    regions = _rows_by_point(folders.regions) if plan.has_regions else {}
     for index, point in enumerate(plan.points[:MOST_POINTS]):
         noise_share = _rounded(diagnostics[index][0]["noise_share"])
         console.print(f"\nPoint {index}: {point.title}", style="bold")
@@ -35,12 +35,12 @@ def print_results(plan: Plan, folders: Folders) -> None:
             )
         if rows := [row for row in coverage[index] if float(row["cl"]) == plan.cl[0]]:
             console.print(f"Coverage (and median half-width) at a level of {plan.cl[0]:g}:")
-            console.print(_table(rows))
+            console.print(_coverage_table(rows))
             for remark in _remarks(rows):
                 console.print(remark)
         if rows := [row for row in regions.get(index, ()) if float(row["cl"]) == plan.cl[0]]:
             console.print(f"Coverage of the joint region of {listing(point.region)}:")
-            console.print(_table(rows))
+            console.print(_coverage_table(rows))
         if index in limits:
             cl = limits[index][0]["cl"]
             console.print(f"Limits at {level_text(float(cl))}, and significances:")
@@ -55,7 +55,7 @@ def print_results(plan: Plan, folders: Folders) -> None:
     console.print("  " + "  ".join(names))
 
 
-def _by_point(table: Path) -> dict[int, list[Row]]:
+def _rows_by_point(table: Path) -> dict[int, list[Row]]:
     rows = defaultdict(list)
     with table.open(encoding="utf-8", newline="") as file:
         for row in csv.DictReader(file):
@@ -63,7 +63,7 @@ def _by_point(table: Path) -> dict[int, list[Row]]:
     return rows
 
 
-def _table(rows: list[Row]) -> Table:
+def _coverage_table(rows: list[Row]) -> Table:
     shifts = list(dict.fromkeys(row["shift"] for row in rows))
     cells: dict[str, dict[str, str]] = defaultdict(dict)
     for row in rows:
@@ -85,15 +85,17 @@ def _limits_table(rows: list[Row]) -> Table:
     for row in rows:
         if (true := float(row["true_value"])) == 0:
             for k in (2, 3):
-                lines[f"background alone reaches {k}σ"].append(_rate(row, f"reached_{k}sigma"))
+                lines[f"background alone reaches {k}σ"].append(_rate_text(row, f"reached_{k}sigma"))
             median, error = (float(row[name] or "nan") for name in ("median", "median_error"))
             lines["its median limit"].append(number_text(median, median, error))
         else:
             heading = f"the true {true:.3g} is excluded (shift {row['shift']})"
-            lines[heading].append(_rate(row, "excluded"))
+            lines[heading].append(_rate_text(row, "excluded"))
     methods = list(dict.fromkeys(row["method"] for row in rows))
     for column, lacking in (("failed", "limit"), ("significance_failed", "significance")):
-        for method in methods if any(int(row[column]) for row in rows) else ():
+        if not any(int(row[column]) for row in rows):
+            continue
+        for method in methods:
             own = [row for row in rows if row["method"] == method]
             failed, toys = (sum(int(row[name]) for row in own) for name in (column, "toys"))
             lines[f"toys that failed, with no {lacking}"].append(f"{failed} of {toys}")
@@ -103,7 +105,7 @@ def _limits_table(rows: list[Row]) -> Table:
     return table
 
 
-def _rate(row: Row, column: str) -> str:
+def _rate_text(row: Row, column: str) -> str:
     return percent_text(float(row[column]), float(row[f"{column}_error"]))
 
 

@@ -1,6 +1,5 @@
 """The coverage of joint regions, from the tests of many toys at their true POIs."""
 
-import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from mccover.campaign.planning.datasets import Recipe, settings_of
 from mccover.campaign.planning.plan import Plan, Point
+from mccover.campaign.results.counting import binomial_error
 from mccover.campaign.results.outcomes import pooled
 from mccover.campaign.storage.folders import Folders
 from mccover.inference.methods import METHODS
@@ -24,15 +24,13 @@ class RegionCounts(NamedTuple):
 
 
 def region_rows(plan: Plan, folders: Folders, point: Point) -> Iterator[dict[str, Any]]:
-    """Those of one point."""
+    """A point's rows of regions.csv."""
     for name, shift, toys in point.region_cells():
-        settings, recipe = (
-            settings_of(plan, folders, point, shift),
-            Recipe.of_regions(METHODS[name]),
-        )
+        settings = settings_of(plan, folders, point, shift)
+        recipe = Recipe.of_regions(METHODS[name])
         statistic = pooled(settings, recipe, toys, "statistic")["statistic"]
         for cl in plan.cl:
             coverage = float(np.mean(statistic <= chi2_quantile(cl, len(point.region))))
-            error = math.sqrt(coverage * (1 - coverage) / len(statistic))
+            error = binomial_error(coverage, len(statistic))
             counts = RegionCounts(len(statistic), int(np.isnan(statistic).sum()), coverage, error)
             yield {"method": name, "shift": shift, "cl": cl} | counts._asdict()

@@ -16,7 +16,8 @@ from mccover.campaign.results.limit_counting import LimitCounts
 from mccover.campaign.results.region_counting import RegionCounts
 from mccover.campaign.storage.atomic import drafted, remove_folder
 from mccover.campaign.storage.folders import Folders
-from mccover.campaign.storage.store import FORMAT_VERSION, READABLE_FORMATS
+from mccover.campaign.storage.segment import READABLE_FORMATS
+from mccover.campaign.storage.store import FORMAT_VERSION
 from mccover.campaign.storage.zarr_array import DamagedStoreError
 from mccover.errors import InputError
 
@@ -32,10 +33,10 @@ def build_summary(
     plan: Plan,
     coverage: Sequence[Row],
     diagnostics: Sequence[Row],
-    limits: Sequence[Row] = (),
-    regions: Sequence[Row] = (),
+    limits: Sequence[Row],
+    regions: Sequence[Row],
 ) -> xr.Dataset:
-    """A cell that the campaign does not ask for has 0 toys, and NaN for each measurement."""
+    """The tables as one dataset. A cell that is not asked for has 0 toys, and NaN elsewhere."""
     axes: dict[str, list[Any]] = {
         "point": list(range(len(plan.points))),
         "method": list(dict.fromkeys(row["method"] for row in coverage)),
@@ -45,12 +46,13 @@ def build_summary(
     variables: dict[str, Any] = {
         name: (_AXES, values) for name, values in _on_grid(Counts, coverage, axes).items()
     }
-    for name, values in _on_grid(RegionCounts, regions, axes).items() if regions else ():
-        variables[REGION + name] = _AXES, values
+    if regions:
+        for name, values in _on_grid(RegionCounts, regions, axes).items():
+            variables[REGION + name] = _AXES, values
     measures = [name for name in columns_of(diagnostics) if name not in ("point", "toys")]
     for name in measures:
         variables[name] = "point", [row.get(name, np.nan) for row in diagnostics]
-    labels = {name: ("point", _labels(plan, name)) for name in label_names(plan.points)}
+    labels = {name: ("point", _label_values(plan, name)) for name in label_names(plan.points)}
     attributes = {
         "format_version": FORMAT_VERSION,
         "config": plan.config,
@@ -61,11 +63,11 @@ def build_summary(
     }
     coordinates = axes | labels | {"method": np.array(axes["method"], dtype=object)}
     summary = xr.Dataset(variables, coordinates, attributes)
-    return summary.assign(_of_limits(limits, axes["point"])) if limits else summary
+    return summary.assign(_limit_variables(limits, axes["point"])) if limits else summary
 
 
-def _of_limits(rows: Sequence[Row], points: list[int]) -> xr.Dataset:
-    """They have methods, shifts and levels of their own."""
+def _limit_variables(rows: Sequence[Row], points: list[int]) -> xr.Dataset:
+    """The rows of limits.csv as a dataset, with methods, shifts and levels of its own."""
     own = {axis: list(dict.fromkeys(row[axis] for row in rows)) for axis in _AXES[1:]}
     grid = _on_grid(LimitCounts, rows, {"point": points} | own)
     axes = {LIMIT + k: np.array(v, dtype=float if k == "cl" else object) for k, v in own.items()}
@@ -75,7 +77,7 @@ def _of_limits(rows: Sequence[Row], points: list[int]) -> xr.Dataset:
 def _on_grid(
     counts: type, rows: Sequence[Row], axes: dict[str, list[Any]]
 ) -> dict[str, NDArray[Any]]:
-    """Each field of `counts`, over (point, method, shift, cl)."""
+    """An array over (point, method, shift, cl) for each field of the class `counts`."""
     places = {axis: {label: at for at, label in enumerate(axes[axis])} for axis in _AXES}
     cells, grid = tuple([places[axis][row[axis]] for row in rows] for axis in _AXES), {}
     for name, kind in counts.__annotations__.items():
@@ -125,14 +127,14 @@ def read_summary(folders: Folders) -> xr.Dataset:
 
 
 def _require_all_chunks(group: Any) -> None:
-    """Zarr would read a missing chunk as fill values."""
+    """Raise if a chunk is missing, which Zarr would read as fill values."""
     for name in group.attrs["variables"]:
         if group[name].size and group[name].nchunks_initialized < group[name].nchunks:
             raise FileNotFoundError(f"a chunk of {name} is missing")
 
 
-def _labels(plan: Plan, name: str) -> NDArray[Any]:
-    """Where a point lacks the label, it is empty text, False or NaN."""
+def _label_values(plan: Plan, name: str) -> NDArray[Any]:
+    """A label's value at each point: empty text, False or NaN where the point lacks it."""
     given = [point.labels.get(name) for point in plan.points]
     kinds = {type(value) for value in given if value is not None}
     if str in kinds:

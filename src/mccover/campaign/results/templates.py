@@ -9,13 +9,14 @@ from mccover.model.base import Model
 
 
 def stored_columns(model: Model, templates: Floats, variances: Floats | None = None) -> Columns:
+    """What is stored of arrays (toy, template, bin): the entries that have noise."""
     noisy, sheets = model.noisy_entries, {"templates": templates, "variances": variances}
     drawn = {name: sheet[:, noisy] for name, sheet in sheets.items() if sheet is not None}
     return drawn if noisy.any() else {}
 
 
 def load_mc(setting: Setting, model: Model, toys: range) -> tuple[Floats, Floats | None]:
-    """(toy, template, bin): the templates, and their variances where the weights are not equal."""
+    """The toys' templates (toy, template, bin), and their variances if the weights differ."""
     columns = setting.store(Recipe("templates")).read(toys)
     if setting.format_version == 1:  # which holds every yield
         return columns["templates"], None

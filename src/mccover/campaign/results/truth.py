@@ -29,7 +29,7 @@ _DIMENSIONS = {
 
 def save_truths(setting: Setting, models: Mapping[str, Model]) -> None:
     """Store a point's true models, unless they are there and intact."""
-    for own in _modelled(setting):
+    for own in _settings_with_model(setting):
         store = own.store(TRUTH)
         if not store.count_finished(1):
             _write_truth(own, models[own.point])
@@ -37,10 +37,11 @@ def save_truths(setting: Setting, models: Mapping[str, Model]) -> None:
 
 
 def truth_stores(setting: Setting) -> list[Path]:
-    return [own.store(TRUTH).path for own in _modelled(setting)]
+    return [own.store(TRUTH).path for own in _settings_with_model(setting)]
 
 
-def _modelled(setting: Setting) -> list[Setting]:
+def _settings_with_model(setting: Setting) -> list[Setting]:
+    """The settings under which a point's true models are stored. A generator has none."""
     if setting.generator:
         return []
     return [setting, setting.of_data_model] if setting.has_data_model else [setting]
@@ -72,9 +73,9 @@ def load_true_values(setting: Setting, toys: int) -> Floats:
     """The true POI of each toy. Only a generator's differ."""
     if setting.generator:
         return setting.store(Recipe("diagnostics")).read(range(toys), TRUE_VALUE)[TRUE_VALUE]
-    return np.full(toys, load_true_parameters(setting)[0])
+    return np.full(toys, load_true_parameters(setting)[0])  # A stored model's POI comes first.
 
 
 def load_true_parameters(setting: Setting) -> Floats:
-    """Those that the stored data of a setting were drawn at."""
+    """The parameters that a setting's stored data were drawn at."""
     return np.array(setting.store(Recipe("data")).attributes[TRUE_PARAMETERS])

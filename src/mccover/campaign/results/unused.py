@@ -13,11 +13,13 @@ from mccover.errors import InputError
 
 
 def unused_stores(results: Path) -> list[Path]:
-    """A campaign uses the stores of its last run, and those of its summary, which may be older."""
+    """The stores that are in no campaign's last plan, nor in that of its summary."""
     used: set[Path] = set()
     for campaign in results.glob("[!.]*"):
+        if campaign.name == STORE:
+            continue
         folders = Folders(campaign)
-        for plan in _plans(folders) if campaign.name != STORE else ():
+        for plan in _plans(folders):
             used.update(
                 one.store.path for stage in STAGES for one in datasets(plan, folders, stage)
             )

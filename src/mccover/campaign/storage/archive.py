@@ -14,7 +14,7 @@ _LOCAL_HEADER = struct.Struct("<26xHH")
 
 
 def write_archive(path: Path, members: Iterable[tuple[str, bytes]], *, sync: bool) -> None:
-    """With `sync`, return only once the file would survive a power cut."""
+    """Write a ZIP file. With `sync`, return only once it would survive a power cut."""
     with path.open("wb") as file:
         with ZipFile(file, "w") as archive:
             for name, content in members:
@@ -25,14 +25,14 @@ def write_archive(path: Path, members: Iterable[tuple[str, bytes]], *, sync: boo
 
 
 def read_member(path: Path, name: str) -> bytes:
-    """Raises BadZipFile unless the member is there, and is what was written."""
+    """The content of one member. Raises BadZipFile if it is missing or damaged."""
     with reading(path) as read:
         return read(name)
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[Callable[[str], bytes]]:
-    """Like `read_member`, but the file is opened once for all members that are read."""
+    """Open a ZIP file once, and give a function that reads its members as `read_member` does."""
     with path.open("rb") as file:
         found = os.fstat(file.fileno())
 

@@ -34,7 +34,10 @@ class Folders:
 
     @classmethod
     def found_at(cls, campaign: Path) -> "Folders":
-        """Where the folder is a link, the stores may lie beside its target or beside itself."""
+        """The folders of a finished campaign.
+
+        Where `campaign` is a link, the stores may lie beside its target or beside itself.
+        """
         target = cls(campaign.resolve())
         return target if target.stores.is_dir() else cls(campaign.absolute())
 
@@ -48,17 +51,17 @@ class Folders:
 
     @property
     def runs(self) -> Path:
-        """Says who is at work on the results."""
+        """The folder whose files say who is at work on the results."""
         return self.results / ".runs"
 
     @property
     def scratch(self) -> Path:
-        """For drafts of the campaign's own files. The stores may be on another file system."""
+        """The folder for drafts of the campaign's own files, on their file system."""
         return self.campaign / ".unfinished"
 
     @property
     def plans(self) -> Path:
-        """Holds a folder named after the plan's hash, and the last jobs' manifests."""
+        """The folder of the plan, under its hash, and of the last two jobs' manifests."""
         return self.campaign / "plan"
 
     def plan_file(self, digest: str) -> Path:
@@ -66,17 +69,21 @@ class Folders:
 
     @property
     def counted(self) -> Path:
-        """Keeps each point's rows of the tables, for the next run."""
+        """The file that keeps each point's rows of the tables, for the next run."""
         return self.plans / "counted.zip"
 
     @property
     def points(self) -> Path:
-        """Holds a folder for each point or group of points, with a manifest for each stage."""
+        """The folder that holds one for each unit, with a manifest for each stage."""
         return self.campaign / "points"
+
+    def manifest(self, stage: str, unit: str | None = None) -> Path:
+        """The output of a job. Those of `aggregate` and `report` have no unit."""
+        return (self.plans if unit is None else self.points / unit) / f"{stage}.json"
 
     @property
     def drawn(self) -> Path:
-        """Keeps the figures, which Snakemake deletes before it draws a report again."""
+        """The folder that keeps the figures, since Snakemake deletes `figures` before a rerun."""
         return self.campaign / ".drawn"
 
     @property

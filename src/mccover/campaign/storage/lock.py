@@ -16,14 +16,15 @@ from mccover.errors import InputError
 
 SECONDS_BETWEEN_BEATS = 3.0
 SECONDS_UNTIL_DEAD = 30.0
+_LINUX_ENOTSUPP = 524  # which the module errno lacks
 _NO_LOCKS = (
     errno.ENOSYS,
     errno.ENOLCK,
     errno.EOPNOTSUPP,
     errno.ENOTSUP,
     errno.EINVAL,
-    524,
-)  # Linux's ENOTSUPP
+    _LINUX_ENOTSUPP,
+)
 
 
 @contextmanager
@@ -49,7 +50,10 @@ def claimed(runs: Path) -> Iterator[None]:
 
 @contextmanager
 def locked(results: Path, *, joining: bool = False) -> Iterator[None]:
-    """Hold the lock. A run must find it free; its jobs join it, and keep it if they outlive it."""
+    """Hold the lock on the results.
+
+    A run must find it free. Its jobs are `joining`, and keep the lock if they outlive the run.
+    """
     results.mkdir(parents=True, exist_ok=True)
     with (results / ".lock").open("a+") as file:
         if not joining:
@@ -80,7 +84,10 @@ def heartbeat(runs: Path, host: str) -> Iterator[Path]:
 
 
 def _is_beating(path: Path, now: float) -> bool:
-    """Watch until it beats, or has been still for too long. `now` is the file system's time."""
+    """Whether another run still touches its file. `now` is the file system's time.
+
+    This waits until the file is touched, or has been still for too long.
+    """
     first = _last_beat(path)
     if first is None:
         return False
@@ -104,7 +111,7 @@ def _last_beat(path: Path) -> float | None:
 
 
 def _lock(file: IO[str], operation: int, results: Path) -> bool:
-    """False where the file system has no locks. The stores need none to stay right."""
+    """Lock a file. False where the file system has no locks, which the stores can do without."""
     try:
         fcntl.flock(file, operation)
     except BlockingIOError:

@@ -14,14 +14,15 @@ from mccover.campaign.storage.atomic import write_file
 from mccover.campaign.storage.folders import Folders
 from mccover.campaign.storage.retry import is_absence, retried
 
-_PIECE_BYTES = 2**18
+_BYTES_PER_READ = 2**18
 
 
 def write_manifest(path: Path, needs: str, stores: Iterable[Path], folders: Folders) -> None:
     """Record what the job was asked for, and its stores as they are now."""
     found = {
         str(store.relative_to(folders.results)): [
-            _fingerprint(str(store), read) for read in (False, True)
+            _fingerprint(str(store), by_content=False),
+            _fingerprint(str(store), by_content=True),
         ]
         for store in stores
     }
@@ -36,8 +37,8 @@ def is_current(path: Path, needs: str | None, root: Path, *, verify: bool = True
     try:
         record = json.loads(path.read_bytes())
         return needs in (None, record["needs"]) and all(
-            _fingerprint(f"{root}/{store}", verify) == digests[verify]
-            for store, digests in record["stores"].items()
+            _fingerprint(f"{root}/{store}", verify) == (of_content if verify else of_times)
+            for store, (of_times, of_content) in record["stores"].items()
         )
     except (ValueError, KeyError):
         return False
@@ -63,33 +64,34 @@ def await_stores(manifests: Iterable[Path], root: Path, seconds: float) -> None:
 
 
 def state_of(stores: Iterable[Path]) -> list[str]:
-    """What changes whenever one of the stores is written to."""
-    return [_fingerprint(str(store), read=False) for store in stores]
+    """A fingerprint of each store, which changes whenever the store is written to."""
+    return [_fingerprint(str(store), by_content=False) for store in stores]
 
 
-def _fingerprint(folder: str, read: bool) -> str:
-    return hashlib.sha256(repr(sorted(_files(folder, read))).encode()).hexdigest()[:16]
+def _fingerprint(folder: str, by_content: bool) -> str:
+    return hashlib.sha256(repr(sorted(_file_marks(folder, by_content))).encode()).hexdigest()[:16]
 
 
 def _checksum(path: str) -> int:
     checksum = 0
     with open(path, "rb", buffering=0) as file:  # noqa: PTH123  For speed.
-        while piece := file.read(_PIECE_BYTES):
+        while piece := file.read(_BYTES_PER_READ):
             checksum = google_crc32c.extend(checksum, piece)
     return checksum
 
 
-def _files(folder: str, read: bool, prefix: str = "") -> Iterator[tuple[str, int, int]]:
+def _file_marks(folder: str, by_content: bool, prefix: str = "") -> Iterator[tuple[str, int, int]]:
+    """The name and size of each file below a folder, and its checksum or modification time."""
     with os.scandir(folder) as entries:
         for entry in entries:
             if entry.name.startswith("."):  # a draft, or Snakemake's time stamp
                 continue
             if entry.is_dir():
-                yield from _files(entry.path, read, f"{prefix}{entry.name}/")
+                yield from _file_marks(entry.path, by_content, f"{prefix}{entry.name}/")
                 continue
             try:
                 found = entry.stat()
-                mark = _checksum(entry.path) if read else found.st_mtime_ns
+                mark = _checksum(entry.path) if by_content else found.st_mtime_ns
             except OSError as error:
                 if not is_absence(error):  # Another run may have merged it away.
                     raise

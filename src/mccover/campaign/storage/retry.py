@@ -14,7 +14,7 @@ _LONGEST_PAUSE = 2.0
 
 
 def is_absence(error: BaseException) -> bool:
-    """On NFS, a file that another node has removed or replaced is 'stale'."""
+    """Whether an error means that a file is not there. On NFS, a removed one may be 'stale'."""
     return isinstance(error, OSError) and error.errno in (errno.ENOENT, errno.ESTALE)
 
 

@@ -53,13 +53,13 @@ class Header(NamedTuple):
 
 
 @lru_cache(maxsize=1024)  # The stores of a grid describe the same arrays.
-def _described(name: str, metadata: bytes) -> ZarrArray:
+def _parsed_array(name: str, metadata: bytes) -> ZarrArray:
     return ZarrArray.described(name, json.loads(metadata))
 
 
 @dataclass(frozen=True)
 class Segment:
-    """Whatever is missing or damaged in it raises DamagedStoreError."""
+    """One file of a store. Whatever is missing or damaged in it raises DamagedStoreError."""
 
     path: Path
     rows: range
@@ -67,6 +67,7 @@ class Segment:
 
     @classmethod
     def of_folder(cls, path: Path) -> "Segment":
+        """The whole of a store of format 1, which is a folder."""
         length = cls(path, range(0), is_zipped=False).header.arrays[STATUS].length
         return cls(path, range(length), is_zipped=False)
 
@@ -80,7 +81,7 @@ class Segment:
                 arrays = {}
                 for name in attributes["variables"] if known else ():
                     key = f"{name}/{METADATA}"
-                    arrays[name] = _described(name, file(key))
+                    arrays[name] = _parsed_array(name, file(key))
         except (ValueError, KeyError):
             raise DamagedStoreError(self.path / key, "missing or damaged") from None
         if STATUS not in arrays:
@@ -110,14 +111,14 @@ class Segment:
         return found
 
     def read(self, rows: range, names: Iterable[str]) -> dict[str, NDArray[Any]]:
-        """The first of `rows`, as far as they lie in one block."""
+        """The named variables for the first of `rows`, as far as those lie in one block."""
         block, arrays = self.block_at(rows.start), self.header.arrays
         own = slice(rows.start - block.start, min(rows.stop, block.stop) - block.start)
         chunks = self.chunks(names, rows.start).items()
         return {name: arrays[name].decode(chunk)[own] for name, chunk in chunks}
 
     def intact_blocks(self, length: int) -> Iterator[range]:
-        """Those that begin among the first `length` rows of the store, and have every chunk."""
+        """The blocks that have every chunk, and begin among the store's first `length` rows."""
         try:
             starts = range(self.rows.start, min(self.rows.stop, length), self.header.block)
         except DamagedStoreError:

@@ -20,14 +20,13 @@ from numpy.typing import NDArray
 
 from mccover.campaign.storage.archive import write_archive
 from mccover.campaign.storage.retry import is_absence, retried
-from mccover.campaign.storage.segment import READABLE_FORMATS as READABLE_FORMATS
 from mccover.campaign.storage.segment import STATUS as STATUS
 from mccover.campaign.storage.segment import Chunks, Header, Segment
 from mccover.campaign.storage.zarr_array import DamagedStoreError, ZarrArray
 
 FORMAT_VERSION = 3
-_PIECE = re.compile(r"(\d+)-(\d+)\.zarr\.zip")
-_PIECE_OR_DRAFT = re.compile(rf"\.?{_PIECE.pattern}(\.[0-9a-f]{{32}})?")
+_SEGMENT_NAME = re.compile(r"(\d+)-(\d+)\.zarr\.zip")
+_SEGMENT_OR_DRAFT_NAME = re.compile(rf"\.?{_SEGMENT_NAME.pattern}(\.[0-9a-f]{{32}})?")
 
 Columns = Mapping[str, NDArray[Any]]
 Result = TypeVar("Result")
@@ -50,7 +49,7 @@ def blocks(rows: range, size: int) -> Iterator[range]:
 
 @dataclass(frozen=True)
 class Store:
-    """Any number of processes, on any nodes, may read and write it at once."""
+    """A folder of segments. Any number of processes, on any nodes, may use it at once."""
 
     path: Path
     retry_seconds: float = 0.0  # seconds to wait for rows that another node has written
@@ -71,38 +70,38 @@ class Store:
     def is_readable(self) -> bool:
         """Whether the store exists, with its metadata."""
         try:
-            return bool(self._afresh(self._first_header))
+            return bool(self._despite_merges(self._first_header))
         except DamagedStoreError:
             return False
 
     def count_finished(self, length: int) -> int:
         """The number of intact rows among the first `length`."""
-        return int(np.count_nonzero(_intact(self._segments(), length)))
+        return int(np.count_nonzero(_intact_rows(self._segments(), length)))
 
     def missing(self, length: int) -> list[range]:
-        """What the first `length` rows lack: at most one range for each block."""
-        intact = _intact(self._segments(), length)
+        """The rows that are missing among the first `length`: at most one range for each block."""
+        intact = _intact_rows(self._segments(), length)
         rests = (
-            rows[_leading(intact[rows.start : rows.stop]) :]
+            rows[_count_leading(intact[rows.start : rows.stop]) :]
             for rows in blocks(range(length), self.block)
         )
         return [rest for rest in rests if rest]
 
     def read(self, rows: range, *names: str) -> dict[str, NDArray[Any]]:
         """Some rows of the named variables, or of all. Raises unless each row is finished."""
-        return self._wait(lambda segments: self._read(segments, rows, names))
+        return self._with_retries(lambda segments: self._read(segments, rows, names))
 
     def create(self, layout: Layout, columns: Columns) -> None:
-        """Create the store, for variables like these, unless it exists: as a segment of no rows."""
+        """Create the store, unless it exists, as a segment of no rows with these variables."""
         if not self.is_readable():
-            self._add(self._new_header(layout, columns), range(0), [])
+            self._add_segment(self._new_header(layout, columns), range(0), [])
 
     def write(self, rows: range, columns: Columns) -> None:
         """Add rows. Repeating a write changes nothing."""
         self._write(self._header, rows, columns)
 
     def add(self, layout: Layout, rows: range, columns: Columns) -> None:
-        """Create and write. A new store whose rows all come at once is written in one step."""
+        """Add rows, and create the store if need be: in one step, if all its rows come at once."""
         if len(rows) == layout.length and not self._segments():
             self._write(self._new_header(layout, columns), rows, columns)
         else:
@@ -111,14 +110,14 @@ class Store:
 
     def merge(self, length: int) -> None:
         """Make one segment of all rows up to the first gap. Raises unless it has `length` rows."""
-        self._wait(lambda segments: self._merge(segments, length))
+        self._with_retries(lambda segments: self._merge(segments, length))
 
     @cached_property
     def _header(self) -> Header:
-        return self._wait(self._first_header)
+        return self._with_retries(self._first_header)
 
     def _new_header(self, layout: Layout, columns: Columns) -> Header:
-        """Makes the store's folder too."""
+        """Make the folder of a new store, and give the header of its segments."""
         names = sorted(columns, key=lambda name: name == STATUS)
         attributes = {"format_version": FORMAT_VERSION, "variables": names, **layout.attributes}
         arrays = {}
@@ -134,12 +133,13 @@ class Store:
             {name: column[at : at + header.block] for name, column in columns.items()}
             for at in range(0, len(rows), header.block)
         )
-        self._add(header, rows, map(header.encode, parts))
+        self._add_segment(header, rows, map(header.encode, parts))
 
-    def _wait(self, use: Callable[[list[Segment]], Result]) -> Result:
-        return retried(lambda: self._afresh(use), self.retry_seconds)
+    def _with_retries(self, use: Callable[[list[Segment]], Result]) -> Result:
+        """Use the segments, waiting up to `retry_seconds` for those of another node."""
+        return retried(lambda: self._despite_merges(use), self.retry_seconds)
 
-    def _afresh(self, use: Callable[[list[Segment]], Result]) -> Result:
+    def _despite_merges(self, use: Callable[[list[Segment]], Result]) -> Result:
         """Use the segments, and start again if another run merges them meanwhile."""
         while True:
             segments = self._segments()
@@ -150,13 +150,14 @@ class Store:
                     raise
 
     def _segments(self) -> list[Segment]:
-        """By their first row, and the longest first."""
+        """The store's segments, sorted by their first row, and then the longest first."""
         if self.format_version == 1:
             return [Segment.of_folder(self.path)]
-        segments = (Segment(*found) for found in self._files(_PIECE))
+        segments = (Segment(*found) for found in self._files(_SEGMENT_NAME))
         return sorted(segments, key=lambda segment: (segment.rows.start, -segment.rows.stop))
 
     def _files(self, pattern: re.Pattern[str]) -> list[tuple[Path, range]]:
+        """The files whose names match, each with the rows that its name gives."""
         try:
             matches = map(pattern.fullmatch, os.listdir(self.path))  # noqa: PTH208  For speed.
         except OSError as error:
@@ -167,7 +168,7 @@ class Store:
 
     def _first_header(self, segments: list[Segment]) -> Header:
         absent = DamagedStoreError(self.path, "this store is missing")
-        return _from_any(segments, lambda segment: segment.header, absent)
+        return _from_first_intact(segments, lambda segment: segment.header, absent)
 
     def _read(
         self, segments: list[Segment], rows: range, names: Sequence[str]
@@ -175,29 +176,29 @@ class Store:
         names = names or list(self._first_header(segments).arrays)
         parts = []
         while rows:
-            parts.append(self._read_start(segments, rows, {STATUS, *names}))
+            parts.append(self._read_first_block(segments, rows, {STATUS, *names}))
             rows = rows[len(parts[-1][STATUS]) :]
         return {name: np.concatenate([part[name] for part in parts]) for name in names}
 
-    def _read_start(self, segments: list[Segment], rows: range, names: set[str]) -> Columns:
+    def _read_first_block(self, segments: list[Segment], rows: range, names: set[str]) -> Columns:
         holders = [segment for segment in segments if rows.start in segment.rows]
-        columns = _from_any(
-            holders, lambda segment: segment.read(rows, names), self._lacks(rows.start)
+        columns = _from_first_intact(
+            holders, lambda segment: segment.read(rows, names), self._not_computed(rows.start)
         )
         if not columns[STATUS].all():
-            raise self._lacks(rows.start + int(np.argmin(columns[STATUS])))
+            raise self._not_computed(rows.start + int(np.argmin(columns[STATUS])))
         return columns
 
-    def _lacks(self, row: int) -> DamagedStoreError:
+    def _not_computed(self, row: int) -> DamagedStoreError:
         return DamagedStoreError(self.path, f"toy {row} is not computed")
 
     def _merge(self, segments: list[Segment], length: int) -> None:
         end = max((segment.rows.stop for segment in segments), default=0)
         holders = {rows: segment for segment in segments for rows in segment.intact_blocks(end)}
-        whole = range(_leading(_covered(holders, end)))
+        whole = range(_count_leading(_covered_rows(holders, end)))
         if len(whole) < length:
             self._read(segments, range(len(whole), length), ())  # Raises, with the cause.
-            raise self._lacks(len(whole))
+            raise self._not_computed(len(whole))
         header = self._first_header(segments)
 
         def chunks(rows: range) -> Chunks:
@@ -208,20 +209,20 @@ class Store:
         used = set(holders.values())
         if [segment.rows for segment in used] != [whole]:
             merged = map(chunks, blocks(whole, header.block))
-            if not self._add(header, whole, merged, sync=len(used) > 1):
+            if not self._add_segment(header, whole, merged, sync=len(used) > 1):
                 return
-        # Among them are the drafts of killed writers.
-        for path, rows in self._files(_PIECE_OR_DRAFT):
+        # Delete what the merged segment replaces, and the drafts of killed writers.
+        for path, rows in self._files(_SEGMENT_OR_DRAFT_NAME):
             if rows.stop <= whole.stop and path != self._path_of(whole):
                 path.unlink(missing_ok=True)
 
     def _path_of(self, rows: range) -> Path:
         return self.path / f"{rows.start}-{rows.stop}.zarr.zip"
 
-    def _add(
+    def _add_segment(
         self, header: Header, rows: range, chunks: Iterable[Chunks], *, sync: bool = False
     ) -> bool:
-        """False where another run's merge has taken the draft away, since it has these rows."""
+        """Write a segment. False if another run's merge, which has these rows, took the draft."""
         path = self._path_of(rows)
         # Beside its target, since any folder above may be a link to another file system.
         draft = path.with_name(f".{path.name}.{uuid4().hex}")
@@ -239,10 +240,10 @@ class Store:
         return True
 
 
-def _from_any(
+def _from_first_intact(
     segments: Iterable[Segment], read: Callable[[Segment], Result], absent: DamagedStoreError
 ) -> Result:
-    """From the first segment in which it is intact."""
+    """What `read` gives for the first segment in which it finds no damage."""
     errors = []
     for segment in segments:
         try:
@@ -252,18 +253,18 @@ def _from_any(
     raise errors[0] if errors else absent
 
 
-def _intact(segments: list[Segment], length: int) -> NDArray[np.bool_]:
+def _intact_rows(segments: list[Segment], length: int) -> NDArray[np.bool_]:
     end = min(length, max((segment.rows.stop for segment in segments), default=0))
-    return _covered((rows for segment in segments for rows in segment.intact_blocks(end)), end)
+    return _covered_rows((rows for segment in segments for rows in segment.intact_blocks(end)), end)
 
 
-def _covered(ranges: Iterable[range], length: int) -> NDArray[np.bool_]:
+def _covered_rows(ranges: Iterable[range], length: int) -> NDArray[np.bool_]:
     covered = np.zeros(length, dtype=bool)
     for rows in ranges:
         covered[rows.start : rows.stop] = True
     return covered
 
 
-def _leading(flags: NDArray[np.bool_]) -> int:
-    """How many are true before the first that is false."""
+def _count_leading(flags: NDArray[np.bool_]) -> int:
+    """The number of true flags before the first false one."""
     return len(flags) if flags.all() else int(np.argmin(flags))

@@ -46,6 +46,7 @@ class ZarrArray:
 
     @classmethod
     def described(cls, name: str, metadata: Mapping[str, Any]) -> "ZarrArray":
+        """The array that the content of a `zarr.json` describes."""
         return cls(
             name,
             tuple(metadata["dimension_names"]),

@@ -11,8 +11,8 @@ from zipfile import BadZipFile
 import matplotlib
 import pandas as pd
 
-from mccover.campaign.storage.archive import read_member, write_archive
-from mccover.campaign.storage.atomic import drafted
+from mccover.campaign.storage.archive import read_member
+from mccover.campaign.storage.atomic import write_zip_file
 from mccover.campaign.storage.folders import Folders
 from mccover.cluster.same_code import source_digest
 from mccover.report.style import Plot
@@ -64,7 +64,5 @@ class Gallery:
         plot.figure.savefig(pdf, metadata={"CreationDate": None})
         members = {"png": png.read_bytes(), "pdf": pdf.read_bytes()}
         members["words"] = json.dumps([plot.name, plot.caption]).encode()
-        with drafted(self._folders.scratch) as draft:
-            write_archive(draft, members.items(), sync=False)
-            draft.replace(kept)
+        write_zip_file(kept, members.items(), self._folders.scratch)
         return Image(plot.name, plot.caption, members["png"])

@@ -17,16 +17,13 @@ from mccover.report.style import styled
 def draw_report(job: Job) -> None:
     """Write report.html, tables.tex and figures/, and the manifest of the figures."""
     with joined(job) as (plan, folders):
-        manifests = [
-            folders.points / unit.name / f"{stage}.json" for unit in job.units for stage in STAGES
-        ]
-        await_stores(
-            [*manifests, folders.plans / "aggregate.json"], folders.results, job.retry_seconds
-        )
+        manifests = [folders.manifest(stage, unit.name) for unit in job.units for stage in STAGES]
+        manifests.append(folders.manifest("aggregate"))
+        await_stores(manifests, folders.results, job.retry_seconds)
         if job.forced:
             remove_folder(folders.drawn, folders.scratch)
         write_report(plan, folders)
-        write_manifest(job.manifest, plan.digest(), [folders.figures], folders)
+        write_manifest(job.manifest, plan.digest, [folders.figures], folders)
 
 
 def write_report(plan: Plan, folders: Folders) -> None:
