@@ -1,4 +1,4 @@
-"""The options that say how to read a command's analysis file."""
+"""A command's analysis file, and the options that say how to read it."""
 
 import os.path
 from collections.abc import Callable, Sequence
@@ -42,9 +42,16 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "effects": {"type": click.Choice(EFFECTS), "help": "How an analysis YAML's effects combine."},
 }
 
+files_argument = click.argument(
+    "files", metavar="FILE...", nargs=-1, required=True, type=click.Path(readable=False)
+)
+
 
 def named_files(words: Sequence[str]) -> Path | dict[str, Path]:
-    """One file, or datacards as NAME=FILE. As in combineCards.py, the others are ch1, ch2, …"""
+    """The file to read, or several datacards by name.
+
+    Those not given as NAME=FILE are ch1, ch2, …, as in combineCards.py.
+    """
     cards: dict[str, Path] = {}
     for number, word in enumerate(words, 1):
         name, equals, file = word.partition("=")
@@ -58,8 +65,13 @@ def named_files(words: Sequence[str]) -> Path | dict[str, Path]:
     return cards
 
 
+def title_of(source: Path | dict[str, Path]) -> str:
+    """What a report calls the result of `named_files`."""
+    return source.name if isinstance(source, Path) else " + ".join(source)
+
+
 def reading_options(command: Command) -> Command:
-    """The keywords of `read_analysis`, as flags."""
+    """Give a command the keywords of `read_analysis`, as flags."""
     for name, settings in reversed(_OPTIONS.items()):
         command = click.option(f"--{name}", **settings)(command)
     return command

@@ -1,6 +1,5 @@
 """`mccover check`."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -8,17 +7,14 @@ import click
 
 from mccover.allocator import reuse_freed_memory
 from mccover.cache_folder import cache_folder, chosen_cache
-from mccover.cli.analysis_file import named_files, reading_options
+from mccover.cli.analysis_file import files_argument, named_files, reading_options, title_of
+from mccover.cli.outputs import OUTPUT_FILE, PLOT_FORMATS, json_option, print_json, require_writable
 from mccover.errors import InputError, listing
 from mccover.progress import stage
 
-_PLOT_FORMATS, _REPORT_FORMATS = (".png", ".pdf", ".svg"), (".html", ".htm")
-
 
 @click.command()
-@click.argument(
-    "files", metavar="FILE...", nargs=-1, required=True, type=click.Path(readable=False)
-)
+@files_argument
 @reading_options
 @click.option("--cl", type=float, default=0.6827, show_default=True, help="The confidence level.")
 @click.option(
@@ -34,12 +30,12 @@ _PLOT_FORMATS, _REPORT_FORMATS = (".png", ".pdf", ".svg"), (".html", ".htm")
 @click.option("--seed", default=1, show_default=True, help="The seed of all toys.")
 @click.option(
     "--plot",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=OUTPUT_FILE,
     help="Draw the templates and the profile to a .png, .pdf or .svg file.",
 )
 @click.option(
     "--report",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=OUTPUT_FILE,
     help="Write the answer, the nuisances and every figure to one .html page.",
 )
 @click.option(
@@ -65,7 +61,7 @@ _PLOT_FORMATS, _REPORT_FORMATS = (".png", ".pdf", ".svg"), (".html", ".htm")
     help="Two POIs whose contours go into the figures and the JSON. The figures have a default.",
 )
 @click.option("--all", "everything", is_flag=True, help="Print every method, nuisance and measure.")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
+@json_option
 def check(
     files: tuple[str, ...],
     cl: float,
@@ -90,10 +86,9 @@ def check(
     --variations, --folds, --group and --contour may be repeated.
     """
     source = named_files(files)
-    title = source.name if isinstance(source, Path) else " + ".join(source)
-    require_writable("--plot", plot, _PLOT_FORMATS)
-    require_writable("--report", report, _REPORT_FORMATS)
-    require_writable("--figures", figures, ())
+    require_writable("--plot", plot, PLOT_FORMATS)
+    require_writable("--report", report, (".html", ".htm"))
+    require_writable("--figures", figures)
     if contours and not (as_json or report or figures):
         raise InputError("--contour has nowhere to go. Add --report, --figures or --json.")
     if chosen_cache():
@@ -130,22 +125,12 @@ def check(
             from mccover.report.check.page import html_page
 
             with stage("the figures"):
-                page = html_page(found, title, contours, figures)
+                page = html_page(found, title_of(source), contours, figures)
             if report is not None:
                 report.write_text(page, encoding="utf-8")
     if as_json:
-        click.echo(json.dumps(summary, indent=2, allow_nan=False))
+        print_json(summary)
     else:
         from mccover.report.check.text import print_assessment
 
         print_assessment(found, everything=everything, methods=methods)
-
-
-def require_writable(flag: str, path: Path | None, formats: tuple[str, ...]) -> None:
-    """Without `formats`, any name will do."""
-    if path is None:
-        return
-    if formats and path.suffix.lower() not in formats:
-        raise InputError(f"{flag} {path}: end the name in one of {', '.join(formats)}.")
-    if not path.parent.is_dir():
-        raise InputError(f"{flag} {path}: there is no folder {path.parent}. Create it first.")

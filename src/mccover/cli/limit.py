@@ -1,6 +1,5 @@
 """`mccover limit`."""
 
-import json
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from mccover.allocator import reuse_freed_memory
-from mccover.cli.analysis_file import named_files, reading_options
-from mccover.cli.check import require_writable
+from mccover.cli.analysis_file import files_argument, named_files, reading_options, title_of
+from mccover.cli.outputs import OUTPUT_FILE, PLOT_FORMATS, json_option, print_json, require_writable
 from mccover.errors import InputError, listing
 from mccover.progress import stage
 
@@ -21,9 +20,7 @@ _SETTINGS = ("cl", "native_toys", "quoted_toys", "ensemble_toys", "band_toys", "
 
 
 @click.command()
-@click.argument(
-    "files", metavar="FILE...", nargs=-1, required=True, type=click.Path(readable=False)
-)
+@files_argument
 @reading_options
 @click.option("--masses", metavar="M1,M2,…", help="Scan a datacard over these values of $MASS.")
 @click.option("--cl", type=float, default=0.95, show_default=True, help="The confidence level.")
@@ -46,17 +43,13 @@ _SETTINGS = ("cl", "native_toys", "quoted_toys", "ensemble_toys", "band_toys", "
 )
 @click.option("--seed", default=1, show_default=True, help="The seed of all toys.")
 @click.option("--cores", type=click.IntRange(min=1), help="For a scan, in place of all.")
-@click.option(
-    "--table",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="Write all numbers to a .csv file.",
-)
+@click.option("--table", type=OUTPUT_FILE, help="Write all numbers to a .csv file.")
 @click.option(
     "--plot",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=OUTPUT_FILE,
     help="Draw the limits and their bands to a .png, .pdf or .svg file.",
 )
-@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
+@json_option
 def limit(
     files: tuple[str, ...],
     masses: str | None,
@@ -72,9 +65,8 @@ def limit(
     patchset, it scans all those signals. Its exit status is then 1 if some of them have failed.
     """
     source = named_files(files)
-    title = source.name if isinstance(source, Path) else " + ".join(source)
     require_writable("--table", table, (".csv",))
-    require_writable("--plot", plot, (".png", ".pdf", ".svg"))
+    require_writable("--plot", plot, PLOT_FORMATS)
     # These come late, so that --help is quick.
     from mccover.assessment.limits import limit as single
     from mccover.assessment.limits.scan import ScanPoint, Signal, scan_limits
@@ -95,11 +87,11 @@ def limit(
             with stage(f"reading {listing(files, 3)}"):
                 analysis = read_analysis(source, **options)
             result = single.limit(analysis, **settings)
-            points = [ScanPoint(Signal(title, {}, {}), result)]
+            points = [ScanPoint(Signal(title_of(source), {}, {}), result)]
         _save(points, table, plot)
     if as_json:
         summary = result.as_dict() if result else {"points": [one.as_dict() for one in points]}
-        click.echo(json.dumps(summary, indent=2, allow_nan=False))
+        print_json(summary)
     elif result:
         print_limits(result)
     else:
@@ -109,7 +101,7 @@ def limit(
 
 
 def _signals(masses: str | None, options: dict[str, Any]) -> "list[Signal]":
-    """Those of a scan; none where there is a single signal."""
+    """The signals of a scan; none where there is a single signal."""
     from mccover.assessment.limits.scan import mass_signals, patch_signals
 
     if masses is None:

@@ -39,7 +39,7 @@ class _Commands(click.Group):
 
 
 def _refuse_repeats(command: click.Command, words: list[str]) -> None:
-    """click would let the last value of an option win in silence."""
+    """Refuse a repeat of an option that takes one value, where click would keep the last."""
     context = click.Context(command, resilient_parsing=True, **command.context_settings)
     *_, given = command.make_parser(context).parse_args(list(words))
     for option, count in Counter(given).items():

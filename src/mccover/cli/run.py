@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from mccover.cache_folder import cache_folder
-from mccover.campaign.storage.folders import CONFIG_VARIABLE, workflow_root
+from mccover.campaign.storage.folders import CONFIG_VARIABLE, snakefile, workflow_root
 from mccover.cli.encoding import leave_ascii_locale
 from mccover.errors import InputError, listing
 
@@ -57,11 +57,12 @@ def run(cores: str | None, profiles: tuple[str, ...], arguments: tuple[str, ...]
     snakemake = [sys.executable, "-P", "-c", _SNAKEMAKE]
     if not _has_cache_at_home():
         environment["XDG_CACHE_HOME"] = str(cache_folder())  # Snakemake cannot start without one.
-    snakefile = f"--snakefile={workflow_root() / 'Snakefile'}"
     # Left to search, Snakemake would take anything named `default` in the user's folder.
     profile = f"--workflow-profile={workflow_root() / 'profiles' / 'default'}"
     # Snakemake takes this process over, so that signals and the exit status are its own.
-    os.execve(sys.executable, [*snakemake, snakefile, profile, *arguments], environment)
+    os.execve(
+        sys.executable, [*snakemake, f"--snakefile={snakefile()}", profile, *arguments], environment
+    )
 
 
 def _has_cache_at_home() -> bool:

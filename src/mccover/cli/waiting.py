@@ -15,7 +15,7 @@ from mccover.progress import LOGGER
 _SECONDS_IN_TERMINAL, _SECONDS_IN_LOG = 1.0, 10.0  # between two updates
 
 
-class _Latest(logging.Handler):
+class _LatestMessage(logging.Handler):
     message = "starting"
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -24,8 +24,12 @@ class _Latest(logging.Handler):
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
-    """On standard error. Work that ends before the first update shows nothing."""
-    console, latest, done = Console(stderr=True, soft_wrap=True), _Latest(), threading.Event()
+    """Show the latest progress message on standard error. Quick work shows nothing."""
+    console, latest, done = (
+        Console(stderr=True, soft_wrap=True),
+        _LatestMessage(),
+        threading.Event(),
+    )
     started, level = time.monotonic(), LOGGER.level
 
     def lines(seconds: float) -> Iterator[Text]:

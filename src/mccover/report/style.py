@@ -10,13 +10,16 @@ from typing import Any, NamedTuple
 
 import matplotlib.style
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
+from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
 # The colours of Okabe and Ito, which stay apart for colour-blind readers, less the pale yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")  # one more, so that 56 pairs differ
 GREY = "#555555"
+NOISE_SHADE = "#FBE3D2"  # behind the bins and the nuisances that MC noise dominates
 
 _STYLE = {
     "axes.axisbelow": True,
@@ -52,7 +55,7 @@ class Plot(NamedTuple):
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Figures are drawn and saved inside this, whatever the user's matplotlibrc says."""
+    """The style to draw and save all figures in, whatever the user's matplotlibrc says."""
     fonts = {"font.family": ["sans-serif", *_wide_fonts()]}
     with matplotlib.style.context(["default", _STYLE, fonts]), warnings.catch_warnings():
         # A browser finds such a letter of an SVG in its own fonts. Other formats draw a box.
@@ -61,12 +64,12 @@ def styled() -> Iterator[None]:
 
 
 def _wide_fonts() -> list[str]:
-    """Those of this machine that have the Chinese, Japanese and Korean letters."""
+    """The fonts of this machine that have the Chinese, Japanese and Korean letters."""
     return sorted({font.name for font in fontManager.ttflist if _WIDE_FONT.search(font.name)})[:3]
 
 
 def titled_figure(title: str, width: float, height: float) -> Figure:
-    """`height` is that below the title, which takes as many lines as it needs."""
+    """A new figure, sized in inches. The title's lines are added to the `height`."""
     lines = textwrap.wrap(title, int(width * _LETTERS_PER_INCH))
     figure = Figure(figsize=(width, height + 0.18 * len(lines)))
     if lines:
@@ -83,6 +86,12 @@ def wrapped(name: str, letters: int = 28) -> str:
     return textwrap.fill(name, letters, max_lines=2, placeholder="…")
 
 
+def label_plainly(axis: Axis) -> None:
+    """Label a logarithmic axis with plain numbers, since the style turns mathematical text off."""
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
 def label_rows(axes: Axes, names: Sequence[str]) -> None:
     """Name the rows at y = 0, 1, …, from the top. A long name loses its middle."""
     short = [name if len(name) <= 40 else f"{name[:19]}…{name[-20:]}" for name in names]
@@ -91,7 +100,10 @@ def label_rows(axes: Axes, names: Sequence[str]) -> None:
 
 
 def legend_beside(axes: Axes, entries: list[tuple[Any, str]], title: str | None = None) -> None:
-    """Entries are given, since matplotlib would skip a name that starts with an underscore."""
+    """Put a legend to the right of the axes, from (artist, name) pairs.
+
+    Left to find them itself, matplotlib would skip a name that starts with an underscore.
+    """
     handles, names = zip(*entries, strict=True)
     labels = [wrapped(name) for name in names]
     axes.legend(handles, labels, title=title, loc="upper left", bbox_to_anchor=(1.01, 1))

@@ -17,15 +17,16 @@ _MOST_TEMPLATES = len(COLOURS) - 1  # black is for the data
 
 
 def template_panels(model: Model) -> int:
-    """One for the yields, and one for shape variations."""
-    return len(_kinds(model))
+    """The number of panels: one for the yields, and one for any shape variations."""
+    return len(_signed_by_panel(model))
 
 
 def template_axes(figure: FigureBase, model: Model, more: int = 0) -> list[Axes]:
+    """The panels for `draw_templates`, and `more` below them."""
     return list(figure.subplots(template_panels(model) + more, sharex=True, squeeze=False)[:, 0])
 
 
-def _kinds(model: Model) -> list[bool]:
+def _signed_by_panel(model: Model) -> list[bool]:
     return sorted({bool(model.signed[part.row]) for part in model.parts if not part.is_auxiliary})
 
 
@@ -33,8 +34,8 @@ def draw_templates(
     panels: Sequence[Axes], model: Model, *, drawn: Floats | None = None, data: Floats | None = None
 ) -> None:
     """Show one toy's templates around the model's, or else the model's with their MC errors."""
-    for axes, signed in zip(panels, _kinds(model), strict=True):
-        group = _by_label(model, signed)
+    for axes, signed in zip(panels, _signed_by_panel(model), strict=True):
+        group = _parts_by_label(model, signed)
         shown = _most_relevant(model, group)
         entries = [
             (_draw_template(axes, model, group[label], drawn, colour), label)
@@ -54,8 +55,8 @@ def draw_templates(
     panels[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def _by_label(model: Model, signed: bool) -> dict[str, list[Part]]:
-    """A process, or a variation of it, is one line through all channels."""
+def _parts_by_label(model: Model, signed: bool) -> dict[str, list[Part]]:
+    """The parts of each process, or of each variation, which make one line."""
     group: dict[str, list[Part]] = {}
     for part in model.parts:
         if model.signed[part.row] == signed and not part.is_auxiliary:
@@ -71,7 +72,7 @@ def _joined(parts: list[Part], sheet: Floats) -> Floats:
 
 
 def _most_relevant(model: Model, group: dict[str, list[Part]]) -> list[str]:
-    """Those that the POI scales, then the largest."""
+    """The labels of the templates to draw: those that the POI scales, and then the largest."""
     at_nominal = model.linearised(model.nominal[None], model.templates[None])
     by_poi = at_nominal.change(model.poi_axis[None])[0] * model.templates
 

@@ -16,22 +16,22 @@ _JUDGEMENTS = {
     Grade.HIGH: "covers, in places more often than it needs to",
     Grade.COVERS: "covers as it should",
 }
-_MOST_SINGLY = 4
+_MOST_JUDGED_SINGLY = 4
 
 
 def answer(cells: pd.DataFrame, cl: float) -> Iterator[str]:
-    """For the methods that a real analysis can use, over all points and shifts at one level."""
+    """Judge the methods that a real analysis can use, over all points and shifts at one level."""
     by_method = dict(list(cells[cells["cl"] == cl].groupby("method", sort=False)))
-    cheats = [name for name in by_method if name in METHODS and METHODS[name].uses_truth]
-    usable = {name: own for name, own in by_method.items() if name not in cheats}
+    use_truth = [name for name in by_method if name in METHODS and METHODS[name].uses_truth]
+    usable = {name: own for name, own in by_method.items() if name not in use_truth}
     grades = {name: worst(own["grade"]) for name, own in usable.items()}
-    if len(usable) > _MOST_SINGLY:
+    if len(usable) > _MOST_JUDGED_SINGLY:
         yield _overall(usable, grades, cl)
     for name, own in usable.items():
-        if (subject := _subject(name)) or len(usable) <= _MOST_SINGLY:
+        if (subject := _subject(name)) or len(usable) <= _MOST_JUDGED_SINGLY:
             yield (
                 f"{subject or name} {_JUDGEMENTS[grades[name]]}: it holds the true value in "
-                f"{_range(own['coverage'])} of the toys, where it should in {level_text(cl)}."
+                f"{_range_text(own['coverage'])} of the toys, where it should in {level_text(cl)}."
             ) + (_more_toys(own, cl) if grades[name] == Grade.UNDECIDED else "")
     if "truth" in cells and (cells["truth"] == "observed").any():
         yield (
@@ -77,5 +77,5 @@ def _subject(name: str) -> str | None:
     return f"Your own tool's interval ({name})" if method.spec.likelihood.is_native else None
 
 
-def _range(coverage: pd.Series) -> str:
+def _range_text(coverage: pd.Series) -> str:
     return " to ".join(dict.fromkeys(f"{value:.1%}" for value in (coverage.min(), coverage.max())))

@@ -53,13 +53,13 @@ class Contents(NamedTuple):
 
 
 def gather(findings: Findings, gallery: Gallery) -> Contents:
-    """Each plot is saved as soon as it is drawn, so that only one is in memory."""
+    """Collect the report's contents. Each plot is saved as it is drawn, to spare memory."""
     points = findings.plan.points
     coverage = tables.coverage_tables(findings)
     drawn = sorted(range(len(points)), key=lambda index: index not in coverage)[:MOST_DRAWN_POINTS]
     sections = [
         PointSection(
-            f"Point {index}: {point.title}",
+            findings.title(index),
             point.notes,
             list(_point_images(findings, index, gallery)) if index in drawn else [],
             coverage.get(index, []),
@@ -87,11 +87,11 @@ def gather(findings: Findings, gallery: Gallery) -> Contents:
 
 def _point_images(findings: Findings, index: int, gallery: Gallery) -> Iterator[Image]:
     plan, point = findings.plan, findings.plan.points[index]
-    toys = index, point.title, point.key, plan.seed, plan.algorithm_versions
+    drawn_from = index, point.title, point.key, plan.seed, plan.algorithm_versions
     cells = findings.cells[findings.cells["point"] == index]
     if not cells.empty:
-        yield gallery.image(partial(point_coverage_plot, findings, index), toys, shown(cells))
+        yield gallery.image(partial(point_coverage_plot, findings, index), drawn_from, shown(cells))
     if fitted := fitted_cell(point):
-        yield gallery.image(partial(fits_plot, findings, index), toys, fitted)
+        yield gallery.image(partial(fits_plot, findings, index), drawn_from, fitted)
     if not point.generator:
-        yield gallery.image(partial(templates_plot, findings, index), toys)
+        yield gallery.image(partial(templates_plot, findings, index), drawn_from)

@@ -14,7 +14,7 @@ from mccover.report.campaign.wording import marked, shift_text, truth_note
 from mccover.report.style import COLOURS, GREY, Plot, looks, titled_figure
 from mccover.wording import level_text
 
-_BAND = "The line is the level, and the band holds the error bars that are right to 7%."
+_BAND_CAPTION = "The line is the level, and the band holds the error bars that are right to 7%."
 BAND_NOTE = "(grey: σ right to 7%)"
 _PANELS_IN_A_ROW = 2
 _SPREAD = 0.6  # of a method's marks, in rows
@@ -22,9 +22,8 @@ _SPREAD = 0.6  # of a method's marks, in rows
 
 def point_coverage_plot(findings: Findings, index: int) -> Plot:
     cells = findings.cells[findings.cells["point"] == index]
-    title = f"Point {index}: {findings.plan.points[index].title}"
     shifts = sorted(cells["shift"].unique())
-    figure = _figure(title, cells)
+    figure = _figure(findings.title(index), cells)
     for axes, at_level in _panels(figure, cells):
         for offset, shift, look in zip(_offsets(len(shifts)), shifts, looks(), strict=False):
             shown = at_level[at_level["shift"] == shift]
@@ -39,7 +38,7 @@ def point_coverage_plot(findings: Findings, index: int) -> Plot:
             )
     entries = figure.axes[0].get_legend_handles_labels()
     figure.legend(*entries, loc="outside lower center", ncols=min(len(shifts), 5))
-    caption = f"Coverage by method and shift, with standard errors. {_BAND}"
+    caption = f"Coverage by method and shift, with standard errors. {_BAND_CAPTION}"
     return Plot(f"point{index}_coverage", caption, figure)
 
 
@@ -50,7 +49,7 @@ def overview_plot(findings: Findings) -> Plot:
     for axes, at_level in _panels(figure, cells):
         rows = at_level.groupby("row")["row"].transform(lambda row: row + _offsets(len(row)))
         axes.scatter(at_level["coverage"], rows, s=11, color=COLOURS[0], alpha=0.7, linewidths=0)
-    return Plot("overview", f"Each dot is one point at one shift. {_BAND}", figure)
+    return Plot("overview", f"Each dot is one point at one shift. {_BAND_CAPTION}", figure)
 
 
 def mark_level(axes: Axes, cl: float, *, upright: bool) -> None:
@@ -63,13 +62,13 @@ def _offsets(count: int) -> np.ndarray:
     return _SPREAD * ((np.arange(count) + 0.5) / count - 0.5)
 
 
-def _shape(cells: pd.DataFrame) -> tuple[int, int]:
+def _rows_and_columns(cells: pd.DataFrame) -> tuple[int, int]:
     levels = cells["cl"].nunique()
     return math.ceil(levels / _PANELS_IN_A_ROW), min(levels, _PANELS_IN_A_ROW)
 
 
 def _figure(title: str, cells: pd.DataFrame) -> Figure:
-    rows, columns = _shape(cells)
+    rows, columns = _rows_and_columns(cells)
     height = 0.9 + 0.27 * max(cells["method"].nunique(), 3)
     return titled_figure(
         title + truth_note(cells["method"].unique()), 3.5 + 3 * columns, rows * height + 0.2
@@ -80,7 +79,7 @@ def _panels(figure: Figure, cells: pd.DataFrame) -> Iterator[tuple[Axes, pd.Data
     """An axes for each level, and its cells, each with the `row` of its method."""
     rows, methods = pd.factorize(cells["method"])
     for place, (cl, at_level) in enumerate(cells.assign(row=rows).groupby("cl", sort=False)):
-        axes = figure.add_subplot(*_shape(cells), place + 1)
+        axes = figure.add_subplot(*_rows_and_columns(cells), place + 1)
         mark_level(axes, cl, upright=True)
         axes.set_yticks(range(len(methods)), [marked(name) for name in methods])
         axes.set_yticks(np.arange(len(methods)) + 0.5, minor=True)

@@ -25,6 +25,9 @@ class Findings:
     plan: Plan
     folders: Folders
 
+    def title(self, index: int) -> str:
+        return f"Point {index}: {self.plan.points[index].title}"
+
     @cached_property
     def summary(self) -> xr.Dataset:
         return open_results(self.folders.campaign)
@@ -36,7 +39,7 @@ class Findings:
 
     @cached_property
     def regions(self) -> pd.DataFrame:
-        """The same for regions.csv, where the plan has any."""
+        """The rows of regions.csv, each with its `grade`. The plan must have some."""
         return self._graded(RegionCounts._fields, REGION)
 
     def _graded(self, columns: Sequence[str], prefix: str = "") -> pd.DataFrame:
@@ -65,7 +68,7 @@ class Findings:
 
     @cached_property
     def labels(self) -> pd.DataFrame:
-        """A row for each point that has methods; NaN where it lacks a label."""
+        """The labels of each point that has methods; NaN where it lacks one."""
         measured = self.cells["point"].unique()
         rows = [self.plan.points[index].labels for index in measured]
         return pd.DataFrame(rows, measured, label_names(self.plan.points), dtype=object)

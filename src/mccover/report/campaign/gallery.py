@@ -42,9 +42,12 @@ class Gallery:
         folders.drawn.mkdir(exist_ok=True)
 
     def image(self, draw: "partial[Plot]", *inputs: object) -> Image:
-        """`inputs` must spell out all that the figure depends on, but for the code."""
-        said = repr((draw.func.__name__, inputs, source_digest(), matplotlib.__version__))
-        kept = self._folders.drawn / f"{hashlib.sha256(said.encode()).hexdigest()[:24]}.zip"
+        """Draw a figure, or take it from the last report if its `inputs` were the same.
+
+        They must spell out all that the figure depends on, but for the code.
+        """
+        identity = repr((draw.func.__name__, inputs, source_digest(), matplotlib.__version__))
+        kept = self._folders.drawn / f"{hashlib.sha256(identity.encode()).hexdigest()[:24]}.zip"
         self._used.add(kept)
         with suppress(FileNotFoundError, BadZipFile):
             name, caption = json.loads(read_member(kept, "words"))

@@ -13,7 +13,7 @@ CERTAINTY = 0.95
 
 
 class Grade(StrEnum):
-    """From the worst to the best."""
+    """The verdict on a coverage, listed from the worst to the best."""
 
     LOW = "low"
     UNDECIDED = "undecided"  # It may yet prove low.
@@ -50,12 +50,12 @@ def grades(coverage: Floats, toys: Floats, cl: Floats) -> list[Grade]:
 
 
 def tolerated_rate(nominal: float) -> float:
-    """Of false claims on one side, by the shortest error bar that is tolerated."""
+    """The rate of one-sided false claims that the shortest tolerated error bar makes."""
     return float(special.ndtr(_tolerated_errors()[0] * special.ndtri(nominal)))
 
 
 def rate_grade(hits: int, failed: int, toys: int, nominal: float) -> Grade:
-    """LOW where false claims are too frequent. Any failed toy might have been one."""
+    """Grade a rate of false claims: LOW if too frequent. Any failed toy might have been one."""
     least, most = _clopper_pearson(np.array([hits, hits + failed], dtype=float), toys)
     if least[0] > (tolerated := tolerated_rate(nominal)):
         return Grade.LOW
@@ -63,7 +63,7 @@ def rate_grade(hits: int, failed: int, toys: int, nominal: float) -> Grade:
 
 
 def toys_to_decide(coverage: Floats, toys: Floats, cl: float) -> Floats:
-    """How many in all would give each coverage a grade, to 10%; inf if a billion would not."""
+    """The toys in all that would grade each coverage, to 10%; inf if a billion would not."""
     needed, tried = np.full(len(toys), np.inf), toys
     while np.isinf(needed).any() and tried.min() < 1e9:
         tried = np.ceil(1.1 * tried)

@@ -33,7 +33,7 @@ def latex_document(contents: Contents) -> str:
 
 
 def escaped(text: str) -> str:
-    """Any text, such that it prints as it reads. A letter that pdflatex lacks becomes U+XXXX."""
+    """Text as LaTeX that prints as it reads. A letter that pdflatex lacks becomes U+XXXX."""
     return "".join(map(_character, unicodedata.normalize("NFC", text)))
 
 

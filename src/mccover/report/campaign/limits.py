@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 import pandas as pd
 from scipy import special
 
-from mccover.campaign.planning.plan import BACKGROUND_NAME, describe
+from mccover.campaign.planning.plan import BACKGROUND_NAME
 from mccover.report.campaign.findings import Findings
-from mccover.report.campaign.grading import (
-    CERTAINTY,
-    Grade,
-    rate_grade,
-    tolerated_rate,
-    worst,
+from mccover.report.campaign.grading import CERTAINTY, Grade, rate_grade, tolerated_rate, worst
+from mccover.report.campaign.tables import Cell, Table, starred
+from mccover.report.campaign.wording import (
+    shift_text,
+    short_name,
+    significant,
+    usual_labels,
+    usual_note,
 )
-from mccover.report.campaign.tables import DIFFERS, Cell, Table
-from mccover.report.campaign.wording import shift_text, short_name, significant, usual_labels
 from mccover.wording import level_text, number_text, percent_text
 
 LIMITS_KEY = (
@@ -34,7 +34,7 @@ _SIGMAS = (2, 3)
 
 
 class _Rate(NamedTuple):
-    """Of false claims."""
+    """A measured rate of false claims, and the nominal one."""
 
     share: float
     error: float
@@ -50,7 +50,7 @@ class _Rate(NamedTuple):
     def cell(self) -> Cell:
         text = percent_text(self.share, self.error)
         if self.grade == Grade.LOW:
-            return Cell(f"* {text}", DIFFERS)
+            return starred(text)
         return Cell(text, Grade.COVERS if self.grade == Grade.COVERS else "")
 
 
@@ -64,7 +64,7 @@ def _discovery(row: Any, sigmas: int) -> _Rate:
 
 
 def limits_answer(cells: pd.DataFrame) -> Iterator[str]:
-    """For each method, over all points and shifts, at the first level."""
+    """Judge each method's false claims, over all points and shifts at the first level."""
     for method, own in cells.groupby("method", sort=False):
         cl = own["cl"].iloc[0]
         rows, subject = list(own[own["cl"] == cl].itertuples()), _SUBJECTS[method]
@@ -96,22 +96,24 @@ def _judged(claim: str, rates: list[_Rate]) -> str:
 
 
 def limits_tables(findings: Findings) -> Iterator[Table]:
-    """For each level, one of background alone and one of the toys with a signal."""
+    """For each level, a table of background alone and one of the toys with a signal."""
     points = findings.plan.points
     usual = usual_labels(points)
-    setting = f" Unless a row says otherwise: {describe(usual)}." if usual else ""
     for cl, cells in findings.limits.groupby("cl", sort=False):
         extras = [name for name in ("calibrated", "left_out") if cells[name].any()]
         for has_signal, own in cells.groupby(cells["shift"] != BACKGROUND_NAME):
             rows, previous = [], None
             for row in own.itertuples():
-                name = short_name(row.point, points[row.point], usual) * (row.point != previous)
+                name = (
+                    "" if row.point == previous else short_name(row.point, points[row.point], usual)
+                )
                 measured = _with_signal(row) if has_signal else _without_signal(row)
                 shown = {"point": Cell(name), "method": Cell(row.method)} | measured
                 shown |= _counts(row, extras)
                 rows.append(list(shown.values()))
                 previous = row.point
-            yield Table(_caption(cl, has_signal) + setting, list(shown), rows, wraps=True)
+            caption = f"{_caption(cl, has_signal)} {usual_note(usual, 'row')}".rstrip()
+            yield Table(caption, list(shown), rows, wraps=True)
 
 
 def _caption(cl: float, has_signal: bool) -> str:

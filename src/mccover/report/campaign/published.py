@@ -28,13 +28,13 @@ def paper_tables() -> pd.DataFrame:
 
 
 def compare_with_paper(cells: pd.DataFrame, folder: Path) -> pd.DataFrame:
-    """Those of a campaign's cells that the paper has, under their index, with its values."""
+    """The paper's values, and whether they agree, for those of the `cells` that it has."""
     if not set(_KEYS) <= set(cells.columns):
         return pd.DataFrame()
     at_level = cells[(cells["cl"] - LEVEL).abs() < _LAST_DIGIT / 2]
     if "generator" in cells:
         at_level = at_level[at_level["generator"] == ""]
-    at_level = at_level.assign(**{key: _numbers(at_level[key]) for key in _KEYS[:4]})
+    at_level = at_level.assign(**{key: _as_numbers(at_level[key]) for key in _KEYS[:4]})
     at_level = at_level.astype({"poi": str})
     both = at_level.join(paper_tables().add_prefix("paper_"), on=_KEYS, how="inner")
     if both.empty:
@@ -51,13 +51,13 @@ def compare_with_paper(cells: pd.DataFrame, folder: Path) -> pd.DataFrame:
     return both.drop(columns=cells.columns)
 
 
-def _numbers(labels: pd.Series) -> pd.Series:
-    """A generator's keyword of the same name may have made them text."""
+def _as_numbers(labels: pd.Series) -> pd.Series:
+    """Labels as numbers. A generator's keyword of the same name may have made them text."""
     return pd.to_numeric(labels, errors="coerce")
 
 
 def _combined_error(both: pd.DataFrame) -> pd.Series:
-    """From the pooled coverage and the paper's rounding, so that it is not 0 at a coverage of 0."""
+    """The error of the difference in coverage. With the paper's rounding, it is never 0."""
     toys = both["toys"]
     pooled = (both["coverage"] * toys + both["paper_coverage"] * TOYS) / (toys + TOYS)
     return np.sqrt(pooled * (1 - pooled) * (1 / toys + 1 / TOYS) + _LAST_DIGIT**2 / 12)
@@ -68,6 +68,7 @@ def _is_near(width: pd.Series, published: pd.Series) -> pd.Series:
 
 
 def _cut_widths(cells: pd.DataFrame, folder: Path) -> pd.DataFrame:
+    """Each cell's mean and median half-width, without those that the paper leaves out."""
     found = {}
     for (point, shift), setting in cells.groupby(["point", "shift"]):
         toys = open_results(folder, point, shift)

@@ -1,5 +1,6 @@
 """Coverage and width along each parameter that a campaign varies."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from itertools import groupby
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from mccover.campaign.planning.plan import Label, describe, distinct, value_text
 from mccover.inference.methods import METHODS
@@ -16,7 +17,15 @@ from mccover.report.campaign.coverage_plots import BAND_NOTE, mark_level
 from mccover.report.campaign.findings import Findings
 from mccover.report.campaign.gallery import Gallery, Image, shown
 from mccover.report.campaign.wording import marked, shift_text, truth_note
-from mccover.report.style import COLOURS, Plot, legend_beside, looks, titled_figure, wrapped
+from mccover.report.style import (
+    COLOURS,
+    Plot,
+    label_plainly,
+    legend_beside,
+    looks,
+    titled_figure,
+    wrapped,
+)
 from mccover.wording import level_text
 
 MOST_SCANS = 3  # of one parameter; a grid has one for each value of the others
@@ -57,9 +66,9 @@ def _scans(findings: Findings, parameter: str) -> list[GridScan]:
     for index in findings.labels.index:
         fixed = distinct(findings.plan.points[index].labels)
         if (value := fixed.pop(parameter, None)) is not None:
-            scans.setdefault(tuple(sorted(fixed.items())), GridScan(parameter, {}, fixed)).values[
-                index
-            ] = value
+            others = tuple(sorted(fixed.items()))
+            scan = scans.setdefault(others, GridScan(parameter, {}, fixed))
+            scan.values[index] = value
     return [scan for scan in scans.values() if len(scan.values) > 1]
 
 
@@ -90,7 +99,7 @@ def _scan_plot(name: str, scan: GridScan, cells: pd.DataFrame, cl: float) -> Plo
 
 
 def _families(methods: Any) -> Iterator[list[str]]:
-    """Like methods together, and no more in a panel than there are colours."""
+    """The methods of each panel: like ones together, and no more than there are colours."""
 
     def family(name: str) -> tuple[bool, bool]:
         if (method := METHODS.get(name)) is None:
@@ -102,7 +111,7 @@ def _families(methods: Any) -> Iterator[list[str]]:
         return
     for _, group in groupby(sorted(methods, key=family), family):
         names = list(group)
-        for part in np.array_split(names, -(-len(names) // len(COLOURS))):
+        for part in np.array_split(names, math.ceil(len(names) / len(COLOURS))):
             yield part.tolist()
 
 
@@ -111,7 +120,7 @@ def _place_values(bottom_row: Any, scan: GridScan) -> dict[int, float]:
     values = list(scan.values.values())
     numeric = not any(isinstance(value, str | bool) for value in values)
     places = np.array(values, dtype=float) if numeric else np.arange(len(values))
-    ticks = np.argsort(places)[:: -(-len(values) // _MOST_TICKS)]
+    ticks = np.argsort(places)[:: math.ceil(len(values) / _MOST_TICKS)]
     for axes in bottom_row:
         if numeric and 0 < 4 * places.min() <= places.max():
             axes.set_xscale("log")
@@ -126,8 +135,7 @@ def _scale_widths(axes: Axes, widths: pd.Series) -> None:
     if finite.max() > 10 * finite.min():
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
-        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-        axes.yaxis.set_minor_formatter(NullFormatter())
+        label_plainly(axes.yaxis)
     else:
         axes.yaxis.set_major_locator(MaxNLocator(5))
         axes.set_ylim(0, None if finite.empty else 1.08 * finite.max())

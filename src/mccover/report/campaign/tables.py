@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from mccover.assessment.diagnostics.verdict import NOISE_LIMIT
-from mccover.campaign.planning.plan import describe
 from mccover.report.campaign.findings import Findings
 from mccover.report.campaign.grading import CERTAINTY, TOLERANCE, Grade, band, worst
 from mccover.report.campaign.published import MOST_PULL, WIDTH_CUT
@@ -18,6 +17,7 @@ from mccover.report.campaign.wording import (
     significant,
     truth_note,
     usual_labels,
+    usual_note,
 )
 from mccover.wording import level_text
 
@@ -72,14 +72,14 @@ class Table(NamedTuple):
 
 
 def summary_grids(findings: Findings) -> Iterator[Table]:
-    """Methods against points, for each level."""
+    """The tables of methods against points, for each level."""
     points, indices = findings.plan.points, list(findings.labels.index)
     usual = usual_labels([points[index] for index in indices])
-    setting = f" Unless a column says otherwise: {describe(usual)}." if usual else ""
     for cl, cells in findings.cells.groupby("cl", sort=False):
         verdicts, (low, high) = _worst_shifts(cells), band(cl)
         level = f"At a level of {level_text(cl)}, where the band is {low:.4g} to {high:.4g}"
         level += truth_note(cells["method"].unique())
+        caption = f"{level}. {usual_note(usual, 'column')}".rstrip()
         for start in range(0, len(indices), _GRID_COLUMNS):
             shown = indices[start : start + _GRID_COLUMNS]
             rows = [
@@ -91,10 +91,11 @@ def summary_grids(findings: Findings) -> Iterator[Table]:
                 if any((method, index) in verdicts for index in shown)
             ]
             header = ["method", *(short_name(index, points[index], usual) for index in shown)]
-            yield Table(f"{level}.{setting}", header, rows, wraps=True)
+            yield Table(caption, header, rows, wraps=True)
 
 
 def _worst_shifts(cells: pd.DataFrame) -> dict[tuple[str, int], Cell]:
+    """The grade and the coverage at the worst shift, by method and point."""
     groups: dict[tuple[str, int], list[Any]] = {}
     for cell in cells.itertuples():
         groups.setdefault((cell.method, cell.point), []).append(cell)
@@ -112,17 +113,20 @@ def coverage_tables(findings: Findings) -> dict[int, list[Table]]:
     tables: dict[int, list[Table]] = {}
     published = {row.Index: row for row in findings.comparison.itertuples()}
     for (index, cl), cells in findings.cells.groupby(["point", "cl"], sort=False):
-        header = ["method", "shift", "coverage", "mean σ", "median σ", "bias"]
-        header += ["pull mean", "pull width"]
-        header += ["toys", "failed", "unbounded"]
-        header += ["left out a bin"] * (leaves_out := bool(cells["left_out"].any()))
+        leaves_out = bool(cells["left_out"].any())
         compared = any(place in published for place in cells.index)
-        header += ["paper", "pull", "paper σ", "cut σ"] * compared
+        header = ["method", "shift", "coverage", "mean σ", "median σ", "bias"]
+        header += ["pull mean", "pull width", "toys", "failed", "unbounded"]
+        header += ["left out a bin"] if leaves_out else []
+        header += ["paper", "pull", "paper σ", "cut σ"] if compared else []
         rows, previous = [], None
         for cell in cells.itertuples():
-            row = [Cell("" if cell.method == previous else marked(cell.method)), *_measured(cell)]
-            row += [Cell(str(cell.left_out))] * leaves_out
-            row += _published(published.get(cell.Index)) if compared else []
+            row = [
+                Cell("" if cell.method == previous else marked(cell.method)),
+                *_measured_cells(cell),
+            ]
+            row += [Cell(str(cell.left_out))] if leaves_out else []
+            row += _published_cells(published.get(cell.Index)) if compared else []
             rows.append(row)
             previous = cell.method
         caption = f"Point {index}, at {level_text(cl)}: {findings.plan.points[index].title}."
@@ -131,28 +135,31 @@ def coverage_tables(findings: Findings) -> dict[int, list[Table]]:
 
 
 def region_tables(findings: Findings) -> Iterator[Table]:
-    """One for each point whose POIs have a joint region."""
+    """A table for each point whose POIs have a joint region."""
+    if not findings.plan.has_regions:
+        return
     header = ["method", "level", "shift", "coverage", "grade", "toys", "failed"]
-    for index, cells in findings.regions.groupby("point") if findings.plan.has_regions else ():
+    for index, cells in findings.regions.groupby("point"):
         rows = [
             [
                 *map(Cell, (marked(cell.method), level_text(cell.cl), shift_text(cell.shift))),
-                Cell(f"{decimals(cell.coverage)} ± {decimals(cell.coverage_error)}"),
+                Cell(_coverage_text(cell)),
                 Cell(cell.grade, cell.grade),
                 *map(Cell, map(str, (cell.toys, cell.failed))),
             ]
             for cell in cells.itertuples()
         ]
-        yield Table(
-            f"Point {index}: {findings.plan.points[index].title}.", header, rows, wraps=True
-        )
+        yield Table(f"{findings.title(index)}.", header, rows, wraps=True)
 
 
-def _measured(cell: Any) -> list[Cell]:
-    coverage = f"{decimals(cell.coverage)} ± {decimals(cell.coverage_error)}"
+def _coverage_text(cell: Any) -> str:
+    return f"{decimals(cell.coverage)} ± {decimals(cell.coverage_error)}"
+
+
+def _measured_cells(cell: Any) -> list[Cell]:
     return [
         Cell(shift_text(cell.shift)),
-        Cell(coverage, Grade.COVERS if cell.grade == Grade.COVERS else ""),
+        Cell(_coverage_text(cell), Grade.COVERS if cell.grade == Grade.COVERS else ""),
         *(Cell(significant(value)) for value in (cell.sigma_mean, cell.sigma_median)),
         Cell(decimals(cell.bias) if 0.01 < cell.sigma_median < 100 else significant(cell.bias)),
         *(Cell(decimals(value, 2)) for value in (cell.pull_mean, cell.pull_width)),
@@ -160,18 +167,18 @@ def _measured(cell: Any) -> list[Cell]:
     ]
 
 
-def _published(row: Any) -> list[Cell]:
+def _published_cells(row: Any) -> list[Cell]:
     if row is None:
         return [Cell("")] * 4
     return [
         Cell(decimals(row.paper_coverage)),
-        _starred(decimals(row.pull, 1), not row.coverage_agrees),
+        starred(decimals(row.pull, 1), not row.coverage_agrees),
         Cell(f"{decimals(row.paper_sigma_mean)}, {decimals(row.paper_sigma_median)}"),
-        _starred(f"{decimals(row.cut_mean)}, {decimals(row.cut_median)}", not row.width_agrees),
+        starred(f"{decimals(row.cut_mean)}, {decimals(row.cut_median)}", not row.width_agrees),
     ]
 
 
-def _starred(text: str, differs: bool) -> Cell:
+def starred(text: str, differs: bool = True) -> Cell:
     return Cell(f"* {text}", DIFFERS) if differs else Cell(text)
 
 
@@ -197,15 +204,15 @@ def diagnostics_table(findings: Findings) -> Table:
     rows = [
         [
             Cell(short_name(index, points[index], usual)),
-            *(Cell(_diagnostic(name, value)) for name, value in row.items()),
+            *(Cell(_diagnostic_text(name, value)) for name, value in row.items()),
         ]
         for index, row in means.iterrows()
     ]
-    caption = f"Unless a row says otherwise: {describe(usual)}." if usual else "Diagnostics."
+    caption = usual_note(usual, "row") or "Diagnostics."
     return Table(caption, ["point", *names], rows, wraps=True)
 
 
-def _diagnostic(name: str, value: float) -> str:
+def _diagnostic_text(name: str, value: float) -> str:
     if name.startswith("sigma"):
         return significant(value)
     return decimals(value, 4 if name == "rho" else 3)

@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator
 from scipy import special
 
 from mccover.arrays import Floats
@@ -14,7 +14,7 @@ from mccover.campaign.results.truth import load_true_values, load_truth
 from mccover.inference.methods import METHODS
 from mccover.report.campaign.findings import Findings
 from mccover.report.campaign.wording import shift_text
-from mccover.report.style import COLOURS, GREY, Plot, titled_figure, wrapped
+from mccover.report.style import COLOURS, GREY, Plot, label_plainly, titled_figure, wrapped
 from mccover.report.template_plots import draw_templates, template_axes, template_panels
 from mccover.status import succeeded
 
@@ -29,14 +29,14 @@ def templates_plot(findings: Findings, index: int) -> Plot:
     model = load_truth(setting)
     drawn = load_mc(setting, model, range(1))[0][0]
     height = 0.4 + 2.2 * template_panels(model)
-    figure = titled_figure(f"Point {index}: {point.title}", 9.5, height)
+    figure = titled_figure(findings.title(index), 9.5, height)
     draw_templates(template_axes(figure, model), model, drawn=drawn)
     caption = "The templates of the first toy, around the true yields that they are drawn from."
     return Plot(f"point{index}_templates", caption, figure)
 
 
 def fitted_cell(point: Point) -> tuple[str, float, int] | None:
-    """The first full Barlow-Beeston method, where there is one, at the shift nearest to 0."""
+    """The cell whose fits are drawn: full Barlow-Beeston if any, at the shift nearest to 0."""
     return min(
         (cell for cell in point.cells() if cell[0] in METHODS),
         key=lambda cell: (not METHODS[cell[0]].spec.likelihood.is_full_bb, abs(cell[1])),
@@ -108,8 +108,7 @@ def _draw_ratio(axes: Axes, ratios: Floats) -> None:
     expected = len(ratios) * np.diff(special.chdtr(1, edges))
     axes.stairs(expected, edges, color=COLOURS[1], linewidth=1.5, baseline=None, label="χ², 1 dof")
     axes.set(yscale="log", ylim=(0.5, 8 * max(counts.max(), expected.max())))
-    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axes.yaxis.set_minor_formatter(NullFormatter())
+    label_plainly(axes.yaxis)
     axes.legend(loc="upper right")
 
 

@@ -26,14 +26,14 @@ def shift_text(shift: float) -> str:
 
 
 def decimals(value: float, digits: int = 3) -> str:
-    return _finite(value, f"z.{digits}f")
+    return _formatted(value, f"z.{digits}f")
 
 
 def significant(value: float) -> str:
-    return _finite(value, "#.3g").removesuffix(".")
+    return _formatted(value, "#.3g").removesuffix(".")
 
 
-def _finite(value: float, form: str) -> str:
+def _formatted(value: float, form: str) -> str:
     if math.isfinite(value):
         return format(value, form).replace("-", "−")
     return "none" if math.isnan(value) else "∞"
@@ -56,3 +56,8 @@ def short_name(index: int, point: Point, usual: Mapping[str, Label]) -> str:
         name: value for name, value in distinct(point.labels).items() if usual.get(name) != value
     }
     return f"Point {index}: {describe(own)}" if own else f"Point {index}"
+
+
+def usual_note(usual: Mapping[str, Label], place: str) -> str:
+    """The sentence of a caption that gives the usual labels, where there are any."""
+    return f"Unless a {place} says otherwise: {describe(usual)}." if usual else ""

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator
 from scipy import special
 
 from mccover.arrays import Floats, Ints, quotient
 from mccover.assessment.result import Assessment
 from mccover.assessment.review.yields import Yields, channels_of, post_fit_yields, yields_at
-from mccover.report.style import COLOURS, GREY, Plot, legend_beside, titled_figure
+from mccover.report.style import COLOURS, GREY, Plot, label_plainly, legend_beside, titled_figure
 
 _FILLS = (*COLOURS[:-1], "#BBBBBB")  # the last for all smaller processes
 _MANY_BINS = 150  # beyond these, a drawing is kept as pixels
@@ -53,7 +53,7 @@ def channel_plots(assessment: Assessment) -> Iterator[Plot]:
 
 
 def _named_processes(assessment: Assessment, yields: Yields) -> list[str]:
-    """Those that get a colour: the ones that a POI scales, and the largest. Those come first."""
+    """The processes that get a colour, from the bottom up: the largest, then the signals."""
     model = assessment.experiment.model
     moved = yields_at(assessment.experiment, model.nominal + model.mask_of(assessment.pois))
     sizes = {name: np.abs(own).sum() for name, own in yields.processes.items()}
@@ -95,7 +95,7 @@ def _fill(axes: Axes, places: Ints, low: Floats, high: Floats, **style: Any) -> 
 
 
 def _draw_data(axes: Axes, places: Ints, counts: Floats, scale: Floats) -> Any:
-    """With Garwood's intervals."""
+    """Draw the counts times `scale`, with Garwood's Poisson intervals."""
     tail, is_large = special.ndtr(-1), len(places) > _MANY_BINS
     low = np.nan_to_num(special.gammaincinv(counts, tail))
     errors = np.abs([counts - low, special.gammaincinv(counts + 1, 1 - tail) - counts]) * scale
@@ -110,9 +110,7 @@ def _set_scales(stack: Axes, ratio: Axes, total: Floats) -> None:
     if positive.size and positive.max() > _STEEP * positive.min():
         stack.set_yscale("log")
         stack.set_ylim(bottom=max(positive.min() / 5, 1e-3))
-        stack.yaxis.set(
-            major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter()
-        )
+        label_plainly(stack.yaxis)
     else:
         stack.set_ylim(bottom=0)
     stack.set_ylabel("events")

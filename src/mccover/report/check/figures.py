@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullFormatter, StrMethodFormatter
 from numpy.typing import ArrayLike
 
 from mccover.assessment.diagnostics.merging import Merged, mergings
@@ -16,7 +15,16 @@ from mccover.inference.methods import PAIR_SCORE, PAIR_TOYS
 from mccover.inference.quantiles import gaussian_quantile
 from mccover.report.check.numbers import own_name
 from mccover.report.check.plot import draw_profiles
-from mccover.report.style import COLOURS, GREY, Plot, label_rows, titled_figure, wrapped
+from mccover.report.style import (
+    COLOURS,
+    GREY,
+    NOISE_SHADE,
+    Plot,
+    label_plainly,
+    label_rows,
+    titled_figure,
+    wrapped,
+)
 from mccover.report.template_plots import draw_templates, template_axes, template_panels
 
 _NARROW = 4.6  # inches: still legible on a phone
@@ -75,7 +83,7 @@ def templates_plot(assessment: Assessment) -> Plot:
     runs = edges[np.flatnonzero(np.diff(noisy, prepend=False, append=False))].reshape(-1, 2)
     for axes in panels:
         spans, whole_height = [(a, b - a) for a, b in runs], axes.get_xaxis_transform()
-        axes.broken_barh(spans, (0, 1), transform=whole_height, color="#FBE3D2", zorder=0)
+        axes.broken_barh(spans, (0, 1), transform=whole_height, color=NOISE_SHADE, zorder=0)
     caption = "The bands are MC errors. " + (
         f"Shaded is what adds over twice the mean to noise_share: {noisy.sum()} of the "
         f"{len(noisy)} bins, with {shares[noisy].sum() / shares.sum():.0%} of it."
@@ -140,7 +148,7 @@ def _draw_widths(
         axes.axvline(advised, color=GREY, linestyle="--", linewidth=1)
     axes.set(xscale="log", xlabel=label, ylabel="expected half-width")
     axes.set_xlim(0.9, 1.1 * np.max(x) + 0.5)
-    axes.xaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
+    label_plainly(axes.xaxis)
     if finite.size:
         axes.set_ylim(0, 1.1 * min(finite.max(), 2 * finite[0]))
     else:

@@ -9,14 +9,21 @@ from matplotlib.axes import Axes
 from mccover.assessment.result import Assessment
 from mccover.assessment.review.nuisances import Nuisance
 from mccover.report.check.numbers import own_name
-from mccover.report.style import COLOURS, GREY, Plot, label_rows, titled_figure, wrapped
+from mccover.report.style import (
+    COLOURS,
+    GREY,
+    NOISE_SHADE,
+    Plot,
+    label_rows,
+    titled_figure,
+    wrapped,
+)
 
-_PULLS, _IMPACTS, _GROUPS = 30, 20, 15  # in one figure
-_SHADE = "#FBE3D2"
+_MOST_PULLS, _MOST_IMPACTS, _MOST_GROUPS = 30, 20, 15  # in one figure
 
 
 def pull_plots(assessment: Assessment) -> Iterator[Plot]:
-    """The spurious constraints first, and then the tightest."""
+    """The figures of the pulls: the spurious constraints first, and then the tightest."""
     constrained = [one for one in assessment.parameters if not one.is_free]
     constrained.sort(key=lambda one: (not one.spurious, np.nan_to_num(one.pull(one.native).error)))
     marked = sum(one.spurious for one in constrained)
@@ -24,8 +31,8 @@ def pull_plots(assessment: Assessment) -> Iterator[Plot]:
         f"The fit constrains {marked or 'none'} of the {len(constrained)} nuisances mostly through "
         "MC noise." + " Their rows are shaded, and come first." * bool(marked)
     )
-    for number, start in enumerate(range(0, len(constrained), _PULLS), 1):
-        shown = constrained[start : start + _PULLS]
+    for number, start in enumerate(range(0, len(constrained), _MOST_PULLS), 1):
+        shown = constrained[start : start + _MOST_PULLS]
         figure = titled_figure("", 6.4, 1.0 + 0.24 * len(shown))
         _draw_pulls(figure.subplots(), shown, own_name(assessment))
         figure.legend(loc="outside upper right", ncols=3)
@@ -45,16 +52,16 @@ def _draw_pulls(axes: Axes, shown: Sequence[Nuisance], whose: str) -> None:
         errors = np.nan_to_num(errors)
         axes.errorbar(pulls, rows + offset, xerr=errors, fmt=marker, c=colour, ms=3.5, label=label)
     for count, row in enumerate(rows[[one.spurious for one in shown]]):
-        label = "_" * bool(count) + "spurious constraint"
-        axes.axhspan(row - 0.45, row + 0.45, color=_SHADE, zorder=0.5, label=label)
+        label = "spurious constraint" if count == 0 else "_nolegend_"
+        axes.axhspan(row - 0.45, row + 0.45, color=NOISE_SHADE, zorder=0.5, label=label)
     reach = max(2.0, np.nan_to_num(np.abs([*native[0], *quoted[0]])).max() + 1)
     axes.set(xlim=(-reach, reach), xlabel="pull, in units of the constraint's width")
     label_rows(axes, [one.name for one in shown])
 
 
 def impact_plots(assessment: Assessment) -> Iterator[Plot]:
-    """One, unless no nuisance has an impact."""
-    shown = [one for one in assessment.parameters if not math.isnan(one.impact)][:_IMPACTS]
+    """The figure of the largest impacts, unless no nuisance has one."""
+    shown = [one for one in assessment.parameters if not math.isnan(one.impact)][:_MOST_IMPACTS]
     if not shown:
         return
     figure = titled_figure("", 6.0, 1.1 + 0.24 * len(shown))
@@ -80,12 +87,12 @@ def impact_plots(assessment: Assessment) -> Iterator[Plot]:
     yield Plot("impacts", caption, figure)
 
 
-def breakdown_plot(assessment: Assessment) -> Iterator[Plot]:
-    """One, unless the user's own fit has failed."""
+def breakdown_plots(assessment: Assessment) -> Iterator[Plot]:
+    """The figure of the error's sources, unless the user's own fit has failed."""
     found = assessment.breakdown
     if math.isnan(found.total):
         return
-    groups = list(found.groups.items())[:_GROUPS]
+    groups = list(found.groups.items())[:_MOST_GROUPS]
     sources = [("total", found.total), ("data", found.data), ("MC statistics", found.mc_statistics)]
     names, errors = zip(*sources, ("systematics", found.systematics), *groups, strict=True)
     figure = titled_figure("", 4.6, 0.8 + 0.26 * len(names))

@@ -34,7 +34,7 @@ class TextTable(NamedTuple):
 
 
 def own_name(assessment: Assessment) -> str:
-    """Whose fit the user knows."""
+    """The name of the fit that the user knows: their tool's, or else the lite one."""
     return assessment.tool or "lite fit"
 
 
@@ -69,11 +69,11 @@ def goodness_text(assessment: Assessment) -> str:
 def nuisance_table(assessment: Assessment) -> TextTable:
     header = ["nuisance", f"pull: {own_name(assessment)}", "noise removed", "impact", "noise", ""]
     return TextTable(
-        header, [_row(one, assessment.breakdown.total) for one in assessment.parameters]
+        header, [_nuisance_row(one, assessment.breakdown.total) for one in assessment.parameters]
     )
 
 
-def _row(one: Nuisance, scale: float) -> list[str]:
+def _nuisance_row(one: Nuisance, scale: float) -> list[str]:
     impacts = (one.refits.up, one.refits.down) if one.refits else (one.impact,)
     impact = " / ".join("none" if math.isnan(x) else rounded(x, scale) for x in impacts)
     share = "none" if math.isnan(one.noise_share) else f"{min(one.noise_share, 1):z.0%}"
@@ -104,7 +104,7 @@ def correlation_table(assessment: Assessment) -> TextTable:
 
 
 def diagnostic_rows(assessment: Assessment) -> Iterator[tuple[str, str, str]]:
-    """Each name, value and meaning."""
+    """The name, the value and the meaning of each diagnostic that says something."""
     values = assessment.diagnostics
     for name, meaning in _DIAGNOSTICS.items():
         value = values[name]

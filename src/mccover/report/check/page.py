@@ -15,7 +15,7 @@ from mccover.progress import report
 from mccover.report.check import numbers
 from mccover.report.check.channel_plots import channel_plots
 from mccover.report.check.figures import intervals_plot, remedy_plots, scan_plot, templates_plot
-from mccover.report.check.nuisance_plots import breakdown_plot, impact_plots, pull_plots
+from mccover.report.check.nuisance_plots import breakdown_plots, impact_plots, pull_plots
 from mccover.report.check.poi_plots import contour_plot, correlation_plot
 from mccover.report.style import Plot, styled
 from mccover.wording import level_text
@@ -35,7 +35,7 @@ def html_page(
     contours: Sequence[tuple[str, str]] = (),
     folder: Path | None = None,
 ) -> str:
-    """`source` names the analysis. Each figure is also saved as a PDF, if there is a `folder`."""
+    """The page about the analysis named `source`. With a `folder`, each figure is saved there."""
     pois = list(assessment.pois.values())
     contours = contours or list(islice(combinations(assessment.pois, 2), _DEFAULT_PAIRS))
     if folder:
@@ -56,7 +56,7 @@ def html_page(
             correlations=images([correlation_plot(assessment)] if assessment.others else []),
             contours=images(contour_plot(assessment, *pair) for pair in contours),
             pulls=images(pull_plots(assessment)),
-            impacts=images([*impact_plots(assessment), *breakdown_plot(assessment)]),
+            impacts=images([*impact_plots(assessment), *breakdown_plots(assessment)]),
             channels=images(channel_plots(assessment)),
             remedies=images(remedy_plots(assessment)),
             templates=images([templates_plot(assessment)]),

@@ -28,11 +28,9 @@ def save_check_plot(assessment: Assessment, path: Path) -> None:
 
 
 def draw_profiles(axes: Axes, assessment: Assessment, labels: dict[str, str]) -> None:
-    """The statistic of each method, by its name, under its label."""
-    profiles, critical = (
-        scan_profiles(assessment, list(labels)),
-        gaussian_quantile(assessment.cl) ** 2,
-    )
+    """Draw each method's statistic along the POI. `labels` maps its name to its legend."""
+    profiles = scan_profiles(assessment, list(labels))
+    critical = gaussian_quantile(assessment.cl) ** 2
     entries = [
         (axes.plot(profiles.poi, statistic, line, color=colour)[0], labels[name])
         for (name, statistic), line, colour in zip(

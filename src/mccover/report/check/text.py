@@ -5,7 +5,6 @@ import textwrap
 from collections.abc import Iterable, Sequence
 
 from rich import box
-from rich.console import Console
 from rich.table import Table
 
 from mccover.assessment.result import Assessment, Interval
@@ -13,26 +12,26 @@ from mccover.assessment.selection import BRIEF_NOTICE, NATIVE_NOTICE
 from mccover.inference.methods import METHODS
 from mccover.report.check import numbers
 from mccover.report.check.numbers import TextTable
+from mccover.report.terminal import Terminal
 from mccover.wording import level_text
 
 _COLUMNS = ("hessian", "plr", "heuristic", "sandwich", "score")
-_SCREEN = 24  # lines. Notes that do not fit are counted, but warnings are always shown.
+_SCREEN_LINES = 24  # Notes that do not fit are counted, but warnings are always shown.
 
 
 class _Printer:
+    """A terminal that counts the lines of its paragraphs."""
+
     def __init__(self) -> None:
-        # Names come from the user's file, so nothing is read as markup.
-        self._console = Console(markup=False, highlight=False, emoji=False)
-        self._console.width = max(80, min(self._console.width, 100))
+        self._terminal = Terminal()
         self.lines = 0
 
     def height(self, paragraph: str) -> int:
-        return max(len(textwrap.wrap(paragraph, self._console.width)), 1)
+        return max(len(textwrap.wrap(paragraph, self._terminal.width)), 1)
 
     def say(self, *paragraphs: str, style: str | None = None) -> None:
-        for paragraph in paragraphs:
-            self._console.print(paragraph, style=style, soft_wrap=not self._console.is_terminal)
-            self.lines += self.height(paragraph)
+        self._terminal.say(*paragraphs, style=style)
+        self.lines += sum(map(self.height, paragraphs))
 
     def heading(self, text: str) -> None:
         self.say("", text, style="bold")
@@ -42,13 +41,13 @@ class _Printer:
             rows, table = table.rows, _table(*table.header)
             for row in rows:
                 table.add_row(*row)
-        self._console.print(table)
+        self._terminal.print(table)
 
 
 def print_assessment(
     assessment: Assessment, *, everything: bool = True, methods: Sequence[str] = ()
 ) -> None:
-    """The `methods` that the user added are shown even where not `everything` is."""
+    """Print the answer, and `everything` else or only the `methods` that the user added."""
     printer = _Printer()
     _print_answer(printer, assessment)
     printer.say(*(f"Warning: {warning}" for warning in assessment.warnings))
@@ -58,11 +57,11 @@ def print_assessment(
         return
     of_methods = BRIEF_NOTICE, NATIVE_NOTICE.format(tool=assessment.tool)
     notes = [f"Note: {notice}" for notice in assessment.notices if notice not in of_methods]
-    while notes and printer.lines + printer.height(notes[0]) < _SCREEN - 1:
+    while notes and printer.lines + printer.height(notes[0]) < _SCREEN_LINES - 1:
         printer.say(notes.pop(0))
     for one in assessment.pois.values() if methods else ():
         printer.heading(f"{one.poi} at {level_text(one.cl)} confidence")
-        printer.show(_edges(one, dict.fromkeys(methods)))
+        printer.show(_edges_table(one, dict.fromkeys(methods)))
     if assessment.review.refits_impacts:
         _print_nuisances(printer, assessment)
     more = f"{len(notes)} more note{'s' * (len(notes) > 1)}, " * bool(notes)
@@ -74,7 +73,10 @@ def _print_answer(printer: _Printer, assessment: Assessment) -> None:
     for one in assessment.pois.values():
         whose = f" for {one.poi}" * bool(assessment.others)
         printer.say(f"Verdict: {one.verdict.value}{whose}", style="bold")
-        printer.say(one.answer.reason, *[""] * (not whose), one.usual_text)
+        printer.say(one.answer.reason)
+        if not assessment.others:
+            printer.say("")
+        printer.say(one.usual_text)
         printer.say(one.answer.quote, style="bold")
         printer.say(*filter(None, [one.answer.comparison, one.answer.search]), "")
         steps.setdefault(one.next_step, []).append(one.poi)
@@ -99,14 +101,14 @@ def _print_details(printer: _Printer, assessment: Assessment) -> None:
 def _print_poi(printer: _Printer, assessment: Assessment) -> None:
     kind, level = "Asimov" if assessment.asimov else "observed", level_text(assessment.cl)
     printer.heading(f"Half-widths for {assessment.poi} at {level} confidence, on {kind} data")
-    printer.show(_half_widths(assessment))
+    printer.show(_half_widths_table(assessment))
     if any(interval.expected for interval in assessment.intervals.values()):
         printer.say("* expected value")
     if added := [name for name in assessment.intervals if not _is_standard(name)]:
         printer.say("")
-        printer.show(_edges(assessment, added))
+        printer.show(_edges_table(assessment, added))
     printer.say("")
-    printer.show(_diagnostics(assessment))
+    printer.show(_diagnostics_table(assessment))
     if assessment.remedy_advice:
         printer.heading("Remedies")
         printer.say(*assessment.remedy_advice)
@@ -133,14 +135,14 @@ def _is_standard(name: str) -> bool:
     return name.partition(".")[2] in _COLUMNS
 
 
-def _half_widths(assessment: Assessment) -> Table:
+def _half_widths_table(assessment: Assessment) -> Table:
     rows: dict[str, dict[str, Interval]] = {}
     for name in filter(_is_standard, assessment.intervals):
         method = METHODS[name]
         rows.setdefault(method.spec.name, {})[method.kind] = assessment.intervals[name]
     table = _table("likelihood", "estimate", *_COLUMNS)
     for likelihood, row in rows.items():
-        widths = (_half_width(row[column]) if column in row else "" for column in _COLUMNS)
+        widths = (_half_width_text(row[column]) if column in row else "" for column in _COLUMNS)
         first = next(iter(row.values()))
         label = f"native ({assessment.tool})" if likelihood == "native" else likelihood
         if first.undefined:
@@ -150,8 +152,8 @@ def _half_widths(assessment: Assessment) -> Table:
     return table
 
 
-def _edges(assessment: Assessment, names: Iterable[str]) -> Table:
-    """± is the error from the size of a belt's ensembles."""
+def _edges_table(assessment: Assessment, names: Iterable[str]) -> Table:
+    """The edges of these methods' intervals. ± is the error from the size of the ensembles."""
     table = _table("method", "lower edge", "upper edge", "half-width")
     for name in (name for name in names if name in assessment.intervals):
         if (interval := assessment.intervals[name]).undefined:
@@ -159,11 +161,11 @@ def _edges(assessment: Assessment, names: Iterable[str]) -> Table:
             continue
         errors = interval.toy_errors or (math.nan, math.nan)
         edges = map(interval.text, (interval.lower, interval.upper), errors)
-        table.add_row(name, *edges, _half_width(interval))
+        table.add_row(name, *edges, _half_width_text(interval))
     return table
 
 
-def _diagnostics(assessment: Assessment) -> Table:
+def _diagnostics_table(assessment: Assessment) -> Table:
     table = _table("diagnostic", "value")
     table.add_column("meaning")
     for row in numbers.diagnostic_rows(assessment):
@@ -171,5 +173,5 @@ def _diagnostics(assessment: Assessment) -> Table:
     return table
 
 
-def _half_width(interval: Interval) -> str:
+def _half_width_text(interval: Interval) -> str:
     return interval.text(interval.half_width) + "*" * interval.expected

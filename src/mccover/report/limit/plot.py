@@ -1,5 +1,6 @@
 """The figure of `mccover limit --plot`: observed and expected limits, a panel for each method."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -20,10 +21,10 @@ _INCHES_PER_NAME, _MOST_NAMES = 0.16, 60
 
 
 def save_limit_plot(points: Sequence[ScanPoint], path: Path) -> None:
-    """Along the signals' coordinate, where just one varies; otherwise signal by signal."""
+    """Draw the limits along the one coordinate that varies, or else signal by signal."""
     first = next(point.result for point in points if point.result)
-    label, places = _axis(points)
-    limits = {name: _limits(points, name) for name in first.limits}
+    label, places = _x_axis(points)
+    limits = {name: _limit_array(points, name) for name in first.limits}
     finite = np.concatenate([one[np.isfinite(one)] for one in limits.values()])
     low, high = (finite.min(), finite.max()) if finite.size else (1.0, 1.0)
     top = high * _HEADROOM
@@ -36,11 +37,11 @@ def save_limit_plot(points: Sequence[ScanPoint], path: Path) -> None:
         for axes, (name, values) in zip(panels, limits.items(), strict=True):
             axes.set(yscale="log", ylim=(low / _HEADROOM, top))
             axes.set_title(method_label(name, first.tool))
-            entries |= _draw(axes, places, values, top, is_curve=bool(label))
+            entries |= _draw_limits(axes, places, values, top, is_curve=bool(label))
             if label:
                 axes.set_xlabel(wrapped(label, 50))
             else:
-                step = -(-len(points) // _MOST_NAMES)
+                step = math.ceil(len(points) / _MOST_NAMES)
                 names = [wrapped(point.signal.name) for point in points]
                 axes.set_xticks(places[::step], names[::step], rotation=90 * (len(points) > 1))
         # The default labels are mathematical text, which the style turns off.
@@ -58,7 +59,7 @@ class _PlainMinor(LogFormatter):
         return f"{x:g}" if super().__call__(x, pos) else ""
 
 
-def _axis(points: Sequence[ScanPoint]) -> tuple[str, Floats]:
+def _x_axis(points: Sequence[ScanPoint]) -> tuple[str, Floats]:
     """The name of the one numeric coordinate that tells the signals apart, and its values."""
     columns = {
         name: [point.signal.coordinates[name] for point in points]
@@ -72,8 +73,8 @@ def _axis(points: Sequence[ScanPoint]) -> tuple[str, Floats]:
     return "", np.arange(len(points), dtype=float)
 
 
-def _limits(points: Sequence[ScanPoint], method: str) -> Floats:
-    """(point, the observed limit and the five expected ones)."""
+def _limit_array(points: Sequence[ScanPoint], method: str) -> Floats:
+    """A method's limits, (point, 6): the observed one, and then the five expected ones."""
     values = np.full((len(points), 6), np.nan)
     for row, point in zip(values, points, strict=True):
         if point.result is not None:
@@ -82,8 +83,13 @@ def _limits(points: Sequence[ScanPoint], method: str) -> Floats:
     return values
 
 
-def _draw(axes: Axes, places: Floats, limits: Floats, top: float, is_curve: bool) -> dict[str, Any]:
-    """A failed point leaves a gap, and an unbounded limit leaves by the top."""
+def _draw_limits(
+    axes: Axes, places: Floats, limits: Floats, top: float, is_curve: bool
+) -> dict[str, Any]:
+    """Draw one panel, and give its legend's entries.
+
+    A failed point leaves a gap, and an unbounded limit leaves by the top.
+    """
     order = np.argsort(places)
     x, limits = places[order], limits[order]
     observed, *band = np.minimum(limits, 2 * top).T

@@ -17,7 +17,7 @@ _COLUMNS = ("method", *_NUMBERS, *(f"{name}_error" for name in _NUMBERS), "lower
 
 
 def write_limit_table(points: Sequence[ScanPoint], path: Path) -> None:
-    """An unbounded limit is ``inf``. What is blind, or has failed, is left empty."""
+    """Write the table. An unbounded limit is ``inf``; what is blind or has failed is empty."""
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(_cell, ("signal", *points[0].signal.coordinates, *_COLUMNS)))
