@@ -1,8 +1,10 @@
 import json
+import subprocess
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from campaigns import MCCOVER
 from click.testing import CliRunner
 
 import mccover
@@ -60,6 +62,14 @@ def test_every_command_refuses_a_repeated_value():
     result = CliRunner().invoke(main, ["run", "absent.yaml", "--cores", "1", "--cores", "2"])
     assert result.exit_code == 2
     assert "takes one value" in result.stderr
+
+
+@pytest.mark.parametrize("command", ["check", "run"])
+def test_a_command_shows_its_help_for_the_short_flag(command):
+    # In a process of its own, since click keeps the help option that it first made.
+    done = subprocess.run([MCCOVER, command, "-h"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.startswith(f"Usage: mccover {command}")
 
 
 def test_several_cards_are_combined(tmp_path, monkeypatch):

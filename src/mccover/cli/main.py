@@ -30,7 +30,7 @@ class _Commands(click.Group):
     ) -> tuple[str | None, click.Command | None, list[str]]:
         name, command, rest = super().resolve_command(ctx, args)
         if command is not None and not ctx.resilient_parsing:
-            _refuse_repeats(command, rest)
+            _refuse_repeats(command, rest, ctx)
         return name, command, rest
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -38,9 +38,10 @@ class _Commands(click.Group):
             return super().invoke(ctx)
 
 
-def _refuse_repeats(command: click.Command, words: list[str]) -> None:
+def _refuse_repeats(command: click.Command, words: list[str], parent: click.Context) -> None:
     """Refuse a repeat of an option that takes one value, where click would keep the last."""
-    context = click.Context(command, resilient_parsing=True, **command.context_settings)
+    # The parent knows of -h, and click keeps the help option that it first makes for a command.
+    context = click.Context(command, parent, resilient_parsing=True, **command.context_settings)
     *_, given = command.make_parser(context).parse_args(list(words))
     for option, count in Counter(given).items():
         if (
