@@ -18,6 +18,8 @@ MOST_PULL = 3.5
 WIDTH_CUT = 0.5  # the paper's mean and median leave out larger half-widths
 
 _KEYS = ["n_events", "epsilon", "n_bins", "mc_ratio", "poi", "method", "shift"]
+# The labels of a toy that the paper does not have, whatever its other keys.
+_VARIANTS = ("weight_spread", "negative_fraction", "generate_n_events", "generate_epsilon")
 _LAST_DIGIT = 0.001
 _WIDTH_TOLERANCE = 0.08
 _PLR_ALLOWANCE = 0.01  # the paper's plr rows lie a little above a recomputation
@@ -34,6 +36,8 @@ def compare_with_paper(cells: pd.DataFrame, folder: Path) -> pd.DataFrame:
     at_level = cells[(cells["cl"] - LEVEL).abs() < _LAST_DIGIT / 2]
     if "generator" in cells:
         at_level = at_level[at_level["generator"] == ""]
+    for label in at_level.columns.intersection(_VARIANTS):
+        at_level = at_level[_as_numbers(at_level[label]).isna()]
     at_level = at_level.assign(**{key: _as_numbers(at_level[key]) for key in _KEYS[:4]})
     at_level = at_level.astype({"poi": str})
     both = at_level.join(paper_tables().add_prefix("paper_"), on=_KEYS, how="inner")
