@@ -51,7 +51,10 @@ def fits_plot(findings: Findings, index: int) -> Plot:
     name, shift, toys = cell
     spec = METHODS[name].spec
     setting = Setting.of(findings.plan, findings.folders, point, shift)
-    poi = point.parameter_names[0] if point.generator else load_truth(setting).poi
+    if point.generator:
+        poi = point.generator.poi or point.parameter_names[0]
+    else:
+        poi = load_truth(setting).poi
     fits = setting.store(Recipe("fits", spec)).read(range(toys))
     good = succeeded(fits["status"])
 
