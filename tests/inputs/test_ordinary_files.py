@@ -126,6 +126,23 @@ def test_weighted_data_are_the_counts_that_they_stand_for():
         assert weighted.intervals[name].upper == pytest.approx(interval.upper)
 
 
+@pytest.mark.parametrize("way", ["independent", "shifted", "reweighted", "difference_variance"])
+def test_weighted_data_scale_the_declared_noise_of_a_variation_too(way):
+    def stated(weights):
+        def histogram(counts):
+            return weights * counts, weights**2 * counts
+
+        shape = {"up": histogram(TOP * np.array([1.1, 0.95, 1.2, 0.9]))}
+        shape |= {way: weights**2 * TOP / 2} if way == "difference_variance" else {"samples": way}
+        top = {"nominal": histogram(TOP), "shapes": {"scale": shape}}
+        analysis = from_arrays({"s": histogram(SIGNAL), "top": top}, histogram(DATA))
+        return analysis.model.variations.stated
+
+    counted = stated(np.ones(4))
+    assert counted.any()
+    assert_allclose(stated(np.array([4, 2, 0.5, 3])), counted)
+
+
 def test_data_with_the_errors_of_mc_get_a_warning():
     (warning,) = from_arrays({"s": SIGNAL, "b": TOP}, (DATA, DATA / 10), mc_ratio=10).warnings
     assert "remove their errors" in warning

@@ -42,10 +42,11 @@ def add_data(draft: Draft, histogram: Joined) -> None:
 
 
 def _divided(template: Template, weights: Floats) -> Template:
-    upper = template.variances_upper
+    stated, upper = template.stated, template.variances_upper
     return replace(
         template,
         yields=template.yields / weights,
         variances=template.variances / weights**2,
+        stated=None if stated is None else stated / weights**2,
         variances_upper=None if upper is None else upper / weights**2,
     )
