@@ -45,6 +45,14 @@ def test_folds_give_the_variance_of_their_sum_whether_or_not_they_are_scaled(wei
     assert_allclose(model.noise.variance_of(coefficients)[0], 4 * by_fold.var(axis=0, ddof=1))
 
 
+def test_weighted_data_scale_the_folds_as_they_scale_the_whole():
+    counts, weights = (SIGNAL + TOP).sum(axis=0), np.array([4, 2, 0.5, 3, 1, 2])
+    whole = processes(SIGNAL.sum(axis=0), TOP.sum(axis=0), UP.sum(axis=0), weights)
+    weighted = from_arrays(whole, (weights * counts, weights**2 * counts), folds=folded(weights))
+    counted = from_arrays(WHOLE, counts, folds=folded())
+    assert_allclose(weighted.model.folds, counted.model.folds, atol=1e-10)
+
+
 def test_a_fold_axis_is_the_same_as_a_list_of_folds():
     def filled(counts):
         made = hist.Hist.new.Regular(4, 0, 4, name="fold").Regular(6, 0, 1, name="x").Weight()

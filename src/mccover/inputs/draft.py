@@ -43,6 +43,7 @@ class Draft:
     # Names that stand for several parameters. The reader itself fixes those that stand for none.
     groups: dict[str, list[str]] = field(default_factory=dict)
     native: NativeModel | None = None
+    data_weights: Floats | None = None  # (bin,): what weighted data and all yields were divided by
     poi: str | None = None  # None for the first parameter
     other_pois: list[str] = field(default_factory=list)  # unless the user names the POIs
     channel_sizes: list[int] = field(default_factory=list)  # none: all bins are one channel

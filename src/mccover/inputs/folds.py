@@ -55,6 +55,9 @@ def add_folds(draft: Draft, folds: Iterable[Draft], count: int) -> None:
                 _add_within(stack[number], sample.bins, piece)
         names.append(fold.origin)
         draft.sources += [path for path in fold.sources if path not in draft.sources]
+    if draft.data_weights is not None:  # Folds are read without the data, and so in other units.
+        for stack, (sample, _) in zip(stacks, own, strict=True):
+            stack /= draft.data_weights[sample.bins]
 
     by_template = {id(template): stack for (_, template), stack in zip(own, stacks, strict=True)}
     _require_different(names, [by_template[id(one.templates[0])] for one in draft.samples], draft)

@@ -25,7 +25,7 @@ def add_data(draft: Draft, histogram: Joined) -> None:
     # A bin without events has no weight of its own, and takes the mean one.
     weights = np.full(len(data), variances[known].sum() / data[known].sum())
     weights[known] = variances[known] / data[known]
-    draft.data = draft.data / weights
+    draft.data, draft.data_weights = draft.data / weights, weights
     draft.samples = [
         replace(sample, templates=[_divided(one, weights[sample.bins]) for one in sample.templates])
         for sample in draft.samples
