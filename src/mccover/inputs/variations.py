@@ -56,11 +56,16 @@ def straight_template(nominal: Template, variation: Variation) -> Template:
     up, down, name = variation.up, variation.down, f"{nominal.name}:{variation.parameter}"
     other, steps = (Varied(nominal.yields, nominal.variances), 1) if down is None else (down, 2)
     yields = (up.yields - other.yields) / steps
-    origin = Origin(variation.parameter, way_of(variation.relation), ODD if down else ONE_SIDED)
     known = up.variances is not None and other.variances is not None
-    origin = origin._replace(is_recorded=known and variation.relation == INDEPENDENT)
-    template = Template(name, yields, 0 * yields, 0, dict([variation.odd_term]), True, origin)
-    template = _with_factor(template, variation.in_factors[0])
+    origin = Origin(
+        variation.parameter,
+        way_of(variation.relation),
+        ODD if down else ONE_SIDED,
+        is_recorded=known and variation.relation == INDEPENDENT,
+    )
+    terms, implied = dict([variation.odd_term]), _in_every_bin(variation.in_factors[0], nominal)
+    # The constant is 0 and not 0.0, which would change the digest that names a model's stores.
+    template = Template(name, yields, 0 * yields, 0, terms, True, origin, implied=implied)
     if variation.difference_variance is not None:
         variances = variation.difference_variance / steps**2
         stated = np.maximum(variances - _carried(yields, nominal), 0.0)
@@ -83,9 +88,9 @@ def morph_templates(nominal: Template, variation: Variation) -> list[Template]:
         return [straight]
     assert straight.origin is not None
     middle, origin = (up.yields + down.yields) / 2, straight.origin._replace(if_independent=EVEN)
-    terms, yields = dict([variation.even_term]), middle - nominal.yields
-    even = Template(f"{straight.name}:even", yields, 0 * yields, 0.0, terms, True, origin)
-    even = _with_factor(even, variation.in_factors[1])
+    name, yields = f"{straight.name}:even", middle - nominal.yields
+    terms, implied = dict([variation.even_term]), _in_every_bin(variation.in_factors[1], nominal)
+    even = Template(name, yields, 0 * yields, 0.0, terms, True, origin, implied=implied)
     of_up, of_down = (_variances(one, nominal, variation) for one in (up, down))
     if origin.way == INDEPENDENT:
         even = _whole(even, nominal, middle, (of_up + of_down) / 4)
@@ -125,10 +130,9 @@ def sample_size(relation: str | None) -> float | None:
     return float(size) if size else None
 
 
-def _with_factor(template: Template, logarithm: float) -> Template:
-    if not logarithm:
-        return template
-    return replace(template, implied=np.full(len(template.yields), logarithm))
+def _in_every_bin(value: float, nominal: Template) -> Floats | None:
+    """One value for all bins of a template; None for 0."""
+    return np.full(len(nominal.yields), value) if value else None
 
 
 def _whole(template: Template, nominal: Template, yields: Floats, variances: Floats) -> Template:

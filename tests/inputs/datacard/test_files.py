@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import random
+import threading
 
 import numpy as np
 import pytest
@@ -235,6 +236,14 @@ def test_the_quick_reading_of_a_histogram_is_uproots(public_data, tmp_path):
                 assert (values == histogram.values()).all()
                 stored = list(histogram.member("fSumw2"))[1:-1]
                 assert stored == ([] if squares is None else squares.tolist())
+
+
+def test_a_root_file_is_read_without_a_thread(tmp_path):
+    write_root(tmp_path / "own.root", {"a": ([1.0], None)})
+    before = set(threading.enumerate())
+    with open_root(tmp_path / "own.root") as file:
+        file.contents("a")
+        assert set(threading.enumerate()) <= before
 
 
 def test_random_cards_end_in_a_result_or_an_input_error(cards):

@@ -38,6 +38,7 @@ class Shapes(ExitStack):
         # As in Combine, a keyword may run on into other letters: $MASS_$SYSTEMATIC.
         names = sorted([*self._keywords, "PROCESS", "CHANNEL", "SYSTEMATIC"], key=len, reverse=True)
         self._keyword = re.compile(rf"\$({'|'.join(names)})")
+        self._patterns: dict[str, list[str]] = {}  # each, cut into text and keywords by turns
         self._files: dict[tuple[Path, str], _Source] = {}
         self._sizes: dict[str, int] = {}  # the bins of each channel
         self._entries = 0
@@ -91,16 +92,8 @@ class Shapes(ExitStack):
         if systematic and len(line.words) < 6:
             raise line.error(f"{process} needs a pattern for its variations, with $SYSTEMATIC.")
         words = self._keywords | {"PROCESS": process, "CHANNEL": channel, "SYSTEMATIC": systematic}
-
-        def filled(pattern: str) -> str:
-            self.used_keywords.update(self._keyword.findall(pattern))
-            if unknown := re.search(r"\$(\w*[^\W_])", self._keyword.sub("/", pattern)):
-                raise line.error(
-                    f"the keyword {unknown[0]} is not known. Give --keyword {unknown[1]}=VALUE."
-                )
-            return self._keyword.sub(lambda match: words[match[1]], pattern)
-
-        file, name = filled(line.words[3]), filled(line.words[5 if systematic else 4])
+        file = self._expand(line, line.words[3], words)
+        name = self._expand(line, line.words[5 if systematic else 4], words)
         if ":" in name and not file.endswith(".csv"):
             raise line.error(
                 f"{name!r} names an object of a RooWorkspace or a TTree, which is not supported. "
@@ -109,6 +102,19 @@ class Shapes(ExitStack):
         if (key := (line.path, file)) not in self._files:
             self._files[key] = self._open(line, file)
         return self._files[key], name
+
+    def _expand(self, line: Line, pattern: str, words: dict[str, str]) -> str:
+        """A pattern with each ``$KEYWORD`` replaced by its word."""
+        if pattern not in self._patterns:
+            if unknown := re.search(r"\$(\w*[^\W_])", self._keyword.sub("/", pattern)):
+                raise line.error(
+                    f"the keyword {unknown[0]} is not known. Give --keyword {unknown[1]}=VALUE."
+                )
+            self._patterns[pattern] = self._keyword.split(pattern)
+            self.used_keywords.update(self._keyword.findall(pattern))
+        parts = self._patterns[pattern].copy()
+        parts[1::2] = [words[keyword] for keyword in parts[1::2]]
+        return "".join(parts)
 
     def _open(self, line: Line, file: str) -> _Source:
         """Combine looks in the working folder first, and then beside the card.

@@ -97,9 +97,12 @@ def repeats_contents(values: Floats, variances: Floats) -> bool:
 
     Only counts, perhaps with padding in their empty bins, can really have them.
     """
+    sizes = np.abs(values)
+    if not (np.abs(variances - sizes) <= _ROUNDING * sizes).all():
+        return False
     filled = values[~is_tiny(values)]
     are_counts = (filled.any() or not values.any()) and (filled == np.abs(np.round(filled))).all()
-    return not are_counts and bool((abs(variances - abs(values)) <= _ROUNDING * abs(values)).all())
+    return not are_counts
 
 
 def numbered(count: int) -> list[str]:

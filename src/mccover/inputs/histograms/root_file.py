@@ -91,7 +91,8 @@ def open_root(path: Path) -> Iterator[RootFile]:
         stream = path.open("rb")
     with stream:
         with _damage_reported(str(path)):
-            directory = uproot.open(stream, object_cache=None, array_cache=None)
+            # Handing each small read to uproot's thread would cost more than the read itself.
+            directory = uproot.open(stream, object_cache=None, array_cache=None, use_threads=False)
         with directory:
             if directory.file.fEND > path.stat().st_size:
                 raise InputError(f"{path}: the file is truncated. Copy or write it again.")
