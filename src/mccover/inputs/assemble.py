@@ -36,23 +36,24 @@ def assemble(draft: Draft, floating: list[str], bin_places: Ints) -> Assembled:
     n_rows, n_bins = int(rows.max()) + 1, len(draft.bin_labels)
     require_model_size(draft.origin, n_bins, n_rows, len(parameters), is_linear)
 
-    yields, lower = np.zeros((2, n_rows, n_bins))
+    yields, variances = np.zeros((2, n_rows, n_bins))
     signed, names = np.zeros(n_rows, dtype=bool), [dict[str, None]() for _ in range(n_rows)]
     placed = [(sample, template) for sample in samples for template in sample.templates]
     for row, (sample, template) in zip(rows, placed, strict=True):
         place = row, slice(sample.bins.start, sample.bins.stop)
-        yields[place], lower[place] = template.yields, template.variances
-        signed[row], names[row][template.name] = template.signed, None
+        yields[place], variances[place] = template.yields, template.variances
+        signed[row] = template.signed
+        names[row][template.name] = None  # a set that keeps its order
 
-    variations, upper = variations_of(placed, rows, signed, yields, lower, bin_places)
+    variations, upper = variations_of(placed, rows, signed, yields, variances, bin_places)
     bounded = draft.native is not None or any(one.bounds != UNBOUNDED for one in parameters)
     priors = Constraints.of([parameter.constraint for parameter in parameters])
     shared: dict[str, Any] = {
         "templates": yields,
-        "variances": lower,
+        "variances": variances,
         "signed": signed,
         "variations": variations,
-        "folds": _folds(placed, rows, yields.shape),
+        "folds": _fold_deviations(placed, rows, yields.shape),
         "nominal": np.array([parameter.nominal for parameter in parameters], dtype=float),
         "prior_width": (priors.below + priors.above) / 2,
         "template_names": tuple(" | ".join(in_row) for in_row in names),
@@ -68,15 +69,14 @@ def assemble(draft: Draft, floating: list[str], bin_places: Ints) -> Assembled:
         fixed = {name: one.nominal for name, one in draft.parameters.items() if name not in floats}
         structure = Structure.of(samples, rows, floating, fixed)
         model = ProductModel(**shared, native=draft.native, structure=structure, priors=priors)
-    if model.folds is not None or not (upper > lower).any():
+    if model.folds is not None or not (upper > variances).any():
         return Assembled(model, None)
     variations = variations and replace(variations, stated=np.maximum(upper, variations.stated))
-    return Assembled(
-        model, replace(model, variances=np.maximum(upper, lower), variations=variations)
-    )
+    noisiest = replace(model, variances=np.maximum(upper, variances), variations=variations)
+    return Assembled(model, noisiest)
 
 
-def _folds(placed: Placed, rows: Ints, shape: tuple[int, ...]) -> Floats | None:
+def _fold_deviations(placed: Placed, rows: Ints, shape: tuple[int, ...]) -> Floats | None:
     folds = None
     for row, (sample, template) in zip(rows, placed, strict=True):
         if template.folds is not None:
@@ -102,7 +102,8 @@ def _linear_coefficients(draft: Draft, rows: Ints, floating: list[str]) -> dict[
     offset, mixing = np.zeros(len(by_row)), np.zeros((len(by_row), len(floating)))
     for row, template in by_row.items():
         offset[row] = template.constant
-        for (_, name, (origin,), _), size in template.terms.items():
+        for line, size in template.terms.items():
+            name, (origin,) = line.parameter, line.constants
             offset[row] -= size * origin
             if name in columns:
                 mixing[row, columns[name]] += size

@@ -32,18 +32,22 @@ def count_mc_errors_once(draft: Draft, pois: list[str]) -> None:
     repeating, supplying, doubtful = [], [], []
     taken: set[tuple[int, int]] = set()  # A cell has one MC error, and so one such parameter.
     for name, effects in one_bin_effects(draft, names):
-        is_named = bool(_TELLING_NAME.search(name))
-        for effect in (one for one in effects if taken.isdisjoint(_cells(draft, one))):
-            if (is_named or effect.is_plain) and _repeats_variance(draft, effect):
+        is_telling = bool(_TELLING_NAME.search(name))
+        for effect in effects:
+            if not taken.isdisjoint(_cells(draft, effect)):
+                continue
+            if (is_telling or effect.is_plain) and _repeats_variance(draft, effect):
                 repeating.append(name)
-            elif is_named and effect.is_plain and _supply_variance(draft, effect):
+            elif not (is_telling and effect.is_plain):
+                continue
+            elif _supply_variance(draft, effect):
                 supplying.append(name)
             else:
-                doubtful += [name] * (is_named and effect.is_plain)
+                doubtful.append(name)
                 continue
             taken.update(_cells(draft, effect))
             break
-    _hold(draft, [*repeating, *supplying])
+    _hold_at_centre(draft, [*repeating, *supplying])
     native = " Only native fits them." if draft.native else ""
     if repeating:
         draft.notices.append(
@@ -66,7 +70,7 @@ def _cells(draft: Draft, effect: OneBinEffect) -> list[tuple[int, int]]:
     return [(index, effect.bin) for index in effect.samples if draft.samples[index].process]
 
 
-def _variance(sample: Sample, bin: int) -> float:
+def _nominal_variance(sample: Sample, bin: int) -> float:
     nominal = sample.templates[0]
     if nominal.signed or bin not in sample.bins:
         return 0.0
@@ -75,7 +79,7 @@ def _variance(sample: Sample, bin: int) -> float:
 
 def _repeats_variance(draft: Draft, effect: OneBinEffect) -> bool:
     """Whether its size is the error of its own samples, or of the whole bin."""
-    in_bin = [_variance(sample, effect.bin) for sample in draft.samples]
+    in_bin = [_nominal_variance(sample, effect.bin) for sample in draft.samples]
     # A shift that is stored as a sum over the processes may be that of any one.
     own = [sum(in_bin[k] for k in effect.samples)] if _cells(draft, effect) else in_bin
     up, down = effect.shifts
@@ -88,11 +92,12 @@ def _repeats_variance(draft: Draft, effect: OneBinEffect) -> bool:
 
 def _supply_variance(draft: Draft, effect: OneBinEffect) -> bool:
     """Make its size the variance of an exact yield, so that the verdict sees that noise."""
-    (index, *others), shifts = effect.samples, draft.native.shifts if draft.native else []
+    index, *others = effect.samples
+    shifts = draft.native.shifts if draft.native else []
     sample = draft.samples[index]
     nominal = sample.templates[0]
     in_native = any(one.sample == index for one in shifts)  # which would then count it twice
-    if others or in_native or nominal.signed or _variance(sample, effect.bin):
+    if others or in_native or nominal.signed or _nominal_variance(sample, effect.bin):
         return False
     variances = nominal.variances.copy()
     variances[effect.bin - sample.bins.start] = np.abs(effect.shifts).max() ** 2
@@ -101,7 +106,7 @@ def _supply_variance(draft: Draft, effect: OneBinEffect) -> bool:
     return True
 
 
-def _hold(draft: Draft, names: list[str]) -> None:
+def _hold_at_centre(draft: Draft, names: list[str]) -> None:
     if not (held := set(names)):
         return
     for name in names:
@@ -119,18 +124,17 @@ def _hold(draft: Draft, names: list[str]) -> None:
 def _without_noise(sample: Sample, held: set[str]) -> Sample:
     """Their variations are worked out from the nominal histogram, and come from no events."""
     nominal, templates = sample.templates[0], list(sample.templates)
-    # A variation from other events takes the place of the nominal histogram as it grows.
-    leaving = (
-        {} if nominal.signed else {c: x for c, x in nominal.terms.items() if c.parameter in held}
-    )
+    # A variation from other events takes the place of the nominal histogram as it grows, through
+    # a term in the nominal's weight. It becomes a difference again, and that term goes.
+    of_nominal = {} if nominal.signed else dict(nominal.terms)
     for index, template in enumerate(templates):
-        if template.signed and any(curve.parameter in held for curve in template.terms):
+        if template.signed and any(term.parameter in held for term in template.terms):
             yields = template.yields
-            for curve in template.terms.keys() & leaving.keys():
-                yields = yields + nominal.yields * leaving.pop(curve) / template.terms[curve]
-                terms = {c: x for c, x in templates[0].terms.items() if c != curve}
-                templates[0] = replace(templates[0], terms=terms)
+            for term, size in template.terms.items():
+                if term.parameter in held and term in of_nominal:
+                    yields = yields + nominal.yields * of_nominal.pop(term) / size
+                    templates[0] = replace(nominal, terms=dict(of_nominal))
             templates[index] = Template(
-                template.name, yields, 0 * yields, 0.0, template.terms, True
+                template.name, yields, 0 * yields, 0.0, template.terms, signed=True
             )
     return replace(sample, templates=templates)

@@ -31,11 +31,11 @@ def build(draft: Draft, options: Options) -> Analysis:
     kept = _filled_bins(draft)
     if draft.native and padding[~kept].sum() >= REAL_YIELD:
         kept |= padding > 0  # In the tool's likelihood, these bins add up to something.
-    draft = _within(draft, kept)
+    draft = _without_empty_bins(draft, kept)
     floating = [*pois, *_floating_nuisances(draft, pois)]
     model, noisiest = assemble(draft, floating, places[kept])
     checks.require_valid_prediction(model, draft.origin, draft.data is not None)
-    if _steady_flat_parameters(draft, model):
+    if _add_faint_priors(draft, model):
         model, noisiest = assemble(draft, floating, places[kept])
     checks.require_identifiable(draft, model)
     checks.require_unblinded(draft, model)
@@ -71,9 +71,10 @@ def _filled_bins(draft: Draft) -> Flags:
     if not filled.any():
         raise InputError(f"{draft.origin}: every process is 0 in every bin. Check the histograms.")
     if draft.data is not None and (unexplained := ~filled & (draft.data > 0)).any():
-        if (barren := unexplained & ~fillable).any():
+        if (unfillable := unexplained & ~fillable).any():
+            bins = remarks.name_bins(draft.bin_labels, unfillable)
             raise InputError(
-                f"{draft.origin}: there are data in {remarks.name_bins(draft.bin_labels, barren)}, "
+                f"{draft.origin}: there are data in {bins}, "
                 "where every process is 0, and none has MC events that could have fallen there. "
                 "Merge such a bin with a neighbour, or add the missing process."
             )
@@ -86,7 +87,7 @@ def _filled_bins(draft: Draft) -> Flags:
     return filled
 
 
-def _within(draft: Draft, filled: Flags) -> Draft:
+def _without_empty_bins(draft: Draft, filled: Flags) -> Draft:
     if filled.all():
         return draft
     notice = f"Left out {remarks.name_bins(draft.bin_labels, ~filled)}, where every process is 0."
@@ -100,7 +101,7 @@ def _within(draft: Draft, filled: Flags) -> Draft:
     )
 
 
-def _steady_flat_parameters(draft: Draft, model: Model) -> bool:
+def _add_faint_priors(draft: Draft, model: Model) -> bool:
     """Give a faint prior to those that nothing but their bounds would hold. Are there any?"""
     if not any(parameter.flat for parameter in draft.parameters.values()):
         return False
@@ -124,11 +125,12 @@ def _floating_nuisances(draft: Draft, pois: list[str]) -> list[str]:
         if filled := [template for template in sample.templates if template.yields.any()]:
             for one in replace(sample, templates=filled).interpolations:
                 acting.update(one.parameters)
-    for poi in (name for name in pois if name not in acting):
-        raise InputError(
-            f"{draft.origin}: the POI {poi!r} changes the yield of no bin. "
-            f"Check its templates, or choose another POI. {draft.combination_hint}".strip()
-        )
+    for poi in pois:
+        if poi not in acting:
+            raise InputError(
+                f"{draft.origin}: the POI {poi!r} changes the yield of no bin. "
+                f"Check its templates, or choose another POI. {draft.combination_hint}".strip()
+            )
     names = [name for name, one in draft.parameters.items() if name not in pois and not one.fixed]
     idle = [n for n in names if n not in acting and draft.parameters[n].constraint.is_free]
     if idle:

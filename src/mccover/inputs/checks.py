@@ -9,8 +9,8 @@ from mccover.inputs.remarks import name_bins
 from mccover.model.base import Model
 
 # Shapes that agree to about five digits are one shape, written twice with rounding.
-DEGENERATE_EIGENVALUE = 1e-11
-_SURELY_SOME = 20  # expected events
+_DEGENERATE_EIGENVALUE = 1e-11
+_TOO_MANY_FOR_NONE = 20  # expected events: with more, a count of 0 is no chance
 _NEGATIVE_SIGMAS = 4.0  # how far below 0 negative weights may take a sum by chance
 _GOLDEN = 0.618034  # its multiples have no pattern that two parameters could share
 
@@ -24,7 +24,8 @@ def require_valid_prediction(model: Model, origin: str, has_data: bool) -> None:
             f"{name_bins(model.bin_labels, huge)} overflow, or undefined. Check their values."
         )
     error = np.sqrt(model.yield_noise.variance_of(model.nominal_coefficients))
-    if (negative := expected < -_NEGATIVE_SIGMAS * error * has_data).any():
+    least = -_NEGATIVE_SIGMAS * error if has_data else 0.0
+    if (negative := expected < least).any():
         bins = name_bins(model.bin_labels, negative)
         raise InputError(
             f"{origin}: the sum of all processes is negative in {bins}, "
@@ -40,13 +41,13 @@ def require_unblinded(draft: Draft, model: Model) -> None:
     if not draft.data.any():
         total = expected.sum()
         cause = f"are no data in any bin, where {total:.3g} events are expected. {BLIND_HINT}"
-        if total > _SURELY_SOME:
+        if total > _TOO_MANY_FOR_NONE:
             raise InputError(f"{draft.origin}: there {cause}")
         draft.warnings.append(f"There {cause}")
         return
     # The templates need not be normalised to the data.
     expected *= draft.data.sum() / max(expected.sum(), draft.data.sum())
-    if (blank := (draft.data == 0) & (expected > _SURELY_SOME)).any():
+    if (blank := (draft.data == 0) & (expected > _TOO_MANY_FOR_NONE)).any():
         draft.warnings.append(
             f"There are no data in {name_bins(model.bin_labels, blank)}, where many events are "
             f"expected. {BLIND_HINT}"
@@ -72,7 +73,7 @@ def degenerate_parameters(model: Model) -> list[str]:
     lengths = np.linalg.norm(effects, axis=1, keepdims=True)
     effects /= np.where(lengths > 0, lengths, 1.0)
     eigenvalues, directions = np.linalg.eigh(effects @ effects.T)
-    involvement = np.sum(directions[:, eigenvalues < DEGENERATE_EIGENVALUE] ** 2, axis=1)
+    involvement = np.sum(directions[:, eigenvalues < _DEGENERATE_EIGENVALUE] ** 2, axis=1)
     return [model.parameter_names[k] for k in free[involvement > 1e-6]]
 
 

@@ -23,8 +23,9 @@ class Declarations:
         """From ``WAY``, ``PATTERN=WAY``, a list of such words, or ``{PATTERN: WAY}``."""
         if isinstance(given, Mapping):
             given = [f"{pattern}={way}" for pattern, way in given.items()]
+        words = given if isinstance(given, list | tuple | None) else [given]
         ways: dict[str, str] = {}
-        for word in given or () if isinstance(given, list | tuple | None) else [given]:
+        for word in words or ():
             pattern, _, way = (part.strip() for part in str(word).rpartition("="))
             try:
                 way = checked_way(way)

@@ -1,7 +1,7 @@
 """The families of a model's shape variations, with their bins cut into runs of neighbours."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from mccover.model.samples import Sample, Template
 
 _LONGEST_RUN = 24  # polynomials of higher order are no better at following a shape
 _SHORTEST_LINE = 5
-_CLEARLY = 0.3  # in the logarithm of the roughness: by so much must an unrolled axis do better
+_LEAST_GAIN = 0.3  # in the logarithm of the roughness: by so much must an unrolled axis do better
 _MOST_COMPARED = 20  # variations
 
 Placed = list[tuple[Sample, Template]]
@@ -49,28 +49,16 @@ def variations_of(
         block, whole = np.ix_(own_rows, bins), np.array([[one.is_whole] for one in origins])
         changes = yields[block] + (implied[block] - whole) * nominal
         runs = list(_runs(places[bins], nominal, variance, changes[:_MOST_COMPARED]))
-        hidden = np.zeros(changes.shape, dtype=bool)
-        short = np.zeros(len(bins), dtype=bool)
-        for run in runs:
-            noisy, short[run] = run[variance[run] > 0], len(run) <= SHORT_RUN
-            acting = np.count_nonzero(changes[:, noisy], axis=1)
-            hidden[:, run] = (acting <= len(noisy) / 2)[:, None] & ~short[run]
+        hidden, short = _without_scatter(runs, changes, variance)
         # New weights are taken to scatter by as much as they change on average.
         reweighted = np.array([[one.way == REWEIGHTED] for one in origins])
         bound = np.where(reweighted, variance * quotient(changes**2, nominal**2), upper[block])
-        stated[block] = np.maximum(
-            stated[block], bound * (hidden | short & reweighted) * (changes != 0)
-        )
+        needs_bound = (hidden | (short & reweighted)) & (changes != 0)
+        stated[block] = np.maximum(stated[block], bound * needs_bound)
         unresolved[block] = hidden
-        in_model = tuple(tuple(bins[run].tolist()) for run in runs)
+        host_rows, variation_rows = tuple(hosts[sample].tolist()), tuple(own_rows.tolist())
         families.append(
-            Family(
-                sample.process,
-                tuple(hosts[sample].tolist()),
-                tuple(own_rows.tolist()),
-                origins,
-                in_model,
-            )
+            Family(sample.process, host_rows, variation_rows, origins, _bins_of(runs, bins))
         )
     if not families:
         return None, upper
@@ -92,10 +80,32 @@ def merged_variations(model: Model, starts: Ints, places: Ints) -> Variations | 
         )
         changes = yields[list(family.rows[:_MOST_COMPARED])][:, bins]
         runs = _runs(places[bins], nominal, variance, changes)
-        families.append(family._replace(runs=tuple(tuple(bins[run].tolist()) for run in runs)))
+        families.append(family._replace(runs=_bins_of(runs, bins)))
     # Only factors that are alike in all bins can be merged.
     implied = None if variations.implied is None else variations.implied[:, starts]
     return Variations(Layout(tuple(families), yields.shape), stated, unresolved, implied)
+
+
+def _without_scatter(runs: list[Ints], changes: Floats, variance: Floats) -> tuple[Flags, Flags]:
+    """Find where the scatter of a family's variations cannot show their noise.
+
+    Gives (variation, bin), where one leaves at least half of a long run alone; and (bin,), where
+    the run is short.
+    """
+    hidden, short = np.zeros(changes.shape, dtype=bool), np.zeros(len(variance), dtype=bool)
+    for run in runs:
+        if len(run) <= SHORT_RUN:
+            short[run] = True
+        else:
+            noisy = run[variance[run] > 0]
+            acting = np.count_nonzero(changes[:, noisy], axis=1)
+            hidden[:, run] = (acting <= len(noisy) / 2)[:, None]
+    return hidden, short
+
+
+def _bins_of(runs: Iterable[Ints], bins: Ints) -> tuple[tuple[int, ...], ...]:
+    """Turn runs of places among a family's `bins` into runs of the model's bins."""
+    return tuple(tuple(bins[run].tolist()) for run in runs)
 
 
 def _runs(places: Ints, nominal: Floats, variance: Floats, changes: Floats) -> Iterator[Ints]:
@@ -105,25 +115,28 @@ def _runs(places: Ints, nominal: Floats, variance: Floats, changes: Floats) -> I
         positive = np.where(usable, nominal[own], 1.0)
         curves = np.vstack([np.log(positive), changes[:, own] / positive])
         errors = np.where(usable, variance[own] / positive**2, np.inf)
-        for line in smoothest_lines(places[own, 1], curves, errors):
+        for line in _smoothest_lines(places[own, 1], curves, errors):
             yield from (own[line[part]] for part in chunks(len(line), _LONGEST_RUN))
 
 
-def smoothest_lines(numbers: Ints, curves: Floats, variances: Floats) -> list[Ints]:
+def _smoothest_lines(numbers: Ints, curves: Floats, variances: Floats) -> list[Ints]:
     """The bins of a channel in order; or, if it has been unrolled, those along one of its axes.
 
     `numbers` are the bins' own. `curves` (curve, bin) have `variances` (bin), up to a factor each.
     """
-    size, best = int(numbers[-1]) + 1, 0 * numbers
+    size = int(numbers[-1]) + 1
+    if size <= _LONGEST_RUN:
+        return [np.arange(len(numbers))]
+    # Each candidate gives every bin the number of its line.
     periods = [period for period in range(2, size // 2 + 1) if size % period == 0]
     along = [numbers // period for period in periods if period >= _SHORTEST_LINE]
     across = [numbers % period for period in periods if size // period >= _SHORTEST_LINE]
-    least = _roughness(best, curves, variances) - _CLEARLY
-    for lines in (*along, *across) if size > _LONGEST_RUN else ():
-        if (
-            roughness := _roughness(lines, curves, variances)
-            + 2 / np.sqrt(size / (lines.max() + 1))
-        ) < least:
+    best = np.zeros_like(numbers)
+    least = _roughness(best, curves, variances) - _LEAST_GAIN
+    for lines in (*along, *across):
+        length = size / (lines.max() + 1)  # Short lines look smooth more easily, and pay for that.
+        roughness = _roughness(lines, curves, variances) + 2 / np.sqrt(length)
+        if roughness < least:
             best, least = lines, roughness
     return [np.flatnonzero(best == line) for line in np.unique(best)]
 

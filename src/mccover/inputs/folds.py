@@ -14,13 +14,13 @@ from mccover.inputs.draft import Draft
 from mccover.inputs.limits import MAX_ENTRIES, require_size
 from mccover.model.samples import Sample, Template
 
-FEWEST, MOST = 2, 50
+_FEWEST, _MOST = 2, 50
 _ROUNDING = 1e-3  # of a yield: files hold single precision, or a few digits
 # In MC errors. Folds that are each normalised by their own sum of weights add up only nearly.
 _NOMINAL_MISMATCH = 0.3
 _VARIATION_MISMATCH = 0.5  # of the squared noise; smoothing and rescaling are not linear
-_LOGARITHM_MISMATCH = 4.0
-_NO_CHANCE = 1e-7
+_LOGARITHM_MISMATCH = 4.0  # the same, for a variation that acts through factors
+_NO_CHANCE = 1e-7  # the probability below which equal folds are taken for copies
 
 Key = tuple[str, str]  # a process and one of its templates
 
@@ -33,9 +33,9 @@ class _Piece(NamedTuple):
 
 
 def require_count(origin: object, count: int) -> None:
-    if not FEWEST <= count <= MOST:
+    if not _FEWEST <= count <= _MOST:
         raise InputError(
-            f"{origin}: there must be {FEWEST} to {MOST} folds, but there "
+            f"{origin}: there must be {_FEWEST} to {_MOST} folds, but there "
             f"{'is' if count == 1 else 'are'} {count}. Ten serve well."
         )
 
@@ -48,7 +48,7 @@ def add_folds(draft: Draft, folds: Iterable[Draft], count: int) -> None:
     require_size(draft.origin, "folds × yields", count * size, 4 * MAX_ENTRIES)
     stacks, names = [np.zeros((count, len(sample.bins))) for sample, _ in own], []
     for number, fold in enumerate(folds):
-        _require_structure(draft, fold)
+        _require_same_structure(draft, fold)
         pieces = _pieces(fold)
         for stack, (sample, template) in zip(stacks, own, strict=True):
             for piece in pieces.get((sample.process, template.name), ()):
@@ -60,7 +60,7 @@ def add_folds(draft: Draft, folds: Iterable[Draft], count: int) -> None:
             stack /= draft.data_weights[sample.bins]
 
     by_template = {id(template): stack for (_, template), stack in zip(own, stacks, strict=True)}
-    _require_different(names, [by_template[id(one.templates[0])] for one in draft.samples], draft)
+    _refuse_copies(names, [by_template[id(one.templates[0])] for one in draft.samples], draft)
     _Deviations(draft, names, by_template).attach()
     draft.notices.append(f"The MC noise of all templates is taken from {count} folds.")
 
@@ -75,9 +75,13 @@ def _total_nominal(draft: Draft) -> Floats:
 def _full_yields(sample: Sample, template: Template, total: Floats) -> Floats:
     if template.implied is None:
         return template.yields
-    host = sample.templates[0]
-    nominal = total[sample.bins.start : sample.bins.stop] if host.signed else host.yields
-    return template.yields + template.implied * nominal
+    return template.yields + template.implied * _host_yields(sample, total)
+
+
+def _host_yields(sample: Sample, total: Floats) -> Floats:
+    """What a sample's variations vary: its nominal yields, or the `total` where it has none."""
+    first = sample.templates[0]
+    return total[sample.bins.start : sample.bins.stop] if first.signed else first.yields
 
 
 def _pieces(fold: Draft) -> dict[Key, list[_Piece]]:
@@ -96,8 +100,8 @@ def _add_within(yields: Floats, bins: range, piece: _Piece) -> None:
         yields[start - bins.start : stop - bins.start] += part
 
 
-def _require_structure(draft: Draft, fold: Draft) -> None:
-    for cause in _differences(draft, fold):
+def _require_same_structure(draft: Draft, fold: Draft) -> None:
+    if cause := next(_differences(draft, fold), None):
         raise InputError(
             f"{fold.origin}: {cause} {draft.origin}. A fold must be made like the whole, from a "
             "part of the MC events."
@@ -109,9 +113,8 @@ def _differences(draft: Draft, fold: Draft) -> Iterator[str]:
         {t.name: (s.bins, t) for s in one.samples for t in s.templates if not t.signed}
         for one in (draft, fold)
     )
-    if extra := [
-        name for name, (_, one) in theirs.items() if name not in ours and one.yields.any()
-    ]:
+    filled = [name for name, (_, one) in theirs.items() if one.yields.any()]
+    if extra := [name for name in filled if name not in ours]:
         yield f"it has the histogram {listing(extra, 3)}, unlike"
     if draft.bin_labels != fold.bin_labels:
         pairs = zip([*draft.bin_labels, "none"], [*fold.bin_labels, "none"], strict=False)
@@ -120,7 +123,7 @@ def _differences(draft: Draft, fold: Draft) -> Iterator[str]:
         yield f"{name} has the bin {other!r} in place of the bin {own!r} of"
     # A process with few events may have none in a fold, and then be left out.
     lacking = [name for name, (_, one) in ours.items() if name not in theirs]
-    if missing := [name for name in lacking if _events(ours[name][1]).sum() > 20 * MOST]:
+    if missing := [name for name in lacking if _effective_events(ours[name][1]).sum() > 20 * _MOST]:
         yield f"it lacks the histogram {listing(missing, 3)} of"
     if extra := [name for name in fold.parameters if name not in draft.parameters]:
         yield f"it has the parameter {listing(extra, 3)}, unlike"
@@ -128,19 +131,19 @@ def _differences(draft: Draft, fold: Draft) -> Iterator[str]:
         yield f"it lacks the parameter {listing(missing, 3)} of"
 
 
-def _events(template: Template) -> Floats:
+def _effective_events(template: Template) -> Floats:
     """The effective number in each bin."""
     return quotient(template.yields**2, template.variances)
 
 
-def _require_different(names: list[str], stacks: list[Floats], draft: Draft) -> None:
+def _refuse_copies(names: list[str], stacks: list[Floats], draft: Draft) -> None:
     """Equal counts can be chance, but hardly in many bins, or in many folds."""
     chances = dict.fromkeys(combinations(range(len(names)), 2), float(comb(len(names), 2)))
     for sample, stack in zip(draft.samples, stacks, strict=True):
         nominal = sample.templates[0]
         if nominal.signed or not nominal.variances.any():
             continue
-        chance = np.prod((1 + 4 * np.pi * _events(nominal) / len(names)) ** -0.5)
+        chance = np.prod((1 + 4 * np.pi * _effective_events(nominal) / len(names)) ** -0.5)
         equal = (stack[:, None] == stack).all(axis=2)
         for (one, other), so_far in chances.items():
             chances[one, other] = so_far * chance if equal[one, other] else np.inf
@@ -163,15 +166,16 @@ class _Deviations:
 
     def attach(self) -> None:
         samples, count = self._draft.samples, len(self._names)
-        of_total, of_all = np.zeros((count, len(self._total))), self._scale(samples)
+        of_total, common_scale = np.zeros((count, len(self._total))), self._scale(samples)
+        # Samples without a nominal vary the sum of the others, and so come last.
         for k in sorted(range(len(samples)), key=lambda k: samples[k].templates[0].signed):
             sample, host = samples[k], samples[k].templates[0]
             part = of_total[:, sample.bins.start : sample.bins.stop]
-            scale = of_all if host.signed else self._scale([sample])
-            of_host = part if host.signed else self._of(sample, host, scale)
+            scale = common_scale if host.signed else self._scale([sample])
+            of_host = part if host.signed else self._of_template(sample, host, scale)
             templates = []
             for one in sample.templates:
-                found = self._of(sample, one, scale) if one.signed else of_host
+                found = self._of_template(sample, one, scale) if one.signed else of_host
                 if one.implied is not None:
                     found = found - one.implied * of_host
                 templates.append(replace(one, folds=found))
@@ -186,7 +190,7 @@ class _Deviations:
         summed = sum(np.abs(self._stacks[id(one)].sum(axis=0)).sum() for one in nominals)
         return len(self._names) if summed <= whole * len(self._names) ** 0.5 else 1.0
 
-    def _of(self, sample: Sample, template: Template, scale: float) -> Floats:
+    def _of_template(self, sample: Sample, template: Template, scale: float) -> Floats:
         estimates, count = scale * self._stacks[id(template)], len(self._names)
         mean = estimates.mean(axis=0)
         deviations = (estimates - mean) / np.sqrt(count * (count - 1))
@@ -194,22 +198,16 @@ class _Deviations:
         if template.signed and template.origin is None:
             return 0 * deviations
         if template.signed:
-            level = self._total[sample.bins.start : sample.bins.stop]
-            level = level if sample.templates[0].signed else sample.templates[0].yields
+            rounding = _ROUNDING * _host_yields(sample, self._total)
             share = _VARIATION_MISMATCH if template.implied is None else _LOGARITHM_MISMATCH
-            allowed = share * np.sum(deviations**2) + np.sum((_ROUNDING * level) ** 2)
+            allowed = share * np.sum(deviations**2) + np.sum(rounding**2)
             is_off = np.sum((mean - whole) ** 2) > allowed
         else:
             errors = np.sqrt(np.maximum(template.variances, np.sum(deviations**2, axis=0)))
             allowed = _NOMINAL_MISMATCH * errors + _ROUNDING * (np.abs(whole) + 1)
             is_off = (np.abs(mean - whole) > allowed).any()
-        if is_off:
-            self._refuse(sample, template, mean, whole, scale)
-        return deviations
-
-    def _refuse(
-        self, sample: Sample, template: Template, mean: Floats, whole: Floats, scale: float
-    ) -> None:
+        if not is_off:
+            return deviations
         worst = int(np.argmax(np.abs(mean - whole)))
         raise InputError(
             f"{self._draft.origin}: the folds ({listing(self._names, 3)}) do not add up to "

@@ -9,7 +9,7 @@ from mccover.inputs.assemble import assemble
 from mccover.inputs.draft import Draft
 from mccover.model.samples import Sample
 
-_SIGMAS = 3.0
+_SIGMAS = 3.0  # by so many Poisson errors may a bin be overfilled
 
 
 def largest_scales(draft: Draft) -> dict[str, float]:
@@ -25,12 +25,13 @@ def largest_scales(draft: Draft) -> dict[str, float]:
     with np.errstate(all="ignore"):
         templates = model.templates[None]
         at = model.linearised(model.nominal[None], templates)
-        expected, slopes = at.prediction[0], np.abs(at.jacobian(templates)[0])
+        expected, gradients = at.prediction[0], np.abs(at.jacobian(templates)[0])
         counts = np.abs(expected) if draft.data is None else np.fmax(draft.data, expected)
         # The other free processes may make way.
-        of_free = np.abs(model.nominal)[:, None] * slopes
-        room = counts - expected + of_free.sum(axis=0) - of_free + _SIGMAS * np.sqrt(counts + 1)
-        steps = np.nan_to_num(quotient(np.ones(len(floating)), (slopes / room).max(axis=1)))
+        of_free = np.abs(model.nominal)[:, None] * gradients
+        headroom = counts - expected + of_free.sum(axis=0) - of_free + _SIGMAS * np.sqrt(counts + 1)
+        steps = np.nan_to_num(quotient(np.ones(len(floating)), (gradients / headroom).max(axis=1)))
         start = model.strengths(model.nominal)
-        grown = model.strengths(model.nominal + bool(free) * np.copysign(steps, model.nominal))
+        moved = model.nominal + np.copysign(steps, model.nominal) if free else model.nominal
+        grown = model.strengths(moved)
     return {name: float(np.fmax(abs(scale), abs(grown[name]))) for name, scale in start.items()}

@@ -62,7 +62,7 @@ def from_arrays(
         poi, variations, parameters=parameters or {}, mc_ratio=mc_ratio, effects=effects
     )
     whole = reader.draft("from_arrays", processes, data, _of_arrays)
-    return reader.analysis(whole, [] if folds is None else reader.listed(folds, _of_arrays))
+    return reader.analysis(whole, reader.fold_readers(folds, _of_arrays))
 
 
 def from_histograms(
@@ -94,22 +94,17 @@ def from_histograms(
     )
     if fold_axis is None:
         whole = reader.draft("from_histograms", processes, data, from_uhi)
-        return reader.analysis(whole, [] if folds is None else reader.listed(folds, from_uhi))
+        return reader.analysis(whole, reader.fold_readers(folds, from_uhi))
     if folds is not None:
         raise InputError("from_histograms: give either folds or fold_axis, not both.")
     axis = FoldAxis(fold_axis)
     whole = reader.draft("from_histograms", processes, data, axis.whole)
-    parts = [
-        partial(
-            reader.draft,
-            f"bin {k} of the axis {fold_axis!r}",
-            processes,
-            None,
-            partial(axis.fold, k),
-        )
-        for k in range(axis.count)
-    ]
-    return reader.analysis(whole, parts)
+
+    def fold(k: int) -> Draft:
+        origin = f"bin {k} of the axis {fold_axis!r}"
+        return reader.draft(origin, processes, None, partial(axis.fold, k))
+
+    return reader.analysis(whole, [partial(fold, k) for k in range(axis.count)])
 
 
 Load = Callable[[Any, str], Histogram]  # takes a source, and how messages name it
@@ -129,11 +124,16 @@ class _Reader(NamedTuple):
         content = {"processes": processes, "data": data} | self.keys
         description = validated(Description[Any], content, origin)
         prefix = f"{origin}, " if origin.startswith("folds") else ""
-        return draft_of(
-            description, origin, lambda one, key, _: load(one, prefix + key), options=self.options
-        )
 
-    def listed(self, folds: Sequence[object], load: Load) -> list[Callable[[], Draft]]:
+        def loader(source: Any, key: str, channel: str) -> Histogram:
+            return load(source, prefix + key)
+
+        return draft_of(description, origin, loader, self.options)
+
+    def fold_readers(self, folds: Sequence[object] | None, load: Load) -> list[Callable[[], Draft]]:
+        """For each fold, a function that reads it, so that only one is held at a time."""
+        if folds is None:
+            return []
         if not isinstance(folds, Sequence):
             raise InputError("folds: expected a list, with one mapping of processes for each fold.")
         require_count("folds", len(folds))
@@ -163,13 +163,12 @@ def _as_floats(source: Any) -> Floats:
     """A copy with NaN for masked entries; empty where the source is not real numbers."""
     parts = source if type(source) is tuple else [source]
     try:
+        # Masked arrays are slow, and generators come here for each toy.
         if all(type(one) is np.ndarray and one.dtype == float for one in parts):
-            return np.array(
-                source
-            )  # Masked arrays are slow, and generators come here for each toy.
+            return np.array(source)
         masked = np.ma.array(source)
-        return (
-            np.empty(0) if np.iscomplexobj(masked) else np.ma.filled(masked.astype(float), np.nan)
-        )
+        if np.iscomplexobj(masked):
+            return np.empty(0)
+        return np.ma.filled(masked.astype(float), np.nan)
     except (TypeError, ValueError):
         return np.empty(0)

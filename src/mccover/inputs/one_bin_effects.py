@@ -35,9 +35,8 @@ class _Uses:
     exponents: list[tuple[Interpolation, Floats]] = field(default_factory=list)
 
     @property
-    def curves(self) -> list[Interpolation]:
-        weighted, in_exponents = [w[0] for w in self.weights], [e[0] for e in self.exponents]
-        return [*self.factors, *weighted, *in_exponents]
+    def interpolations(self) -> list[Interpolation]:
+        return [*self.factors, *(term for term, *_ in (*self.weights, *self.exponents))]
 
 
 def one_bin_effects(draft: Draft, names: list[str]) -> Iterator[tuple[str, list[OneBinEffect]]]:
@@ -45,8 +44,9 @@ def one_bin_effects(draft: Draft, names: list[str]) -> Iterator[tuple[str, list[
     uses = _uses(draft.samples, set(names))
     priors = [draft.parameters[name].constraint for name in uses]
     points = np.array([[p.measured + k * p.above for k in (0, 1, -1)] for p in priors])
-    curves = (curve for found in uses.values() for one in found.values() for curve in one.curves)
-    table = InterpolationTable(curves, {name: k for k, name in enumerate(uses)})
+    every_use = (use for by_sample in uses.values() for use in by_sample.values())
+    terms = (term for use in every_use for term in use.interpolations)
+    table = InterpolationTable(terms, {name: k for k, name in enumerate(uses)})
     with np.errstate(all="ignore"):
         values = dict(zip(table.rows, table.at(points.reshape(-1, 3)).value, strict=True))
         found = {
@@ -57,26 +57,26 @@ def one_bin_effects(draft: Draft, names: list[str]) -> Iterator[tuple[str, list[
 
 def _uses(samples: list[Sample], names: set[str]) -> dict[str, dict[int, _Uses]]:
     uses: dict[str, dict[int, _Uses]] = defaultdict(lambda: defaultdict(_Uses))
-    others: set[str] = set()
+    others: set[str] = set()  # those that enter a formula, or the exponents of several bins
     for index, sample in enumerate(samples):
-        for curve in sample.factors:
-            if curve.formula is None:
-                uses[curve.parameter][index].factors.append(curve)
+        for term in sample.factors:
+            if term.formula is None:
+                uses[term.parameter][index].factors.append(term)
             else:
-                others.update(curve.parameters)
+                others.update(term.parameters)
         for template in sample.templates:
-            for curve, size in template.terms.items():
-                uses[curve.parameter][index].weights.append((curve, size, template.yields))
+            for term, size in template.terms.items():
+                uses[term.parameter][index].weights.append((term, size, template.yields))
         if sample.exponents:
             # A tensor may be huge, so only the columns of one bin are taken out of it.
-            curves, sizes = sample.exponents.interpolations, sample.exponents.sizes
+            terms, sizes = sample.exponents.interpolations, sample.exponents.sizes
             counts = np.asarray((sizes != 0).sum(axis=0))
             narrow = (counts == 1) | sample.normalised
-            others.update(curves[k].parameter for k in np.flatnonzero(~narrow & (counts > 0)))
+            others.update(terms[k].parameter for k in np.flatnonzero(~narrow & (counts > 0)))
             part = sizes[:, np.flatnonzero(narrow)]
             columns = part.toarray().T if isinstance(part, sparse.csr_array) else part.T
             for k, column in zip(np.flatnonzero(narrow), columns, strict=True):
-                uses[curves[k].parameter][index].exponents.append((curves[k], column))
+                uses[terms[k].parameter][index].exponents.append((terms[k], column))
     return {name: found for name, found in uses.items() if name in names and name not in others}
 
 
@@ -88,15 +88,15 @@ def _effects(
         first = samples[index].templates[0]
         nominal = np.zeros(len(first.yields)) if first.signed else first.yields
         varied = np.array([nominal, nominal])
-        for curve, size, yields in own.weights:
-            varied += size * np.outer(values[curve][1:] - values[curve][0], yields)
-        for curve, sizes in own.exponents:
-            varied *= np.exp(np.outer(values[curve][1:] - values[curve][0], sizes))
-        for curve in own.factors:
-            varied *= values[curve][1:, None] / values[curve][0]
-        if not _moved(varied, nominal).size:
+        for term, size, yields in own.weights:
+            varied += size * np.outer(values[term][1:] - values[term][0], yields)
+        for term, sizes in own.exponents:
+            varied *= np.exp(np.outer(values[term][1:] - values[term][0], sizes))
+        for term in own.factors:
+            varied *= values[term][1:, None] / values[term][0]
+        if not _moved_bins(varied, nominal).size:
             continue
-        found = {one.bin: one for one in _of_sample(samples[index], index, nominal, varied)}
+        found = {one.bin: one for one in _effects_in_sample(samples[index], index, nominal, varied)}
         if common is not None:
             found = {i: _sum(common[i], one) for i, one in found.items() if i in common}
         if not (common := found):
@@ -104,7 +104,7 @@ def _effects(
     return list((common or {}).values())
 
 
-def _of_sample(
+def _effects_in_sample(
     sample: Sample, index: int, nominal: Floats, varied: Floats
 ) -> Iterator[OneBinEffect]:
     """A variation may have been scaled to the nominal sum, which moves all other bins alike."""
@@ -114,7 +114,7 @@ def _of_sample(
     for k in np.argsort(-np.abs(nominal))[: min(filled, 2)]:
         readings.append((varied * nominal[k] / varied[:, [k]], filled > 2))
     for yields, is_plain in readings:
-        if len(moved := _moved(yields, nominal)) == 1:
+        if len(moved := _moved_bins(yields, nominal)) == 1:
             i = int(moved[0])
             yield OneBinEffect(
                 sample.bins[i], [index], nominal[i], yields[:, i] - nominal[i], bool(is_plain)
@@ -123,7 +123,7 @@ def _of_sample(
                 return
 
 
-def _moved(varied: Floats, nominal: Floats) -> Ints:
+def _moved_bins(varied: Floats, nominal: Floats) -> Ints:
     return np.flatnonzero(~(np.abs(varied - nominal) <= _ROUNDING * np.abs(nominal)).all(axis=0))
 
 

@@ -99,8 +99,9 @@ def named_entries(option: str, given: ByName) -> Iterator[tuple[str, Any]]:
     if isinstance(given, Mapping):
         yield from ((str(name), value) for name, value in given.items())
         return
+    words = given if isinstance(given, list | tuple | set | None) else [given]
     seen = set()
-    for word in given or () if isinstance(given, list | tuple | set | None) else [given]:
+    for word in words or ():
         if not isinstance(word, str):
             raise InputError(f"{option}: expected NAME=VALUE, or a mapping by name; got {word!r}.")
         # A pattern may hold an equals sign too, and so may the text of a keyword.

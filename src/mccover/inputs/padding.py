@@ -11,8 +11,8 @@ from mccover.inputs.growth import largest_scales
 from mccover.model.native import Padding
 from mccover.model.samples import Sample
 
-LARGEST = 1e-3  # events
-REAL_YIELD = 1e-2  # events
+LARGEST_PADDING = 1e-3  # events
+REAL_YIELD = 1e-2  # events: what can grow to this is no padding
 _SINGLE_PRECISION = 1 + 1e-6
 _SAME_WEIGHT = 3.0  # the factor within which one event is like the others of its histogram
 
@@ -43,11 +43,11 @@ def remove_padding(draft: Draft) -> Floats:
         draft.data = np.where(padded, 0.0, draft.data)
         found.append("the data")
     if found:
+        is_kept = draft.native and draft.native.padding
+        native = " Only native keeps that of the templates." if is_kept else ""
         draft.notices.append(
-            f"Tiny contents without an error of their own are taken as padding, and so as 0, in "
-            f"{listing(list(dict.fromkeys(found)), 4)}."
-            + " Only native keeps that of the templates."
-            * bool(draft.native and draft.native.padding)
+            "Tiny contents without an error of their own are taken as padding, and so as 0, in "
+            f"{listing(list(dict.fromkeys(found)), 4)}.{native}"
         )
     return in_bins
 
@@ -95,7 +95,7 @@ def _remove(draft: Draft, index: int, padded: Flags) -> None:
 
 
 def is_tiny(values: Floats) -> Flags:
-    return (values > 0) & (values <= LARGEST * _SINGLE_PRECISION)
+    return (values > 0) & (values <= LARGEST_PADDING * _SINGLE_PRECISION)
 
 
 def _is_round(values: Floats) -> Flags:

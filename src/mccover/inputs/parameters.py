@@ -8,8 +8,6 @@ from mccover.errors import InputError, listing, suggestion
 from mccover.inputs.draft import Draft
 from mccover.inputs.options import Adjustments, Options
 
-_SUGGESTIONS = 3
-
 
 def find_poi(origin: str, poi: str | None, names: list[str]) -> str:
     """The parameter that `poi` names, in any letter case where that leaves no doubt."""
@@ -32,8 +30,9 @@ def find_pois(draft: Draft, options: Options) -> list[str]:
     """The draft's own first, then the others that were asked for."""
     words = draft.poi, *(options.other_pois or draft.other_pois)
     pois = [find_poi(draft.origin, word, list(draft.parameters)) for word in words]
-    for poi in (name for k, name in enumerate(pois) if name in pois[:k]):
-        raise InputError(f"{draft.origin}: the POI {poi!r} is given twice. Keep one.")
+    for index, poi in enumerate(pois):
+        if poi in pois[:index]:
+            raise InputError(f"{draft.origin}: the POI {poi!r} is given twice. Keep one.")
     return pois
 
 
@@ -44,13 +43,14 @@ def adjust(draft: Draft, adjustments: Adjustments, pois: list[str]) -> None:
     for word, value in values.items():
         if adjustments.values.get(word, value) != value:
             raise InputError(f"{draft.origin}: set and fix give {word!r} two values. Keep one.")
-        for name in _named(draft, "set" if word in adjustments.values else "fix", word, pois):
+        option = "set" if word in adjustments.values else "fix"
+        for name in _parameters_named(draft, option, word, pois):
             parameters[name] = replace(parameters[name], nominal=value)
     for word, bounds in adjustments.ranges.items():
-        for name in _named(draft, "range", word, pois):
+        for name in _parameters_named(draft, "range", word, pois):
             parameters[name] = replace(parameters[name], bounds=bounds)
     for word in adjustments.fixed:
-        for name in _named(draft, "fix", word, pois, whole=False):
+        for name in _parameters_named(draft, "fix", word, pois, takes_value=False):
             if name in pois:
                 raise InputError(
                     f"{draft.origin}: fix {word} would fix the POI {name!r}. Choose another POI, "
@@ -73,7 +73,7 @@ def matching(word: str, names: Iterable[str]) -> list[str] | None:
         raise InputError(f"{word} does not hold a regular expression: {error}.") from None
 
 
-def _of_pattern(draft: Draft, option: str, word: str, names: list[str]) -> list[str]:
+def _checked_matches(draft: Draft, option: str, word: str, names: list[str]) -> list[str]:
     """As in Combine, rgx fixes only the constrained ones, and var any."""
     if option == "fix" and word.startswith("rgx"):
         free = [name for name in names if draft.parameters[name].constraint.is_free]
@@ -92,22 +92,21 @@ def _of_pattern(draft: Draft, option: str, word: str, names: list[str]) -> list[
     return names
 
 
-def _named(
-    draft: Draft, option: str, word: str, pois: list[str], *, whole: bool = True
+def _parameters_named(
+    draft: Draft, option: str, word: str, pois: list[str], *, takes_value: bool = True
 ) -> list[str]:
     """The parameters that a word stands for. Unless they must be `whole`, there may be none."""
     if word in draft.parameters:
         if draft.groups.get(word, [word]) != [word]:
             draft.warnings.append(f"{option} {word} acts on that parameter, and not on its group.")
         return [word]
-    if (
-        names := matching(word, (name for name in draft.parameters if name not in pois))
-    ) is not None:
-        return _of_pattern(draft, option, word, names)
+    nuisances = (name for name in draft.parameters if name not in pois)
+    if (names := matching(word, nuisances)) is not None:
+        return _checked_matches(draft, option, word, names)
     if word not in draft.groups:
-        hint = suggestion(word, [*draft.parameters, *draft.groups], _SUGGESTIONS)
+        hint = suggestion(word, [*draft.parameters, *draft.groups], most=3)
         raise InputError(f"{draft.origin}, {option}: there is no parameter {word!r}. {hint}")
-    if whole and not draft.groups[word]:
+    if takes_value and not draft.groups[word]:
         raise InputError(
             f"{draft.origin}, {option}: {word!r} stands for MC statistics in single bins, and "
             "takes no value or range. It can only be fixed as it is."

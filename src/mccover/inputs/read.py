@@ -19,7 +19,7 @@ from mccover.model.analysis import Analysis
 
 Source = str | PathLike[str] | Mapping[str, str | PathLike[str]]
 
-_CARD, _WORKSPACE, _TENSORS, _DESCRIBED = "datacard", "workspace", "rabbit file", "table or YAML"
+_CARD, _WORKSPACE, _RABBIT, _TABLE_OR_YAML = "datacard", "workspace", "rabbit file", "table or YAML"
 # The options that only one kind of file takes.
 _OWN_OPTIONS = {
     **dict.fromkeys(("patch", "measurement"), _WORKSPACE),
@@ -100,14 +100,16 @@ def read_analysis(
         keyword=parsed_keywords(keyword),
         adjustments=Adjustments.parsed(set, fix, range),
     )
-    draft = _draft(path, options)
-    if files := fold_files(folds, path):
+    draft = _read_draft(path, options)
+    if files := _fold_files(folds, path):
         blind = replace(options, asimov=True)
-        add_folds(draft, (_draft(file, blind) for file in files), len(files))
+        add_folds(draft, (_read_draft(file, blind) for file in files), len(files))
     return build(draft, options)
 
 
-def fold_files(folds: Iterable[Source] | str | PathLike[str] | None, whole: Source) -> list[Source]:
+def _fold_files(
+    folds: Iterable[Source] | str | PathLike[str] | None, whole: Source
+) -> list[Source]:
     """With each glob expanded. One that matches the `whole` file too leaves that out."""
     found: list[Source] = []
     for fold in [folds] if isinstance(folds, str | PathLike) else folds or ():
@@ -124,20 +126,20 @@ def fold_files(folds: Iterable[Source] | str | PathLike[str] | None, whole: Sour
     return found
 
 
-def _draft(path: Source, options: Options) -> Draft:
-    kind, reader = _combiner(path) if isinstance(path, Mapping) else _reader(Path(path))
-    origin = "The cards" if isinstance(path, Mapping) else Path(path)
+def _read_draft(path: Source, options: Options) -> Draft:
+    if isinstance(path, Mapping):
+        origin, kind, reader = "The cards", _CARD, _reader_of_cards(path)
+    else:
+        origin, (kind, reader) = str(Path(path)), _reader_of_file(Path(path))
     for option, owner in _OWN_OPTIONS.items():
         if kind != owner and getattr(options, option) not in (None, (), {}):
             raise InputError(f"{origin}: only a {owner} takes a {option}. Leave the {option} out.")
-    if kind != _DESCRIBED and options.effects == "add":
+    if kind != _TABLE_OR_YAML and options.effects == "add":
         raise InputError(f"{origin}: the effects in a {kind} always multiply. Leave effects out.")
     return reader(options)
 
 
-def _combiner(
-    cards: Mapping[str, str | PathLike[str]],
-) -> tuple[str, Callable[[Options], Draft]]:
+def _reader_of_cards(cards: Mapping[str, str | PathLike[str]]) -> Callable[[Options], Draft]:
     from mccover.inputs.datacard.reader import read_datacards
 
     if not cards:
@@ -154,10 +156,10 @@ def _combiner(
         if not (is_text and lines.is_card(text := read_text(path, lines.MAX_MEGABYTES, notices))):
             raise InputError(f"{path}: this is no datacard, and only those can be combined.")
         texts[name] = path, text
-    return _CARD, partial(read_datacards, texts, notices)
+    return partial(read_datacards, texts, notices)
 
 
-def _reader(path: Path) -> tuple[str, Callable[[Options], Draft]]:
+def _reader_of_file(path: Path) -> tuple[str, Callable[[Options], Draft]]:
     """Each is imported only when it is used: pydantic, scipy and h5py are slow to load."""
     require_file(path)
     suffix = path.suffix.lower()
@@ -168,11 +170,11 @@ def _reader(path: Path) -> tuple[str, Callable[[Options], Draft]]:
     if suffix in (".yaml", ".yml"):
         from mccover.inputs.histograms.reader import read_yaml
 
-        return _DESCRIBED, partial(read_yaml, path)
+        return _TABLE_OR_YAML, partial(read_yaml, path)
     if suffix in (".hdf5", ".h5"):
         from mccover.inputs.rabbit.reader import read_rabbit
 
-        return _TENSORS, partial(read_rabbit, path)
+        return _RABBIT, partial(read_rabbit, path)
     if suffix in _CARD_SUFFIXES:
         notices: list[str] = []
         text = read_text(path, lines.MAX_MEGABYTES, notices)
@@ -183,7 +185,7 @@ def _reader(path: Path) -> tuple[str, Callable[[Options], Draft]]:
     if suffix in columns.SUFFIXES:
         from mccover.inputs.table.reader import read_csv
 
-        return _DESCRIBED, partial(read_csv, path)
+        return _TABLE_OR_YAML, partial(read_csv, path)
     remedy = _REMEDIES.get(
         suffix,
         "Give a table (.csv, .tsv, .txt), an analysis (.yaml), a workspace (.json), a datacard "

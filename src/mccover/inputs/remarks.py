@@ -11,11 +11,11 @@ from mccover.model.base import Model
 from mccover.model.samples import Sample
 
 UNUSED_VARIATIONS = "variations is not used: no shape leaves its MC variance open."
-ONE_EVENT = 0.98  # the effective count of a single MC event whose error was rounded
+_ONE_EVENT = 0.98  # the effective count of a single MC event whose error was rounded
 
 
 def name_bins(labels: Sequence[str], which: Flags) -> str:
-    return _bins([labels[index] for index in np.flatnonzero(which).tolist()])
+    return _bin_listing([labels[index] for index in np.flatnonzero(which).tolist()])
 
 
 def notices(draft: Draft, model: Model) -> Iterator[str]:
@@ -32,7 +32,7 @@ def notices(draft: Draft, model: Model) -> Iterator[str]:
             (negative, ~certain & (yields < 0)),
         ):
             if labels := [draft.bin_labels[sample.bins[i]] for i in np.flatnonzero(which)]:
-                place = "all its bins" if which.all() else _bins(labels, most=4)
+                place = "all its bins" if which.all() else _bin_listing(labels, most=4)
                 found.append(f"{template.name} ({place})")
     if empty:
         yield f"Empty bins of a process are taken as exactly 0: {listing(empty, 4)}."
@@ -57,12 +57,13 @@ def _bounded_variations(model: Model) -> list[str]:
         return []
     bounded, measured = dict[tuple[str, str], None](), set()
     for process, _, rows, origins, runs in model.variations.layout.families:
-        is_single, starts = np.array([len(run) == 1 for run in runs]), [run[0] for run in runs]
+        single_bins = all(len(run) == 1 for run in runs)
+        starts, bins = [run[0] for run in runs], np.concatenate(runs)
         for row, origin in zip(rows, origins, strict=True):
-            if not model.variations.unresolved[row, starts].all() and not is_single.all():
+            if not single_bins and not model.variations.unresolved[row, starts].all():
                 measured.add((process, origin.parameter))
-            elif is_single.all() or model.variations.stated[row, np.concatenate(runs)].any():
-                bounded |= {(process, origin.parameter): None} if origin.way is None else {}
+            elif origin.way is None and (single_bins or model.variations.stated[row, bins].any()):
+                bounded[process, origin.parameter] = None
     return list({name: None for process, name in bounded if (process, name) not in measured})
 
 
@@ -86,16 +87,17 @@ def warnings(draft: Draft, model: Model) -> Iterator[str]:
             f"The nominal value of {listing(names)} lies outside its bounds. Asimov data and toys "
             "are made there, where native cannot follow. Change one with --set or --range."
         )
+    total = model.prediction(model.nominal)
     total_variance = model.yield_noise.variance_of(model.nominal_coefficients)
-    if (negative := model.prediction(model.nominal) < 0).any():
+    if (negative := total < 0).any():
         yield (
             f"The sum of all processes is negative in {name_bins(model.bin_labels, negative)}, "
             "within its MC error. The pair test allows for that; the likelihoods may fail."
         )
-    bins, culprits = model.prediction(model.nominal) ** 2 < ONE_EVENT * total_variance, []
+    bins, culprits = total**2 < _ONE_EVENT * total_variance, []
     for sample in _processes(draft):
         template = sample.templates[0]
-        if (scarce := template.yields**2 < ONE_EVENT * template.variances).any():
+        if (scarce := template.yields**2 < _ONE_EVENT * template.variances).any():
             bins[sample.bins] |= scarce
             culprits.append(template.name)
     if bins.any():
@@ -111,5 +113,5 @@ def _processes(draft: Draft) -> Iterator[Sample]:
     return (sample for sample in draft.samples if not sample.templates[0].signed)
 
 
-def _bins(labels: list[str], most: int = 8) -> str:
+def _bin_listing(labels: list[str], most: int = 8) -> str:
     return f"{'bin' if len(labels) == 1 else 'bins'} {listing(labels, most)}"

@@ -68,15 +68,15 @@ def straight_template(nominal: Template, variation: Variation) -> Template:
     template = Template(name, yields, 0 * yields, 0, terms, True, origin, implied=implied)
     if variation.difference_variance is not None:
         variances = variation.difference_variance / steps**2
-        stated = np.maximum(variances - _carried(yields, nominal), 0.0)
+        stated = np.maximum(variances - _variance_from_nominal(yields, nominal), 0.0)
         return replace(
             template, variances=variances, origin=origin._replace(way=GIVEN), stated=stated
         )
 
-    of_up = _variances(up, nominal, variation)
-    of_other = nominal.variances if down is None else _variances(down, nominal, variation)
+    of_up = _variances_of(up, nominal, variation)
+    of_other = nominal.variances if down is None else _variances_of(down, nominal, variation)
     if down is None and origin.way == INDEPENDENT:
-        return _whole(template, nominal, up.yields, of_up)
+        return _as_whole_histogram(template, nominal, up.yields, of_up)
     least = known * (np.sqrt(of_up) - np.sqrt(of_other)) ** 2 / steps**2
     return with_noise(template, nominal, least, (of_up + of_other) / steps**2, variation.acts)
 
@@ -91,9 +91,9 @@ def morph_templates(nominal: Template, variation: Variation) -> list[Template]:
     name, yields = f"{straight.name}:even", middle - nominal.yields
     terms, implied = dict([variation.even_term]), _in_every_bin(variation.in_factors[1], nominal)
     even = Template(name, yields, 0 * yields, 0.0, terms, True, origin, implied=implied)
-    of_up, of_down = (_variances(one, nominal, variation) for one in (up, down))
+    of_up, of_down = (_variances_of(one, nominal, variation) for one in (up, down))
     if origin.way == INDEPENDENT:
-        even = _whole(even, nominal, middle, (of_up + of_down) / 4)
+        even = _as_whole_histogram(even, nominal, middle, (of_up + of_down) / 4)
     elif origin.way != GIVEN:
         known = up.variances is not None and down.variances is not None
         least = known * ((np.sqrt(of_up) + np.sqrt(of_down)) / 2 - np.sqrt(nominal.variances)) ** 2
@@ -135,7 +135,9 @@ def _in_every_bin(value: float, nominal: Template) -> Floats | None:
     return np.full(len(nominal.yields), value) if value else None
 
 
-def _whole(template: Template, nominal: Template, yields: Floats, variances: Floats) -> Template:
+def _as_whole_histogram(
+    template: Template, nominal: Template, yields: Floats, variances: Floats
+) -> Template:
     """A difference from the nominal would share its noise, and bias a likelihood's parameter.
 
     The two histograms are independent, so each becomes a template: one rises as the other falls.
@@ -147,12 +149,12 @@ def _whole(template: Template, nominal: Template, yields: Floats, variances: Flo
     return replace(template, yields=yields, variances=variances, origin=origin, stated=variances)
 
 
-def _carried(change: Floats, nominal: Template) -> Floats:
+def _variance_from_nominal(change: Floats, nominal: Template) -> Floats:
     """The variance that a variation has from the nominal's noise alone."""
     return nominal.variances * quotient(change**2, nominal.yields**2)
 
 
-def _variances(histogram: Varied, nominal: Template, variation: Variation) -> Floats:
+def _variances_of(histogram: Varied, nominal: Template, variation: Variation) -> Floats:
     """The nominal ones stand in where they are unknown."""
     if (size := sample_size(variation.relation)) is not None:
         return nominal.variances / size

@@ -44,7 +44,8 @@ def read_card(text: str, path: Path) -> Card:
             raise line.error(f"{kind} is not supported. {_REFUSED[kind.removesuffix('?')]}.")
         else:
             raise line.error(f"unknown type {kind!r}. {suggestion(kind, [*TYPES, *_READERS])}")
-        counted += kind in (*TYPES, "param")
+        if kind in (*TYPES, "param"):
+            counted += 1
         require_size(path, "nuisance lines", len(card.nuisances), 2 * MAX_PARAMETERS)
     if not edited:
         header.require_count("kmax", counted, "nuisance lines")

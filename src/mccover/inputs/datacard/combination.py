@@ -18,8 +18,9 @@ def combined(cards: dict[str, Card], origin: str) -> Card:
     for label, card in cards.items():
         own = card.header.channels
         names = {channel: label if len(own) == 1 else f"{label}_{channel}" for channel in own}
-        for name in (name for name in names.values() if name in whole.header.channels):
-            raise InputError(f"{origin}: two cards give a channel {name!r}. Rename one card.")
+        for name in names.values():
+            if name in whole.header.channels:
+                raise InputError(f"{origin}: two cards give a channel {name!r}. Rename one card.")
         _add_lines(whole, card, names)
         _add_header(whole.header, card.header, names)
         require_size(origin, "columns", len(whole.header.columns), MAX_COLUMNS)

@@ -48,7 +48,8 @@ class CsvShapes:
 
     def _find(self, pattern: str) -> Any:
         words = pattern.partition(",")[0].split(":")
-        words += ["nominal"] * (len(words) < _USUAL_KEYS)
+        if len(words) < _USUAL_KEYS:
+            words.append("nominal")
         columns = self._names[:-2][: len(words)]
         if len(columns) < len(words):
             raise InputError(f"{self.path}: there are fewer key columns than {pattern!r} has keys.")

@@ -36,14 +36,14 @@ class Editor:
 
     def attempt(self) -> bool:
         action, *words = self._line.words[2:] or [""]
-        forgiving = words[-1:] == ["ifexists"]
-        words = words[: len(words) - forgiving]
+        if words[-1:] == ["ifexists"]:
+            words.pop()
         forms: dict[str, dict[str, Callable[..., bool]]] = {
             "add": {"P C NAME TYPE VALUE": self._add, "P C NAME TYPE VALUE OPTION": self._add},
             "drop": {"P C NAMES": self._drop},
             "freeze": {"NAMES": self._freeze},
             "changepdf": {"NAMES TYPE": self._change_type},
-            "rename": {"OLD NEW": self._rename, "P C OLD NEW": self._move},
+            "rename": {"OLD NEW": self._rename, "P C OLD NEW": self._rename_in_columns},
             "merge": {"P C NAME NAMES": self._merge},
             "split": {"P C NAMES NEW1 NEW2 VALUE1 VALUE2": self._split},
             "flip": {"P C NAMES p2n|n2p": self._flip},
@@ -81,13 +81,10 @@ class Editor:
 
     def _freeze(self, names: str) -> bool:
         card = self._card
-        free, constrained = (
-            {name for name in known if self._matches(names, name)}
-            for known in (
-                [*(one.name for one in card.rate_params), *card.ext_args],
-                [*(one.name for one in card.nuisances), *card.params],
-            )
-        )
+        all_free = [*(one.name for one in card.rate_params), *card.ext_args]
+        all_constrained = [*(one.name for one in card.nuisances), *card.params]
+        free = {name for name in all_free if self._matches(names, name)}
+        constrained = {name for name in all_constrained if self._matches(names, name)}
         if free and (spared := sorted(constrained - free)):
             self._warn(
                 f"leaves {listing(spared, 4)} floating: in Combine, a pattern that matches a "
@@ -130,7 +127,7 @@ class Editor:
             members[:] = [(line, renamed(name)) for line, name in members]
         return found
 
-    def _move(self, process: str, channel: str, old: str, new: str) -> bool:
+    def _rename_in_columns(self, process: str, channel: str, old: str, new: str) -> bool:
         card, new, columns = self._card, parameter_name(new), self._columns(process, channel)
         sources = list(self._nuisances(old))
         taken, types = self._take(process, channel, old), {source.type for source in sources}
@@ -175,7 +172,7 @@ class Editor:
         for source, column, entry in taken:
             self._require_norm(source)
             size = 1 / entry.factors[0]
-            if size > 1 if way == "p2n" else size < 1:
+            if (way == "p2n" and size > 1) or (way == "n2p" and size < 1):
                 entry = Entry(1 / entry.up, entry.down and 1 / entry.down)
             source.entries[column] = entry
         return bool(taken)
@@ -193,11 +190,8 @@ class Editor:
     def _put(self, target: Nuisance, column: int, entry: Entry | None, option: str) -> None:
         if entry is None or entry in _NO_EFFECT:
             return
-        if (
-            (old := target.entries.get(column)) is None
-            or old in _NO_EFFECT
-            or option == "overwrite"
-        ):
+        old = target.entries.get(column)
+        if old is None or old in _NO_EFFECT or option == "overwrite":
             target.entries[column] = entry
         elif option == "addq":
             self._require_norm(target)

@@ -94,9 +94,11 @@ def _header(found: dict[str, list[Line]], rates: Line) -> Header:
     channels = bins[0].words[1:] if len(bins) == 2 else used
     if len(set(channels)) < len(channels):
         raise bins[0].error("a channel is named twice. Keep one.")
-    for name in sorted(set(used) ^ set(channels)):
-        cause = f"has no observation. {suggestion(name, channels)}" if name in used else None
-        raise bins[-1].error(f"the channel {name!r} {cause or 'has no process. Add one.'}")
+    if name := min(set(used) ^ set(channels), default=None):
+        if name in used:
+            hint = suggestion(name, channels)
+            raise bins[-1].error(f"the channel {name!r} has no observation. {hint}")
+        raise bins[-1].error(f"the channel {name!r} has no process. Add one.")
     observed = {}
     for observation in observations:
         _require_length(observation, len(channels), "channels")

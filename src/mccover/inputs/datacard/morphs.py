@@ -51,8 +51,17 @@ def morphed(
             if max(abs(ratio - 1) for ratio in ratios) >= _LEAST_NORM_CHANGE:
                 factors.append(_norm_factor(nuisance, ratios, scale))
         up, down = sides
-        units, relation = (0.0, 1 / scale, smoothing), declared.of(nuisance.name)
-        variations.append(Variation(nuisance.name, up, down, *units, relation, in_factors=of_sum))
+        variations.append(
+            Variation(
+                nuisance.name,
+                up,
+                down,
+                step=1 / scale,
+                smoothing=smoothing,
+                relation=declared.of(nuisance.name),
+                in_factors=of_sum,
+            )
+        )
     if in_logs == {True}:
         return _in_logarithms(replace(sample, factors=factors), variations)
     templates = [one for variation in variations for one in morph_templates(nominal, variation)]
@@ -81,9 +90,8 @@ def _in_logarithms(sample: Sample, variations: list[Variation]) -> Sample:
             interpolations.append(term)
             sizes.append(size * log)
         for template, shift in zip(morph_templates(nominal, variation), shifts, strict=False):
-            implied = quotient(shift, nominal.yields) + (
-                template.implied if template.implied is not None else 0.0
-            )
+            of_sum = 0.0 if template.implied is None else template.implied
+            implied = quotient(shift, nominal.yields) + of_sum
             templates.append(replace(template, yields=template.yields - shift, implied=implied))
     exponents = Exponents(tuple(interpolations), np.column_stack(sizes))
     return replace(sample, templates=templates, exponents=exponents, normalised=True)

@@ -30,12 +30,12 @@ def add_parameters(
         if kept.isdisjoint(nuisance.entries) and nuisance.name not in arguments:
             continue
         earlier = first.setdefault(nuisance.name, nuisance)
-        families = {_family(earlier), _family(nuisance)}
-        is_joined = nuisance.name in card.joined and "gmN" not in families
-        if nuisance.name in strengths or (len(families) > 1 and not is_joined):
+        kinds = {_kind(earlier), _kind(nuisance)}
+        is_joined = nuisance.name in card.joined and "gmN" not in kinds
+        if nuisance.name in strengths or (len(kinds) > 1 and not is_joined):
             other = "a signal strength" if nuisance.name in strengths else f"a {earlier.type}"
             raise nuisance.line.error(f"{nuisance.name!r} names {other} already. Rename one.")
-        parameter = parameters.setdefault(nuisance.name, _of_nuisance(nuisance))
+        parameter = parameters.setdefault(nuisance.name, _parameter_of(nuisance))
         if card.params.get(nuisance.name, parameter).constraint != parameter.constraint:
             raise nuisance.line.error(
                 f"a param line gives {nuisance.name} another prior. Keep one."
@@ -47,25 +47,30 @@ def add_parameters(
     for name, parameter in parameters.items():
         if name in card.frozen or parameter.bounds[0] == parameter.bounds[1]:
             parameters[name] = replace(parameter, fixed=True)
-
-    known = {*parameters, *formulas, *(nuisance.name for nuisance in card.nuisances)}
-    for group, members in card.groups.items():
-        for place, name in (member for member in members if member[1] not in known):
-            hint = suggestion(name, sorted(known), most=3)
-            raise place.error(f"the group {group!r} has an unknown member {name!r}. {hint}")
-        if names := [name for _, name in members if name in parameters]:
-            draft.groups[group] = names
+    _add_groups(draft, card, formulas)
     return formulas
 
 
-def _family(nuisance: Nuisance) -> str:
+def _add_groups(draft: Draft, card: Card, formulas: dict[str, Formula]) -> None:
+    """Add the card's groups, each with those of its members that have become parameters."""
+    known = {*draft.parameters, *formulas, *(nuisance.name for nuisance in card.nuisances)}
+    for group, members in card.groups.items():
+        for line, name in members:
+            if name not in known:
+                hint = suggestion(name, sorted(known), most=3)
+                raise line.error(f"the group {group!r} has an unknown member {name!r}. {hint}")
+        if names := [name for _, name in members if name in draft.parameters]:
+            draft.groups[group] = names
+
+
+def _kind(nuisance: Nuisance) -> str:
     return "gmN" if nuisance.type == "gmN" else "norm" if nuisance.type in NORM_TYPES else "shape"
 
 
-def _of_nuisance(nuisance: Nuisance) -> Parameter:
+def _parameter_of(nuisance: Nuisance) -> Parameter:
     if nuisance.type == "gmN":
         return Parameter(nuisance.count + 1, Constraint.poisson(nuisance.count), (0.0, inf))
     if nuisance.type in ("lnU", "shapeU"):
         return Parameter(0.0, bounds=(-1.0, 1.0), flat=True)
-    reach = 4.0 if nuisance.type == "shape" else 7.0
-    return Parameter(0.0, Constraint.gaussian(0.0, 1.0), (-reach, reach))
+    bound = 4.0 if nuisance.type == "shape" else 7.0
+    return Parameter(0.0, Constraint.gaussian(0.0, 1.0), (-bound, bound))

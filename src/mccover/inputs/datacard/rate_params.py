@@ -51,18 +51,20 @@ def rate_factors(
             place, text, arguments = formulas[name]
             if name in users or len(users) > _MOST_NESTED:
                 raise place.error(f"the formula {name!r} depends on itself, or is nested too deep.")
-            for word in (one for one in arguments if one not in known):
-                hint = "Give --mass." if word == "MH" else suggestion(word, known, most=3)
-                raise place.error(f"the formula's argument {word!r} is not declared. {hint}")
+            for word in arguments:
+                if word not in known:
+                    hint = "Give --mass." if word == "MH" else suggestion(word, known, most=3)
+                    raise place.error(f"the formula's argument {word!r} is not declared. {hint}")
             given = [(word, node_of(word, (*users, name))) for word in arguments]
             nodes[name] = parse_formula(place, text, given, card.warnings)
         return nodes.setdefault(name, Node(Operation.PARAMETER, parameter=name))
 
-    for name in formulas.keys() & draft.parameters.keys():
-        raise formulas[name].line.error(f"{name!r} is both a formula and a parameter.")
+    for name, definition in formulas.items():
+        if name in draft.parameters:
+            raise definition.line.error(f"{name!r} is both a formula and a parameter.")
     factors: dict[int, list[Interpolation]] = {}
     for _, name, columns, _ in card.rate_params:
-        curve = formula(node_of(name, ())) if name in formulas else line(name)
+        factor = formula(node_of(name, ())) if name in formulas else line(name)
         for column in columns:
-            factors.setdefault(column, []).append(curve)
+            factors.setdefault(column, []).append(factor)
     return factors

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mccover.arrays import Floats
 from mccover.errors import InputError, listing, suggestion
 from mccover.inputs.datacard.body import read_card
 from mccover.inputs.datacard.card import Card
@@ -32,7 +33,7 @@ _COMBINATION_HINT = (
 
 def read_datacard(path: Path, text: str, notices: list[str], options: Options) -> Draft:
     draft = Draft(str(path), [], notices=notices, sources=[path])
-    return _filled(read_card(text, path), draft, options, is_combined=False)
+    return _fill_draft(read_card(text, path), draft, options, is_combined=False)
 
 
 def read_datacards(
@@ -42,21 +43,22 @@ def read_datacards(
     paths = [path for path, _ in texts.values()]
     draft = Draft(listing(list(map(str, paths)), 4), [], notices=notices, sources=paths)
     cards = {name: read_card(text, path) for name, (path, text) in texts.items()}
-    return _filled(combined(cards, draft.origin), draft, options, is_combined=True)
+    return _fill_draft(combined(cards, draft.origin), draft, options, is_combined=True)
 
 
-def _filled(card: Card, draft: Draft, options: Options, is_combined: bool) -> Draft:
+def _fill_draft(card: Card, draft: Draft, options: Options, is_combined: bool) -> Draft:
     draft.native, draft.combination_hint = NativeModel("Combine"), _COMBINATION_HINT
     if not options.map and not any(column.is_signal for column in card.header.columns):
         raise card.header.columns[0].line.error(
             f"there is no signal. Give a process a number of 0 or below. {_COMBINATION_HINT}"
         )
-    channels = _unmasked(card, options, draft)
+    channels = _unmasked_channels(card, options, draft)
     signals = signal_map(card.header.columns, options.map, draft)
-    acting = _acting(card, channels, signals)
+    acting = _nuisances_by_column(card, channels, signals)
     formulas = add_parameters(draft, card, set(acting), options.mass, signals.strengths)
     require_size(draft.origin, "parameters", len(draft.parameters), MAX_PARAMETERS)
-    factors, data = rate_factors(card, formulas, draft), []
+    factors = rate_factors(card, formulas, draft)
+    data: dict[str, Floats | None] = {}
     in_channel: dict[str, list[int]] = {channel: [] for channel in channels}
     for index in acting:
         in_channel[card.header.columns[index].channel].append(index)
@@ -75,28 +77,37 @@ def _filled(card: Card, draft: Draft, options: Options, is_combined: bool) -> Dr
             require_size(draft.origin, "bins", len(draft.bin_labels), MAX_BINS)
             _add_channel(draft, card, made)
             if not options.asimov:
-                data.append(observed_counts(card.header, shapes, channel, n_bins, draft.warnings))
-    if data and all(counts is not None for counts in data):
-        draft.data = np.concatenate([counts for counts in data if counts is not None])
-    elif any(counts is not None for counts in data):
-        lacking = next(name for name, counts in zip(channels, data, strict=True) if counts is None)
-        raise card.header.error(lacking, "only some channels have data. Add them, or --asimov.")
+                counts = observed_counts(card.header, shapes, channel, n_bins, draft.warnings)
+                data[channel] = counts
+    draft.data = _joined_data(card, data)
     draft.sources += shapes.sources
     if options.mc_ratio is not None:
         note_mc_ratio(draft, options.mc_ratio, maker.without_variances)
-    draft.notices += _unused(options, shapes.used_keywords, MASS in draft.parameters)
+    draft.notices += _unused_options(options, shapes.used_keywords, MASS in draft.parameters)
     _note_bad_errors(draft, shapes.bad_errors)
-    draft.warnings += (*card.warnings, *shapes.warnings, *_warnings(maker))
+    draft.warnings += (*card.warnings, *shapes.warnings, *maker.warnings())
     _refuse_to_fix_mc_stats(card, options, draft.origin)
     draft.poi, *draft.other_pois = [options.poi] if options.poi else signals.strengths
     return draft
 
 
-def _unmasked(card: Card, options: Options, draft: Draft) -> list[str]:
+def _joined_data(card: Card, by_channel: dict[str, Floats | None]) -> Floats | None:
+    """The counts of all bins; None where no channel has any."""
+    found = [counts for counts in by_channel.values() if counts is not None]
+    if not found:
+        return None
+    for channel, counts in by_channel.items():
+        if counts is None:
+            raise card.header.error(channel, "only some channels have data. Add them, or --asimov.")
+    return np.concatenate(found)
+
+
+def _unmasked_channels(card: Card, options: Options, draft: Draft) -> list[str]:
     channels = card.header.channels
-    for name in (name for name in options.mask if name not in channels):
-        hint = suggestion(name, channels, most=3)
-        raise InputError(f"{draft.origin}, mask: there is no channel {name!r}. {hint}")
+    for name in options.mask:
+        if name not in channels:
+            hint = suggestion(name, channels, most=3)
+            raise InputError(f"{draft.origin}, mask: there is no channel {name!r}. {hint}")
     if options.mask:
         draft.notices.append(f"Left out as asked: {listing(options.mask)}.")
     if not (kept := [name for name in channels if name not in options.mask]):
@@ -104,7 +115,7 @@ def _unmasked(card: Card, options: Options, draft: Draft) -> list[str]:
     return kept
 
 
-def _acting(card: Card, channels: list[str], signals: SignalMap) -> dict[int, Acting]:
+def _nuisances_by_column(card: Card, channels: list[str], signals: SignalMap) -> dict[int, Acting]:
     """The nuisances of each column in use. A rate of 0 removes a column, unless it has a gmN."""
     columns, kept = card.header.columns, set(channels)
     acting: dict[int, Acting] = {index: [] for index in range(len(columns))}
@@ -152,11 +163,14 @@ def _add_channel(draft: Draft, card: Card, made: list[tuple[Column, Sample]]) ->
             )
 
 
-def _unused(options: Options, keywords: set[str], has_mass_parameter: bool) -> Iterator[str]:
+def _unused_options(
+    options: Options, keywords: set[str], has_mass_parameter: bool
+) -> Iterator[str]:
     if options.mass is not None and "MASS" not in keywords and not has_mass_parameter:
         yield "mass is not used: no template's name holds $MASS."
-    for name in (name for name in options.keyword if name not in keywords):
-        yield f"keyword {name} is not used: no template's name holds ${name}."
+    for name in options.keyword:
+        if name not in keywords:
+            yield f"keyword {name} is not used: no template's name holds ${name}."
 
 
 def _note_bad_errors(draft: Draft, histograms: list[str]) -> None:
@@ -179,14 +193,3 @@ def _refuse_to_fix_mc_stats(card: Card, options: Options, origin: str) -> None:
                 f"{origin}, fix: {word} matches the parameters of autoMCStats, which cannot be "
                 "fixed. Leave them out, as in rgx{(?!prop_bin).*}: poisson.plr is without them."
             )
-
-
-def _warnings(maker: SampleMaker) -> Iterator[str]:
-    if maker.without_sumw2:
-        yield (
-            f"There is no Sumw2 for {listing(maker.without_sumw2, 4)}, so each content is taken as "
-            "its own variance, as Combine does. That is wrong for weighted events: store Sumw2, or "
-            "give --mc-ratio."
-        )
-    if maker.mismatched:
-        yield f"A gmN overrides a rate that it contradicts: {listing(maker.mismatched, 4)}."

@@ -1,11 +1,13 @@
 """The sample of one column, as Combine normalises and morphs it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from mccover.arrays import Floats
+from mccover.errors import listing
 from mccover.inputs.datacard.card import Card
 from mccover.inputs.datacard.header import FROM_TEMPLATE, Column
 from mccover.inputs.datacard.lines import Line
@@ -54,18 +56,15 @@ class SampleMaker:
         rate = column.rate
         if gamma is not None:
             nuisance, rate = gamma  # for each event of its count
-            if column.rate > 0 and abs(rate * nuisance.count - column.rate) > _tolerance(
-                column.rate
-            ):
+            if _contradicts(column.rate, rate * nuisance.count):
                 self.mismatched.append(f"{column.name} ({nuisance.name})")
         if source is None:
-            return Sample(
-                column.process, range(start, start + 1), [self._count(column, rate)], factors
-            )
+            template = self._counting_template(column, rate)
+            return Sample(column.process, range(start, start + 1), [template], factors)
 
         histogram = partial(self.shapes.get, source, column.channel, column.process)
         nominal, mc_stats = histogram(), self.card.mc_stats.get(column.channel)
-        total = self._total(column, nominal, source)
+        total = self._checked_total(column, nominal, source)
         if mc_stats is not None and column.name in self.shapes.bad_errors:
             raise source.error(
                 f"an MC variance of {column.name} is negative or not a finite number, and "
@@ -91,6 +90,17 @@ class SampleMaker:
         rescales, declared = mc_stats is None or mc_stats.rescales, self.options.variations
         return morphed(sample, morphs, lambda name: histogram(name).times(gain), rescales, declared)
 
+    def warnings(self) -> Iterator[str]:
+        """What had to be assumed for the samples made so far."""
+        if self.without_sumw2:
+            yield (
+                f"There is no Sumw2 for {listing(self.without_sumw2, 4)}, so each content is taken "
+                "as its own variance, as Combine does. That is wrong for weighted events: store "
+                "Sumw2, or give --mc-ratio."
+            )
+        if self.mismatched:
+            yield f"A gmN overrides a rate that it contradicts: {listing(self.mismatched, 4)}."
+
     def _is_norm(self, column: Column, source: Line | None, nuisance: Nuisance) -> bool:
         if nuisance.type in NORM_TYPES:
             return True
@@ -103,20 +113,20 @@ class SampleMaker:
             )
         return False
 
-    def _count(self, column: Column, rate: float) -> Template:
+    def _counting_template(self, column: Column, rate: float) -> Template:
         if rate == FROM_TEMPLATE:
             raise column.line.error(f"{column.name} has no template to give its rate.")
         self.without_variances.append(column.name)
         yields = np.array([rate])
         return Template(column.name, yields, yields / (self.options.mc_ratio or np.inf))
 
-    def _total(self, column: Column, histogram: Varied, source: Line) -> float:
+    def _checked_total(self, column: Column, histogram: Varied, source: Line) -> float:
         total = float(histogram.yields.sum())
         if not total > 0:
             raise source.error(
                 f"the template of {column.name} sums to {total:g}. Give it the rate 0, or mend it."
             )
-        if column.rate > 0 and abs(column.rate - total) > _tolerance(column.rate):
+        if _contradicts(column.rate, total):
             raise column.line.error(
                 f"the rate of {column.name} is {column.rate:g}, but its template sums to "
                 f"{total:g}. Correct it, or give -1."
@@ -132,5 +142,6 @@ class SampleMaker:
         return np.abs(histogram.yields) / (self.options.mc_ratio or 1.0)
 
 
-def _tolerance(rate: float) -> float:
-    return _RATE_TOLERANCE * max(1.0, rate)
+def _contradicts(rate: float, total: float) -> bool:
+    """Whether a column states a rate, and that is not the `total` found elsewhere."""
+    return rate > 0 and abs(total - rate) > _RATE_TOLERANCE * max(1.0, rate)

@@ -72,12 +72,11 @@ class Shapes(ExitStack):
                 f"bin {np.argmin(good)} of {name!r} has a content that is not a finite number. "
                 "Correct it."
             )
-        if (
-            variances is not None
-            and not (good := (variances >= 0) & (variances <= MAX_MAGNITUDE)).all()
-        ):
-            self.bad_errors.append(f"{channel}/{process} {systematic}".strip())
-            variances = _filled_in(values, variances, good)
+        if variances is not None:
+            good = (variances >= 0) & (variances <= MAX_MAGNITUDE)
+            if not good.all():
+                self.bad_errors.append(f"{channel}/{process} {systematic}".strip())
+                variances = _mended_variances(values, variances, good)
         # Combine never reads the errors of a variation, so its author may leave them at 0.
         if variances is None or (systematic and not variances.any()):
             return Varied(values)
@@ -123,7 +122,8 @@ class Shapes(ExitStack):
         """
         if file.endswith((".pkl", ".pickle", ".h5", ".hdf5", ".xlsx", ".json", ".html")):
             raise line.error(f"{file} is a table that is not supported. Save it as CSV.")
-        tried = [Path(file)] * (not self._combined) + [line.path.parent / file]
+        beside = line.path.parent / file
+        tried = [beside] if self._combined else [Path(file), beside]
         if not (places := list(filter(os.path.isfile, tried))):
             hint = " Its name holds $MASS: give --mass." if self._lacks_mass(line) else ""
             where = "beside the card" if self._combined else "here or beside the card"
@@ -146,7 +146,7 @@ class Shapes(ExitStack):
             raise line.error(str(error)) from None
 
 
-def _filled_in(values: Floats, variances: Floats, good: Flags) -> Floats | None:
+def _mended_variances(values: Floats, variances: Floats, good: Flags) -> Floats | None:
     """Bins without a usable variance get that of the mean event weight in the others."""
     if not (total := np.abs(values[good]).sum()):
         return None

@@ -27,7 +27,7 @@ def signal_map(columns: Sequence[Column], words: Sequence[str], draft: Draft) ->
     if not words:
         factors = {index: [line("r")] for index, one in enumerate(columns) if one.is_signal}
         return SignalMap({"r": Parameter(1.0, bounds=(0.0, 20.0))}, factors, set())
-    names = [f"{column.channel}/{column.process}" for column in columns]
+    names = [column.name for column in columns]
     strengths: dict[str, Parameter] = {}
     targets: dict[int, str] = {}
     for word in words:
@@ -44,7 +44,7 @@ def signal_map(columns: Sequence[Column], words: Sequence[str], draft: Draft) ->
         targets |= dict.fromkeys(matched, name)
     if not strengths:
         raise InputError(f"{draft.origin}, map: no map defines a POI. Add one, {_EXAMPLE}.")
-    _describe(columns, targets, draft)
+    _note_targets(columns, targets, draft)
     factors = {index: [line(name)] for index, name in targets.items() if name in strengths}
     return SignalMap(strengths, factors, {index for index, name in targets.items() if name == "0"})
 
@@ -82,7 +82,7 @@ def _matching(place: str, patterns: str, names: list[str]) -> list[int]:
     return [index for index, name in enumerate(names) if any(one.match(name) for one in compiled)]
 
 
-def _describe(columns: Sequence[Column], targets: dict[int, str], draft: Draft) -> None:
+def _note_targets(columns: Sequence[Column], targets: dict[int, str], draft: Draft) -> None:
     """A pattern is open at its end, and so easily catches more than was meant."""
     processes: dict[str, dict[str, None]] = {}
     for index, target in targets.items():

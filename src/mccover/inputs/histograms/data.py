@@ -8,18 +8,18 @@ from mccover.arrays import Floats
 from mccover.errors import BLIND_HINT
 from mccover.inputs.draft import Draft
 from mccover.inputs.histograms.channels import Joined
-from mccover.inputs.padding import LARGEST, remove_padding
+from mccover.inputs.padding import LARGEST_PADDING, remove_padding
 from mccover.model.samples import Template
 
-POISSON_TOLERANCE = 0.1  # between a count and the square of its rounded error
+_POISSON_TOLERANCE = 0.1  # between a count and the square of its rounded error
 
 
 def add_data(draft: Draft, histogram: Joined) -> None:
     """Where the variances are not the counts, this rescales each bin, the draft's samples too."""
     draft.data = data = histogram.non_negative("number of events", f"Merge the bin. {BLIND_HINT}")
     variances = histogram.required_variances(1.0)
-    known = (data > LARGEST) & (variances > 0)
-    if np.allclose(variances[known], data[known], rtol=POISSON_TOLERANCE):
+    known = (data > LARGEST_PADDING) & (variances > 0)
+    if np.allclose(variances[known], data[known], rtol=_POISSON_TOLERANCE):
         return
     remove_padding(draft)  # while it can still be told by its round values
     # A bin without events has no weight of its own, and takes the mean one.

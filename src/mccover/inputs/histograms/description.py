@@ -112,8 +112,5 @@ class Description(Section, Generic[Source]):
             for parameter, shape in process.shapes.items():
                 for side in ("up", "down", "difference_variance"):
                     if (source := getattr(shape, side)) is not None:
-                        yield (
-                            source,
-                            f"processes.{name}.shapes.{parameter}.{side}",
-                            process.channels,
-                        )
+                        key = f"processes.{name}.shapes.{parameter}.{side}"
+                        yield source, key, process.channels

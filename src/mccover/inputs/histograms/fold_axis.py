@@ -7,7 +7,7 @@ import numpy as np
 
 from mccover.arrays import Floats
 from mccover.errors import InputError, suggestion
-from mccover.inputs.histograms.histogram import Histogram, bin_labels, is_categories
+from mccover.inputs.histograms.histogram import Histogram, bin_labels, shape_of
 from mccover.inputs.histograms.uhi import from_uhi
 
 
@@ -25,9 +25,10 @@ class FoldAxis:
 
     def whole(self, source: Any, place: str) -> Histogram:
         histogram = from_uhi(source, place)
-        if place == "data" and self._place_in(source) is None:
+        if place == "data" and self.name not in _axis_names(source):
             return histogram
-        labels = tuple(bin_labels([histogram.axes[self._required(source, place)]]))
+        axis = self._index_in(source, place)
+        labels = tuple(bin_labels([histogram.axes[axis]]))
         if not self._labels:
             self._labels, self._first = labels, place
         if sorted(labels) != sorted(self._labels):
@@ -35,30 +36,27 @@ class FoldAxis:
                 f"{place}: its axis {self.name!r} has other bins than that of {self._first}. "
                 "Give all histograms the same folds."
             )
-        return _summed(histogram, self._required(source, place), np.ones(self.count))
+        return _summed(histogram, axis, np.ones(self.count))
 
     def fold(self, number: int, source: Any, place: str) -> Histogram:
-        histogram, axis = from_uhi(source, place), self._required(source, place)
+        histogram, axis = from_uhi(source, place), self._index_in(source, place)
         chosen = np.array(bin_labels([histogram.axes[axis]])) == self._labels[number]
         return _summed(histogram, axis, 1.0 * chosen)
 
-    def _place_in(self, source: Any) -> int | None:
-        names = _names(source)
-        return names.index(self.name) if self.name in names else None
-
-    def _required(self, source: Any, place: str) -> int:
-        if (axis := self._place_in(source)) is None:
-            hint = suggestion(self.name, names) if any(names := _names(source)) else "Name one so."
+    def _index_in(self, source: Any, place: str) -> int:
+        names = _axis_names(source)
+        if self.name not in names:
+            hint = suggestion(self.name, names) if any(names) else "Name one so."
             raise InputError(f"{place}: it has no axis {self.name!r}. {hint}")
-        return axis
+        return names.index(self.name)
 
 
-def _names(source: Any) -> list[str]:
+def _axis_names(source: Any) -> list[str]:
     return [str(getattr(axis, "name", None) or "") for axis in source.axes]
 
 
 def _summed(histogram: Histogram, axis: int, chosen: Floats) -> Histogram:
-    shape = [len(one) - (not is_categories(one)) for one in histogram.axes]
+    shape = shape_of(histogram.axes)
     axes = histogram.axes[:axis] + histogram.axes[axis + 1 :]
 
     def summed(numbers: Floats) -> Floats:

@@ -45,11 +45,13 @@ class Histogram:
 
     def on_axes(self, axes: tuple[Axis, ...]) -> "Histogram":
         """With its categories in the order of these axes, and 0 in those that it lacks."""
-        pairs = list(zip(self.axes, axes, strict=False))
+        if len(axes) != len(self.axes):
+            return self
         wanted = tuple(
-            new if is_categories(own) and is_categories(new) else own for own, new in pairs
+            new if _is_categories(own) and _is_categories(new) else own
+            for own, new in zip(self.axes, axes, strict=True)
         )
-        if len(axes) != len(self.axes) or all(map(_same, self.axes, wanted)):
+        if all(map(_same_axis, self.axes, wanted)):
             return self
         places = [
             [new.index(label) for label in own] if isinstance(new, tuple) else range(len(own) - 1)
@@ -57,8 +59,8 @@ class Histogram:
         ]
 
         def placed(numbers: Floats) -> Floats:
-            result = np.zeros([len(axis) - (not is_categories(axis)) for axis in wanted])
-            result[np.ix_(*places)] = numbers.reshape([len(place) for place in places])
+            result = np.zeros(shape_of(wanted))
+            result[np.ix_(*places)] = numbers.reshape(shape_of(self.axes))
             return result.ravel()
 
         variances = None if self.variances is None else placed(self.variances)
@@ -68,7 +70,7 @@ class Histogram:
     def require_binning_of(self, other: "Histogram") -> None:
         if len(self.values) != len(other.values):
             cause = f"{len(self.values)} bins against {len(other.values)}"
-        elif len(self.axes) != len(other.axes) or not all(map(_same, self.axes, other.axes)):
+        elif len(self.axes) != len(other.axes) or not all(map(_same_axis, self.axes, other.axes)):
             cause = "other bin edges"
         else:
             return
@@ -78,14 +80,16 @@ class Histogram:
         )
 
     def _require_finite(self, numbers: Floats, what: str) -> None:
-        for index in np.flatnonzero(~(np.abs(numbers) <= MAX_MAGNITUDE))[:1]:
+        if not (good := np.abs(numbers) <= MAX_MAGNITUDE).all():
+            index = int(np.argmin(good))
             raise InputError(
                 f"{self.place}, bin {self.labels[index]}: the {what} is {numbers[index]:g}. "
                 f"Give a finite number, below {MAX_MAGNITUDE:g}."
             )
 
     def _require_not_negative(self, numbers: Floats, what: str, remedy: str) -> None:
-        for index in np.flatnonzero(numbers < 0)[:1]:
+        if (negative := numbers < 0).any():
+            index = int(np.argmax(negative))
             raise InputError(
                 f"{self.place}, bin {self.labels[index]}: the {what} is {numbers[index]:g}, "
                 f"but cannot be negative. {remedy}"
@@ -110,22 +114,27 @@ def numbered(count: int) -> list[str]:
     return [str(index) for index in range(count)]
 
 
-def is_categories(axis: Axis) -> bool:
+def _is_categories(axis: Axis) -> bool:
     return isinstance(axis, tuple)
+
+
+def shape_of(axes: Sequence[Axis]) -> list[int]:
+    """The number of bins of each axis."""
+    return [len(axis) if _is_categories(axis) else len(axis) - 1 for axis in axes]
 
 
 def bin_labels(axes: Sequence[Axis]) -> list[str]:
     """The last axis runs fastest."""
     by_axis = [
         axis
-        if is_categories(axis)
+        if _is_categories(axis)
         else [f"[{low:.7g}, {high:.7g})" for low, high in pairwise(axis)]
         for axis in axes
     ]
     return ["×".join(parts) for parts in product(*by_axis)]
 
 
-def _same(one: Axis, other: Axis) -> bool:
+def _same_axis(one: Axis, other: Axis) -> bool:
     if isinstance(one, tuple) or isinstance(other, tuple) or len(one) != len(other):
         return list(one) == list(other)
     # Edges that went through single precision still agree to a small part of the narrowest bin.

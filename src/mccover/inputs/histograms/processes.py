@@ -21,18 +21,17 @@ from mccover.model.batch import ToyBatch
 from mccover.model.constraints import Constraint
 from mccover.model.linearised_fit import linearised_fit
 
-NORM_TOLERANCE = 0.1  # how far a norm may be from 1 before its shape POI is off scale
+_NORM_TOLERANCE = 0.1  # how far a norm may be from 1 before its shape POI is off scale
 
 
 def draft_of(
     description: Description[Any],
     origin: str,
     loader: Loader,
+    options: Options,
     channel_names: Sequence[str] = (NO_CHANNEL,),
-    options: Options | None = None,
 ) -> Draft:
     """Load what the description names. The options override its own keys."""
-    options = options or Options()
     overrides = {"mc_ratio": options.mc_ratio, "effects": options.effects}
     description = description.model_copy(update={k: v for k, v in overrides.items() if v})
     parameters = _norm_parameters(description, origin)
@@ -104,7 +103,7 @@ def _scale_warnings(description: Description[Any], analysis: Analysis) -> Iterat
     moved = dict(zip(model.parameter_names, fit.parameters[0] - model.nominal, strict=True))
     for name, process in varied.items():
         norm = 1 + sum(moved.get(parameter, 0.0) for parameter in process.norm_parameters(name))
-        if abs(norm - 1) > NORM_TOLERANCE:
+        if abs(norm - 1) > _NORM_TOLERANCE:
             yield (
                 f"The data scale {name} by {norm:.2f}, but its variation with {poi} is taken at "
                 f"a norm of 1, so the shift and the error of {poi} are off by up to that factor. "

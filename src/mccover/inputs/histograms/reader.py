@@ -79,4 +79,4 @@ def _draft(
             )
         return histogram(name.replace(PLACEHOLDER, channel))
 
-    return draft_of(spec, str(path), load, spec.channel_names, options)
+    return draft_of(spec, str(path), load, options, spec.channel_names)

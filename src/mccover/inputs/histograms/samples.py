@@ -36,15 +36,13 @@ class SampleMaker:
         variations = [self._variation(name, *shape) for shape in process.shapes.items()]
         if self._description.effects == "multiply":
             factors = [line(norm) for norm in norms]
-            shapes = [
-                one for variation in variations for one in morph_templates(nominal, variation)
-            ]
+            shapes = [part for one in variations for part in morph_templates(nominal, one)]
         else:
             nominal.terms.update({line(norm, origin=1.0): 1.0 for norm in norms})
             factors, shapes = [], [straight_template(nominal, one) for one in variations]
 
         bins = self._channels.bins(process.channels)
-        if bins[-1] - bins[0] < len(bins):
+        if bins[-1] - bins[0] < len(bins):  # without a gap
             return [Sample(name, range(bins[0], bins[-1] + 1), [nominal, *shapes], factors)]
         return [
             Sample(

@@ -35,7 +35,8 @@ def add_samples(draft: Draft, contents: Contents, options: Options) -> None:
     scaled, exempt = Summed(n_bins, contents.log_normal), Summed(n_bins)
     total = np.zeros((2, n_bins))
     for process, sample in enumerate(draft.samples):
-        nominal, has_variance = _whole(sample, n_bins), contents.variances[:, process] > 0
+        nominal = _nominal_in_all_bins(sample, n_bins)
+        has_variance = contents.variances[:, process] > 0
         total += nominal.yields, nominal.variances
         if contents.log_normal and not nominal.variances.any():
             continue
@@ -86,7 +87,7 @@ def _processes(contents: Contents, terms: list[Term], mc_ratio: float | None) ->
         )
 
 
-def _whole(sample: Sample, n_bins: int) -> Template:
+def _nominal_in_all_bins(sample: Sample, n_bins: int) -> Template:
     """Its nominal template, over all bins."""
     nominal, widths = sample.templates[0], (sample.bins.start, n_bins - sample.bins.stop)
     return Template(nominal.name, np.pad(nominal.yields, widths), np.pad(nominal.variances, widths))

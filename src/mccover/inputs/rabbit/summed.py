@@ -62,7 +62,8 @@ class Summed:
             terms = [
                 term for term, sums in self._sums.items() if sums[0, start : start + size].any()
             ]
-            blocks += [(range(start, min(start + size, self.n_bins)), terms)] * bool(terms)
+            if terms:
+                blocks.append((range(start, min(start + size, self.n_bins)), terms))
         return blocks if 2 * max(len(terms) for _, terms in blocks) <= len(self._sums) else whole
 
     def _template(self, term: Term, bins: range, nominal: Template | None) -> Template:

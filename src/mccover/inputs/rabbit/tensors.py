@@ -41,21 +41,28 @@ def read_tensors(file: TensorFile, n_bins: int, n_processes: int, n_systematics:
     return read(file, n_all, n_bins, n_processes, n_systematics)
 
 
-def _dense(file: TensorFile, n_all: int, n_bins: int, n_processes: int, count: int) -> Tensors:
-    shape = file.require_shape("hlogk", (n_all, n_processes, count), (n_all, n_processes, 2, count))
-    width, yields = count * (len(shape) - 2), file.array("hnorm", n_bins)
+def _dense(
+    file: TensorFile, n_all: int, n_bins: int, n_processes: int, n_systematics: int
+) -> Tensors:
+    symmetric = n_all, n_processes, n_systematics
+    shape = file.require_shape("hlogk", symmetric, (n_all, n_processes, 2, n_systematics))
+    width, yields = n_systematics * (len(shape) - 2), file.array("hnorm", n_bins)
     sizes = file.array("hlogk", n_bins).reshape(n_bins, n_processes, width)
     sizes[yields == 0] = 0.0
-    sizes[:, :, count:] *= _EVEN_SCALE
+    sizes[:, :, n_systematics:] *= _EVEN_SCALE
     return Tensors(yields, width, list(sizes.transpose(1, 0, 2)))
 
 
-def _sparse(file: TensorFile, n_all: int, n_bins: int, n_processes: int, count: int) -> Tensors:
+def _sparse(
+    file: TensorFile, n_all: int, n_bins: int, n_processes: int, n_systematics: int
+) -> Tensors:
     cells, values = _entries(file, "hnorm_sparse", n_bins)
     n_cells = file.shape("hnorm_sparse/values")[0]
-    _, width = file.require_shape("hlogk_sparse", (n_cells, count), (n_cells, 2 * count))
+    _, width = file.require_shape(
+        "hlogk_sparse", (n_cells, n_systematics), (n_cells, 2 * n_systematics)
+    )
     places, sizes = _entries(file, "hlogk_sparse", len(values))
-    sizes[places[:, 1] >= count] *= _EVEN_SCALE
+    sizes[places[:, 1] >= n_systematics] *= _EVEN_SCALE
     # One row for each cell, and an empty one for the bins that a process lacks.
     ends = np.searchsorted(places[:, 0], np.arange(len(values) + 2))
     by_cell = sparse.csr_array((sizes, places[:, 1], ends), shape=(len(values) + 1, width))
@@ -72,5 +79,5 @@ def _entries(file: TensorFile, group: str, rows: int) -> tuple[Ints, Floats]:
     inside = ((indices >= 0) & (indices < shape)).all()
     if not inside or (np.diff(indices @ [shape[1], 1]) <= 0).any():
         raise file.error(f"{group}/indices", f"they must rise, and lie within {shape}.")
-    count = int(np.searchsorted(indices[:, 0], rows))
-    return indices[:count], file.array(f"{group}/values", count)
+    kept = int(np.searchsorted(indices[:, 0], rows))
+    return indices[:kept], file.array(f"{group}/values", kept)

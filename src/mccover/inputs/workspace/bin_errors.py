@@ -60,7 +60,9 @@ def sample_errors(sets: list[ParameterSet], fixed: Collection[str]) -> SampleErr
             key = channel.name, sample.name
             errors.variances.setdefault(key, np.zeros(channel.n_bins))
             errors.gains.setdefault(key, np.ones(channel.n_bins))[element.bin] *= element.gain
-    for element in (element for element in elements if not element.exact):
+    for element in elements:
+        if element.exact:
+            continue
         factor = _factor(element, errors.gains)
         errors.factors.append(factor)
         for sample_name, variance in factor.variances.items():
@@ -91,7 +93,8 @@ def _elements(found: ParameterSet, fixed: Collection[str]) -> Iterator[_Element]
 
 
 def _factor(element: _Element, gains: dict[Key, Floats]) -> Factor:
-    uses, index, (channel, _, modifier) = element.uses, element.bin, element.uses[0]
+    uses, index = element.uses, element.bin
+    channel, _, modifier = uses[0]
     scales = np.array([gains[channel.name, use.sample.name][index] for use in uses])
     yields = scales * [use.sample.data[index] for use in uses]
     variances = (scales * element.errors) ** 2

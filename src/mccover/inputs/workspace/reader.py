@@ -13,8 +13,9 @@ from mccover.inputs.parameters import find_poi
 from mccover.inputs.remarks import note_mc_ratio
 from mccover.inputs.validation.messages import validated
 from mccover.inputs.workspace.bin_errors import SampleErrors, sample_errors
-from mccover.inputs.workspace.json_file import apply_patch, load_json, place_of
+from mccover.inputs.workspace.json_file import load_json, place_of
 from mccover.inputs.workspace.modifiers import ParameterSet, parameter_sets
+from mccover.inputs.workspace.patchset import apply_patch, is_patchset
 from mccover.inputs.workspace.samples import samples_of
 from mccover.inputs.workspace.schema import Measurement, Workspace
 from mccover.model.native import BinFactor, NativeModel
@@ -42,7 +43,7 @@ def read_workspace(path: Path, options: Options) -> Draft:
 
 def _load(path: Path, options: Options, draft: Draft) -> Workspace:
     content = load_json(path)
-    if isinstance(content, list) or (isinstance(content, dict) and "patches" in content):
+    if isinstance(content, list) or is_patchset(content):
         raise InputError(f"{path}: this is a patch. Give the workspace, and this file as --patch.")
     if isinstance(content, dict) and "distributions" in content and "channels" not in content:
         raise InputError(
@@ -62,7 +63,7 @@ def _load(path: Path, options: Options, draft: Draft) -> Workspace:
         f"{channel.name}/{sample.name}"
         for channel in workspace.channels
         for sample in channel.samples
-        if sample.clear_unread_errors()
+        if sample.clear_nan_errors()
     ]:
         draft.notices.append(
             f"Errors that are not numbers, in empty bins, are taken as 0 in {listing(cleared, 4)}."
@@ -113,9 +114,8 @@ def _add_samples(
                 without_errors.append(name)
                 variances = np.abs(yields) / (options.mc_ratio or np.inf)
             nominal = Template(name, yields, variances)
-            for made in samples_of(
-                sample, nominal, starts[channel.name], gains, options.variations
-            ):
+            first_bin = starts[channel.name]
+            for made in samples_of(sample, nominal, first_bin, gains, options.variations):
                 numbers.setdefault(key, []).extend([len(draft.samples)] * len(made.bins))
                 draft.samples.append(made)
 
@@ -124,9 +124,8 @@ def _add_samples(
         shares = {}
         for sample_name, variance in factor.variances.items():
             key = factor.channel, sample_name
-            shares[numbers[key][factor.bin]] = (
-                variance and variance / errors.variances[key][factor.bin]
-            )
+            number, whole = numbers[key][factor.bin], errors.variances[key][factor.bin]
+            shares[number] = variance / whole if variance else 0.0
         place = starts[factor.channel] + factor.bin
         draft.native.factors.append(BinFactor(place, shares, factor.counted, factor.bounds))
     if options.mc_ratio is not None:

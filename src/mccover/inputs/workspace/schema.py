@@ -14,16 +14,16 @@ from mccover.errors import BLIND_HINT
 from mccover.inputs.limits import MAX_MAGNITUDE
 
 
-def _moderate(number: float) -> float:
+def _within_limit(number: float) -> float:
     if not abs(number) <= MAX_MAGNITUDE:
         raise ValueError(f"the value is {number:g}. Give a finite number, below {MAX_MAGNITUDE:g}.")
     return number
 
 
-Number = Annotated[float, AfterValidator(_moderate)]
-NumberOrNan = Annotated[float, AfterValidator(lambda x: x if math.isnan(x) else _moderate(x))]
-NotNegative = Annotated[float, Field(ge=0), AfterValidator(_moderate)]
-Positive = Annotated[float, Field(gt=0), AfterValidator(_moderate)]
+Number = Annotated[float, AfterValidator(_within_limit)]
+NumberOrNan = Annotated[float, AfterValidator(lambda x: x if math.isnan(x) else _within_limit(x))]
+NotNegative = Annotated[float, Field(ge=0), AfterValidator(_within_limit)]
+Positive = Annotated[float, Field(gt=0), AfterValidator(_within_limit)]
 
 
 def _require_unique(what: str, names: Iterable[str]) -> None:
@@ -127,7 +127,7 @@ class Sample(_Named):
                     _require_bins(what, histogram, len(self.data))
         return self
 
-    def clear_unread_errors(self) -> bool:
+    def clear_nan_errors(self) -> bool:
         """A relative error of 0/0 leaves a NaN in an empty bin. Were there any?"""
         errors = [one for one in self.modifiers if isinstance(one, BinErrors)]
         unread = [one for one in errors if any(map(math.isnan, one.data))]
@@ -220,10 +220,8 @@ class Workspace(_Part):
         factor_bins: dict[str, int] = {}
         for channel in self.channels:
             for modifier in (m for sample in channel.samples for m in sample.modifiers):
-                name = modifier.name
                 if modifier.type == "shapefactor":
-                    count = factor_bins.setdefault(name, channel.n_bins)
-                    _require_bins(
-                        f"the shared shapefactor {name!r}", channel.samples[0].data, count
-                    )
+                    count = factor_bins.setdefault(modifier.name, channel.n_bins)
+                    what = f"the shared shapefactor {modifier.name!r}"
+                    _require_bins(what, channel.samples[0].data, count)
         return self
