@@ -19,12 +19,18 @@ from mccover.model.samples import Sample
 
 
 class Assembled(NamedTuple):
+    """A model, and the same with the most MC noise that its undeclared variations may have."""
+
     model: Model
     noisiest: Model | None  # see `Analysis`
 
 
 def assemble(draft: Draft, floating: list[str], bin_places: Ints) -> Assembled:
-    """`floating` names the parameters of the model, in order. All others keep their values."""
+    """Lay the templates of a draft into arrays (template, bin), and make a model of them.
+
+    `floating` names the parameters of the model, in order. All others keep their values.
+    `bin_places` is (bin, 2), as in `Draft.bin_places`.
+    """
     parameters = [draft.parameters[name] for name in floating]
     is_linear = (
         draft.native is None
@@ -77,6 +83,7 @@ def assemble(draft: Draft, floating: list[str], bin_places: Ints) -> Assembled:
 
 
 def _fold_deviations(placed: Placed, rows: Ints, shape: tuple[int, ...]) -> Floats | None:
+    """The folds of all templates as one array (fold, template, bin); None without folds."""
     folds = None
     for row, (sample, template) in zip(rows, placed, strict=True):
         if template.folds is not None:
@@ -86,7 +93,10 @@ def _fold_deviations(placed: Placed, rows: Ints, shape: tuple[int, ...]) -> Floa
 
 
 def _rows_by_process(samples: list[Sample]) -> Ints:
-    """The coefficients of a linear model are the same in all samples of a process."""
+    """The row of each template in a linear model.
+
+    The samples of one process have the same coefficients, and so share their rows.
+    """
     rows: dict[tuple[str, int], int] = {}
     return integers(
         rows.setdefault((sample.process, index), len(rows))
@@ -96,6 +106,7 @@ def _rows_by_process(samples: list[Sample]) -> Ints:
 
 
 def _linear_coefficients(draft: Draft, rows: Ints, floating: list[str]) -> dict[str, Any]:
+    """The arrays with which the rows' coefficients are ``offset + mixing @ parameters``."""
     columns = {name: index for index, name in enumerate(floating)}
     templates = (template for sample in draft.samples for template in sample.templates)
     by_row = dict(zip(rows.tolist(), templates, strict=True))

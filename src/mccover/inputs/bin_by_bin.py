@@ -23,6 +23,7 @@ _HELD = 1e-4
 
 
 def count_mc_errors_once(draft: Draft, pois: list[str]) -> None:
+    """Find the nuisances that stand for a bin's MC error, hold them in place, and say so."""
     names = [
         name
         for name, one in draft.parameters.items()
@@ -67,6 +68,7 @@ def count_mc_errors_once(draft: Draft, pois: list[str]) -> None:
 
 
 def _cells(draft: Draft, effect: OneBinEffect) -> list[tuple[int, int]]:
+    """The pairs (sample, bin) that an effect moves, leaving out sums over processes."""
     return [(index, effect.bin) for index in effect.samples if draft.samples[index].process]
 
 
@@ -78,7 +80,7 @@ def _nominal_variance(sample: Sample, bin: int) -> float:
 
 
 def _repeats_variance(draft: Draft, effect: OneBinEffect) -> bool:
-    """Whether its size is the error of its own samples, or of the whole bin."""
+    """Whether an effect is as large as the MC error of its samples, or of the whole bin."""
     in_bin = [_nominal_variance(sample, effect.bin) for sample in draft.samples]
     # A shift that is stored as a sum over the processes may be that of any one.
     own = [sum(in_bin[k] for k in effect.samples)] if _cells(draft, effect) else in_bin
@@ -91,7 +93,10 @@ def _repeats_variance(draft: Draft, effect: OneBinEffect) -> bool:
 
 
 def _supply_variance(draft: Draft, effect: OneBinEffect) -> bool:
-    """Make its size the variance of an exact yield, so that the verdict sees that noise."""
+    """Make an effect's size the MC error of a yield that has none; say if that was possible.
+
+    The verdict then sees that noise.
+    """
     index, *others = effect.samples
     shifts = draft.native.shifts if draft.native else []
     sample = draft.samples[index]
@@ -107,6 +112,7 @@ def _supply_variance(draft: Draft, effect: OneBinEffect) -> bool:
 
 
 def _hold_at_centre(draft: Draft, names: list[str]) -> None:
+    """Fix these parameters; or, where `native` must still fit them, narrow their priors."""
     if not (held := set(names)):
         return
     for name in names:
@@ -122,7 +128,10 @@ def _hold_at_centre(draft: Draft, names: list[str]) -> None:
 
 
 def _without_noise(sample: Sample, held: set[str]) -> Sample:
-    """Their variations are worked out from the nominal histogram, and come from no events."""
+    """The sample with no MC noise in the variations of the `held` parameters.
+
+    Those are worked out from the nominal histogram, and come from no events.
+    """
     nominal, templates = sample.templates[0], list(sample.templates)
     # A variation from other events takes the place of the nominal histogram as it grows, through
     # a term in the nominal's weight. It becomes a difference again, and that term goes.

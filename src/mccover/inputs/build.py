@@ -21,7 +21,7 @@ _FAINT_PRIOR = 100.0  # in half-ranges: within the bounds it moves −2 ln L by 
 
 
 def build(draft: Draft, options: Options) -> Analysis:
-    """Check a draft and assemble its model."""
+    """Apply the options to a draft, check it, and assemble its analysis. The draft is changed."""
     pois = find_pois(draft, options)
     options.variations.require_matches(draft.origin, list(draft.parameters))
     adjust(draft, options.adjustments, pois)
@@ -62,6 +62,7 @@ def build(draft: Draft, options: Options) -> Analysis:
 
 
 def _filled_bins(draft: Draft) -> Flags:
+    """The bins that hold a nominal yield, or data that a fluctuation of the MC could explain."""
     # A shape variation alone does not fill a bin: it would empty it again, and beyond.
     filled, fillable = np.zeros((2, len(draft.bin_labels)), dtype=bool)
     for sample in draft.samples:
@@ -102,7 +103,7 @@ def _without_empty_bins(draft: Draft, filled: Flags) -> Draft:
 
 
 def _add_faint_priors(draft: Draft, model: Model) -> bool:
-    """Give a faint prior to those that nothing but their bounds would hold. Are there any?"""
+    """Give a faint prior to each flat parameter that only its bounds hold; say if any got one."""
     if not any(parameter.flat for parameter in draft.parameters.values()):
         return False
     names = [name for name in checks.degenerate_parameters(model) if draft.parameters[name].flat]
@@ -119,7 +120,7 @@ def _add_faint_priors(draft: Draft, model: Model) -> bool:
 
 
 def _floating_nuisances(draft: Draft, pois: list[str]) -> list[str]:
-    """The free ones that change no bin are fixed: no fit could find them."""
+    """The nuisances to fit. Free ones that change no bin are left out: no fit could find them."""
     acting: set[str] = set()
     for sample in draft.samples:
         if filled := [template for template in sample.templates if template.yields.any()]:

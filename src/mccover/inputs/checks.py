@@ -1,4 +1,4 @@
-"""What makes a model unusable."""
+"""The checks that refuse an unusable model."""
 
 import numpy as np
 
@@ -16,7 +16,11 @@ _GOLDEN = 0.618034  # its multiples have no pattern that two parameters could sh
 
 
 def require_valid_prediction(model: Model, origin: str, has_data: bool) -> None:
-    """The sum of all processes estimates the mean of a count, and without data stands for it."""
+    """Refuse a nominal prediction that is not finite, or is negative.
+
+    With data, it only estimates the mean of a count, and may be negative within its MC error.
+    Without, it stands for the count itself.
+    """
     expected = model.prediction(model.nominal)
     if (huge := ~np.isfinite(expected)).any():
         raise InputError(
@@ -34,7 +38,11 @@ def require_valid_prediction(model: Model, origin: str, has_data: bool) -> None:
 
 
 def require_unblinded(draft: Draft, model: Model) -> None:
-    """A blinded file has no event in any bin, or in its signal region. So may a search."""
+    """Refuse data that look blinded, or warn of them.
+
+    A blinded file has no event in any bin, or in its signal region. So may a real search, if it
+    expects few.
+    """
     if draft.data is None or draft.data.all():
         return
     expected = _least_expected(model)
@@ -55,7 +63,7 @@ def require_unblinded(draft: Draft, model: Model) -> None:
 
 
 def _least_expected(model: Model) -> Floats:
-    """The data may well exclude the signal, so a POI of 0 counts too."""
+    """The lesser of the predictions with and without the signal, which the data may exclude."""
     nominal, without = model.prediction(np.array([model.nominal, model.nominal * ~model.is_poi]))
     return np.maximum(np.fmin(nominal, without), 0)
 
@@ -78,6 +86,7 @@ def degenerate_parameters(model: Model) -> list[str]:
 
 
 def require_identifiable(draft: Draft, model: Model) -> None:
+    """Refuse a model whose bins cannot tell its free parameters apart."""
     if not (names := degenerate_parameters(model)):
         return
     free = np.flatnonzero(np.isinf(model.prior_width))

@@ -20,7 +20,7 @@ class Declarations:
 
     @classmethod
     def parsed(cls, given: Mapping[str, Any] | Iterable[str] | str | None) -> "Declarations":
-        """From ``WAY``, ``PATTERN=WAY``, a list of such words, or ``{PATTERN: WAY}``."""
+        """Parse ``WAY``, ``PATTERN=WAY``, a list of such words, or ``{PATTERN: WAY}``."""
         if isinstance(given, Mapping):
             given = [f"{pattern}={way}" for pattern, way in given.items()]
         words = given if isinstance(given, list | tuple | None) else [given]
@@ -40,14 +40,16 @@ class Declarations:
         return bool(self.by_pattern)
 
     def of(self, nuisance: str) -> str | None:
+        """The way that is declared for a nuisance, if any."""
         ways = [way for pattern, way in self.by_pattern if _matches(pattern, nuisance)]
         return ways[-1] if ways else None
 
     def words(self) -> tuple[str, ...]:
-        """As the command line spells them."""
+        """The declarations as the command line spells them."""
         return tuple(f"{pattern}={way}" if pattern else way for pattern, way in self.by_pattern)
 
     def require_matches(self, origin: str, nuisances: list[str]) -> None:
+        """Refuse a pattern that matches none of the nuisances."""
         for pattern, _ in self.by_pattern:
             if pattern and not any(_matches(pattern, name) for name in nuisances):
                 hint = suggestion(pattern, nuisances) if nuisances else "There is none."
@@ -55,7 +57,7 @@ class Declarations:
 
 
 def checked_way(word: object) -> str:
-    """In lower case. Raises a ValueError where it is none."""
+    """The standard spelling of a way, such as ``independent:0.5``, or else a ValueError."""
     way, colon, size = str(word).lower().partition(":")
     if way not in WAYS:
         raise ValueError(f"{way!r} is no way to make a variation. {suggestion(way, WAYS)}")

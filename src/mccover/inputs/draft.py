@@ -56,6 +56,6 @@ class Draft:
 
     @property
     def bin_places(self) -> Ints:
-        """For each bin: the number of its channel, and its own number there."""
+        """The number of each bin's channel, and its own number there: (bin, 2)."""
         sizes = self.channel_sizes or [len(self.bin_labels)]
         return np.array([(channel, k) for channel, size in enumerate(sizes) for k in range(size)])

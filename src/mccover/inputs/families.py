@@ -1,4 +1,7 @@
-"""The families of a model's shape variations, with their bins cut into runs of neighbours."""
+"""The families of a model's shape variations, with their bins cut into runs of neighbours.
+
+A family is a nominal histogram with its variations. `model.noise.variations` defines the result.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -21,9 +24,19 @@ Placed = list[tuple[Sample, Template]]
 def variations_of(
     placed: Placed, rows: Ints, signed: Flags, yields: Floats, variances: Floats, places: Ints
 ) -> tuple[Variations | None, Floats]:
-    """Also the sheet of the most variance that the undeclared variations are taken to have.
+    """Group a model's shape variations into families, each with its nominal.
 
-    `rows` says where each template lies, and `places` gives each bin's channel and number there.
+    Args:
+        placed: Each template, with its sample.
+        rows: The row in which each of those lies.
+        signed: (row,): whether it holds a difference of histograms.
+        yields: (row, bin).
+        variances: (row, bin).
+        places: (bin, 2): the number of each bin's channel, and its own number there.
+
+    Returns:
+        The families, or None where there are none; and (row, bin), the most variance that the
+        undeclared variations are taken to have.
     """
     stated, upper, implied = np.zeros((3, *yields.shape))
     members: dict[Sample, list[tuple[int, Template]]] = defaultdict(list)
@@ -67,7 +80,11 @@ def variations_of(
 
 
 def merged_variations(model: Model, starts: Ints, places: Ints) -> Variations | None:
-    """Once the bins from each of `starts` on are one. `places` are those of the merged bins."""
+    """The model's families once its bins are merged.
+
+    `starts` holds the first old bin of each new one. `places` (new bin, 2) gives the number of each
+    one's channel, and its own number there.
+    """
     if (variations := model.variations) is None:
         return None
     sheets = model.templates, model.variances, variations.stated
@@ -109,6 +126,7 @@ def _bins_of(runs: Iterable[Ints], bins: Ints) -> tuple[tuple[int, ...], ...]:
 
 
 def _runs(places: Ints, nominal: Floats, variance: Floats, changes: Floats) -> Iterator[Ints]:
+    """Cut a family's bins into runs of neighbours. `changes` is (variation, bin)."""
     for channel in np.unique(places[:, 0]):
         own = np.flatnonzero(places[:, 0] == channel)
         usable = (nominal[own] > 0) & (variance[own] > 0)
@@ -120,9 +138,9 @@ def _runs(places: Ints, nominal: Floats, variance: Floats, changes: Floats) -> I
 
 
 def _smoothest_lines(numbers: Ints, curves: Floats, variances: Floats) -> list[Ints]:
-    """The bins of a channel in order; or, if it has been unrolled, those along one of its axes.
+    """Sort a channel's bins into lines: one of all, or those along one axis if it was unrolled.
 
-    `numbers` are the bins' own. `curves` (curve, bin) have `variances` (bin), up to a factor each.
+    `numbers` are the bins' own. `curves` (curve, bin) have `variances` (bin,), up to a factor each.
     """
     size = int(numbers[-1]) + 1
     if size <= _LONGEST_RUN:

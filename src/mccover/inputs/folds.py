@@ -26,13 +26,14 @@ Key = tuple[str, str]  # a process and one of its templates
 
 
 class _Piece(NamedTuple):
-    """A template's yields from bin `start` on, with what it does through factors."""
+    """A template's `_full_yields`, which begin at the bin `start`."""
 
     start: int
     yields: Floats
 
 
 def require_count(origin: object, count: int) -> None:
+    """Refuse too few folds, or too many."""
     if not _FEWEST <= count <= _MOST:
         raise InputError(
             f"{origin}: there must be {_FEWEST} to {_MOST} folds, but there "
@@ -66,6 +67,7 @@ def add_folds(draft: Draft, folds: Iterable[Draft], count: int) -> None:
 
 
 def _total_nominal(draft: Draft) -> Floats:
+    """The sum of all processes' nominal yields in each bin."""
     total = np.zeros(len(draft.bin_labels))
     for sample in (one for one in draft.samples if not one.templates[0].signed):
         total[sample.bins.start : sample.bins.stop] += sample.templates[0].yields
@@ -73,6 +75,7 @@ def _total_nominal(draft: Draft) -> Floats:
 
 
 def _full_yields(sample: Sample, template: Template, total: Floats) -> Floats:
+    """A template's yields, together with the change that its variation makes through factors."""
     if template.implied is None:
         return template.yields
     return template.yields + template.implied * _host_yields(sample, total)
@@ -85,6 +88,7 @@ def _host_yields(sample: Sample, total: Floats) -> Floats:
 
 
 def _pieces(fold: Draft) -> dict[Key, list[_Piece]]:
+    """The yields of a fold's templates. A process may have several samples, and so pieces."""
     found, total = dict[Key, list[_Piece]](), _total_nominal(fold)
     for sample in fold.samples:
         for one in sample.templates:
@@ -94,6 +98,7 @@ def _pieces(fold: Draft) -> dict[Key, list[_Piece]]:
 
 
 def _add_within(yields: Floats, bins: range, piece: _Piece) -> None:
+    """Add to `yields`, which lie in `bins`, the part of a piece that lies there too."""
     start, stop = max(bins.start, piece.start), min(bins.stop, piece.start + len(piece.yields))
     if start < stop:
         part = piece.yields[start - piece.start : stop - piece.start]
@@ -109,6 +114,7 @@ def _require_same_structure(draft: Draft, fold: Draft) -> None:
 
 
 def _differences(draft: Draft, fold: Draft) -> Iterator[str]:
+    """How a fold differs from the whole, in phrases that the name of the whole completes."""
     ours, theirs = (
         {t.name: (s.bins, t) for s in one.samples for t in s.templates if not t.signed}
         for one in (draft, fold)
@@ -132,12 +138,15 @@ def _differences(draft: Draft, fold: Draft) -> Iterator[str]:
 
 
 def _effective_events(template: Template) -> Floats:
-    """The effective number in each bin."""
+    """The effective number of MC events in each bin."""
     return quotient(template.yields**2, template.variances)
 
 
 def _refuse_copies(names: list[str], stacks: list[Floats], draft: Draft) -> None:
-    """Equal counts can be chance, but hardly in many bins, or in many folds."""
+    """Refuse two folds with the same nominal histogram.
+
+    Equal counts can be chance, but hardly in many bins, or in many folds.
+    """
     chances = dict.fromkeys(combinations(range(len(names)), 2), float(comb(len(names), 2)))
     for sample, stack in zip(draft.samples, stacks, strict=True):
         nominal = sample.templates[0]
@@ -158,13 +167,18 @@ def _refuse_copies(names: list[str], stacks: list[Floats], draft: Draft) -> None
 
 
 class _Deviations:
-    """Each fold less their mean, scaled so that the squares add up to the variance of the whole."""
+    """The deviations of the folds from their mean.
+
+    They are scaled so that their squares add up to the variance of the whole. `stacks` holds the
+    yields (fold, bin) of each template of the draft, by its `id`.
+    """
 
     def __init__(self, draft: Draft, names: list[str], stacks: dict[int, Floats]) -> None:
         self._draft, self._names, self._stacks = draft, names, stacks
         self._total = _total_nominal(draft)
 
     def attach(self) -> None:
+        """Put the deviations into the draft's templates."""
         samples, count = self._draft.samples, len(self._names)
         of_total, common_scale = np.zeros((count, len(self._total))), self._scale(samples)
         # Samples without a nominal vary the sum of the others, and so come last.
@@ -184,13 +198,14 @@ class _Deviations:
             samples[k] = replace(sample, templates=templates)
 
     def _scale(self, samples: list[Sample]) -> float:
-        """K where the folds add up to the whole, and 1 where each is scaled to it."""
+        """The factor from one fold to the whole: K where the folds add up to it, or else 1."""
         nominals = [one.templates[0] for one in samples if not one.templates[0].signed]
         whole = sum(np.abs(one.yields).sum() for one in nominals)
         summed = sum(np.abs(self._stacks[id(one)].sum(axis=0)).sum() for one in nominals)
         return len(self._names) if summed <= whole * len(self._names) ** 0.5 else 1.0
 
     def _of_template(self, sample: Sample, template: Template, scale: float) -> Floats:
+        """The deviations (fold, bin) of one template, whose folds must add up to it."""
         estimates, count = scale * self._stacks[id(template)], len(self._names)
         mean = estimates.mean(axis=0)
         deviations = (estimates - mean) / np.sqrt(count * (count - 1))

@@ -13,7 +13,10 @@ _SIGMAS = 3.0  # by so many Poisson errors may a bin be overfilled
 
 
 def largest_scales(draft: Draft) -> dict[str, float]:
-    """By the name of the nominal template. A free factor can grow until it overfills a bin."""
+    """The largest factor that each sample can get, by the name of its nominal template.
+
+    A free factor can grow until it overfills a bin.
+    """
     bare = [
         Sample(one.process, one.bins, one.templates[:1], one.factors)
         for one in draft.samples

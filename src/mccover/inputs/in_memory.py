@@ -111,6 +111,8 @@ Load = Callable[[Any, str], Histogram]  # takes a source, and how messages name 
 
 
 class _Reader(NamedTuple):
+    """Makes the drafts of the whole and of its folds, with the same settings."""
+
     keys: dict[str, Any]  # of the description, which the folds share
     options: Options
 
@@ -146,6 +148,7 @@ class _Reader(NamedTuple):
 
 
 def _of_arrays(source: Any, place: str) -> Histogram:
+    """The histogram of an array of yields, or of a pair (yields, variances)."""
     if hasattr(source, "axes") and hasattr(source, "variances"):
         raise InputError(f"{place}: this is a histogram object. Use from_histograms.")
     numbers = _as_floats(source)

@@ -10,6 +10,7 @@ MAX_MAGNITUDE = 1e30  # of any number, so that squares and products stay finite
 
 
 def require_size(origin: object, what: str, size: int, limit: int) -> None:
+    """Refuse a `size` above its `limit`. `what` names the things counted, in the plural."""
     if size > limit:
         raise InputError(
             f"{origin}: {size:,} {what} are above the limit of {limit:,}. "

@@ -36,11 +36,15 @@ class _Uses:
 
     @property
     def interpolations(self) -> list[Interpolation]:
-        return [*self.factors, *(term for term, *_ in (*self.weights, *self.exponents))]
+        in_weights = [term for term, _, _ in self.weights]
+        return [*self.factors, *in_weights, *(term for term, _ in self.exponents)]
 
 
 def one_bin_effects(draft: Draft, names: list[str]) -> Iterator[tuple[str, list[OneBinEffect]]]:
-    """Two bins at a constant sum leave open which of them moves, so there may be two effects."""
+    """Those of the named parameters that move a single bin, each with its effect there.
+
+    Two bins at a constant sum leave open which of them moves, so there may be two effects.
+    """
     uses = _uses(draft.samples, set(names))
     priors = [draft.parameters[name].constraint for name in uses]
     points = np.array([[p.measured + k * p.above for k in (0, 1, -1)] for p in priors])
@@ -56,6 +60,7 @@ def one_bin_effects(draft: Draft, names: list[str]) -> Iterator[tuple[str, list[
 
 
 def _uses(samples: list[Sample], names: set[str]) -> dict[str, dict[int, _Uses]]:
+    """Where each named parameter enters, by its name and then by the number of the sample."""
     uses: dict[str, dict[int, _Uses]] = defaultdict(lambda: defaultdict(_Uses))
     others: set[str] = set()  # those that enter a formula, or the exponents of several bins
     for index, sample in enumerate(samples):
@@ -83,6 +88,10 @@ def _uses(samples: list[Sample], names: set[str]) -> dict[str, dict[int, _Uses]]
 def _effects(
     samples: list[Sample], uses: dict[int, _Uses], values: dict[Interpolation, Floats]
 ) -> list[OneBinEffect]:
+    """The effects of one parameter, in the bin that it moves in all of its samples.
+
+    `values` holds each interpolation at the centre of the prior, and at one σ above and below.
+    """
     common: dict[int, OneBinEffect] | None = None
     for index, own in uses.items():
         first = samples[index].templates[0]
@@ -107,7 +116,10 @@ def _effects(
 def _effects_in_sample(
     sample: Sample, index: int, nominal: Floats, varied: Floats
 ) -> Iterator[OneBinEffect]:
-    """A variation may have been scaled to the nominal sum, which moves all other bins alike."""
+    """Each way to read `varied` (up and down, bin) as the shift of a single bin.
+
+    A variation may have been scaled to the nominal sum, which moves all other bins alike.
+    """
     filled = np.count_nonzero(nominal)
     readings = [(varied, filled > 1 or (not sample.process and len(nominal) > 1))]
     # One of the two fullest bins is among the others.

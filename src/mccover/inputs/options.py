@@ -17,13 +17,13 @@ Names = Iterable[str] | str | None
 
 
 def names_of(given: Names) -> tuple[str, ...]:
-    """One name stands for a list of one."""
+    """The given names as a tuple. One name stands for a list of one."""
     return (given,) if isinstance(given, str) else tuple(map(str, given or ()))
 
 
 @dataclass(frozen=True)
 class Adjustments:
-    """Changes to parameters, by name."""
+    """What ``--set``, ``--fix`` and ``--range`` change, by the name or pattern given."""
 
     values: dict[str, float] = field(default_factory=dict)
     fixed: dict[str, float | None] = field(default_factory=dict)  # None: at the nominal value
@@ -55,7 +55,7 @@ class Adjustments:
 
 @dataclass(frozen=True)
 class Options:
-    """`read_analysis` explains each."""
+    """The parsed keywords of `read_analysis`, which explains each."""
 
     poi: str | None = None
     other_pois: tuple[str, ...] = ()

@@ -18,7 +18,7 @@ _SAME_WEIGHT = 3.0  # the factor within which one event is like the others of it
 
 
 def remove_padding(draft: Draft) -> Floats:
-    """Set it to 0, in the nominal templates and the data, and say so.
+    """Set the padding of the nominal templates and the data to 0, and say so.
 
     A yield that a factor can scale up to a real one stays. This gives the most that the padding of
     each bin could have become.
@@ -64,6 +64,10 @@ def _event_weights(samples: list[Sample]) -> dict[str, float]:
 
 
 def _looks_padded(sample: Sample, weight: float) -> Flags:
+    """The bins with a tiny yield that is round or exact, and is not made of real MC events.
+
+    `weight` is that of a typical event of the process.
+    """
     yields, variances = sample.templates[0].yields, sample.templates[0].variances
     if not (tiny := is_tiny(yields)).any():
         return tiny
@@ -80,6 +84,7 @@ def _looks_padded(sample: Sample, weight: float) -> Flags:
 
 
 def _remove(draft: Draft, index: int, padded: Flags) -> None:
+    """Set the `padded` bins of one sample to 0, and keep their contents for `native`."""
     sample = draft.samples[index]
     nominal, *others = sample.templates
     yields, variances = nominal.yields, nominal.variances
@@ -95,11 +100,12 @@ def _remove(draft: Draft, index: int, padded: Flags) -> None:
 
 
 def is_tiny(values: Floats) -> Flags:
+    """Whether each value is above 0, and small enough to be padding."""
     return (values > 0) & (values <= LARGEST_PADDING * _SINGLE_PRECISION)
 
 
 def _is_round(values: Floats) -> Flags:
-    """Of one significant digit."""
+    """Whether each value has a single significant digit."""
     sizes = np.maximum(values, np.finfo(float).tiny)
     digits = sizes / 10 ** np.floor(np.log10(sizes))
     return np.isclose(digits, np.round(digits), rtol=_SINGLE_PRECISION - 1, atol=0)

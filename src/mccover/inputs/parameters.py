@@ -27,7 +27,7 @@ def find_poi(origin: str, poi: str | None, names: list[str]) -> str:
 
 
 def find_pois(draft: Draft, options: Options) -> list[str]:
-    """The draft's own first, then the others that were asked for."""
+    """The names of all POIs, with the draft's own first."""
     words = draft.poi, *(options.other_pois or draft.other_pois)
     pois = [find_poi(draft.origin, word, list(draft.parameters)) for word in words]
     for index, poi in enumerate(pois):
@@ -74,7 +74,10 @@ def matching(word: str, names: Iterable[str]) -> list[str] | None:
 
 
 def _checked_matches(draft: Draft, option: str, word: str, names: list[str]) -> list[str]:
-    """As in Combine, rgx fixes only the constrained ones, and var any."""
+    """Of the `names` that the pattern `word` has matched, those that an option acts on.
+
+    As in Combine, rgx fixes only the constrained ones, and var any.
+    """
     if option == "fix" and word.startswith("rgx"):
         free = [name for name in names if draft.parameters[name].constraint.is_free]
         if free := [name for name in free if not draft.parameters[name].flat]:
@@ -95,7 +98,10 @@ def _checked_matches(draft: Draft, option: str, word: str, names: list[str]) -> 
 def _parameters_named(
     draft: Draft, option: str, word: str, pois: list[str], *, takes_value: bool = True
 ) -> list[str]:
-    """The parameters that a word stands for. Unless they must be `whole`, there may be none."""
+    """The parameters that a name, a pattern or a group stands for.
+
+    The MC errors of single bins are groups without parameters. They cannot be given a value.
+    """
     if word in draft.parameters:
         if draft.groups.get(word, [word]) != [word]:
             draft.warnings.append(f"{option} {word} acts on that parameter, and not on its group.")

@@ -110,7 +110,7 @@ def read_analysis(
 def _fold_files(
     folds: Iterable[Source] | str | PathLike[str] | None, whole: Source
 ) -> list[Source]:
-    """With each glob expanded. One that matches the `whole` file too leaves that out."""
+    """The file of each fold, with globs expanded. A glob never gives the `whole` file."""
     found: list[Source] = []
     for fold in [folds] if isinstance(folds, str | PathLike) else folds or ():
         if isinstance(fold, Mapping) or Path(fold).exists() or not set("*?[") & set(fspath(fold)):
@@ -127,6 +127,7 @@ def _fold_files(
 
 
 def _read_draft(path: Source, options: Options) -> Draft:
+    """Read a file, or several cards. Options that its kind does not take are refused."""
     if isinstance(path, Mapping):
         origin, kind, reader = "The cards", _CARD, _reader_of_cards(path)
     else:
@@ -140,6 +141,7 @@ def _read_draft(path: Source, options: Options) -> Draft:
 
 
 def _reader_of_cards(cards: Mapping[str, str | PathLike[str]]) -> Callable[[Options], Draft]:
+    """The reader that combines these datacards."""
     from mccover.inputs.datacard.reader import read_datacards
 
     if not cards:
@@ -160,7 +162,10 @@ def _reader_of_cards(cards: Mapping[str, str | PathLike[str]]) -> Callable[[Opti
 
 
 def _reader_of_file(path: Path) -> tuple[str, Callable[[Options], Draft]]:
-    """Each is imported only when it is used: pydantic, scipy and h5py are slow to load."""
+    """The kind of a file, and its reader.
+
+    Each reader is imported only when it is used: pydantic, scipy and h5py are slow to load.
+    """
     require_file(path)
     suffix = path.suffix.lower()
     if suffix == ".json":

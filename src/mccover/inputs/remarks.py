@@ -15,11 +15,12 @@ _ONE_EVENT = 0.98  # the effective count of a single MC event whose error was ro
 
 
 def name_bins(labels: Sequence[str], which: Flags) -> str:
+    """Name some bins for a message, as in ``bins low, mid``."""
     return _bin_listing([labels[index] for index in np.flatnonzero(which).tolist()])
 
 
 def notices(draft: Draft, model: Model) -> Iterator[str]:
-    """How unusual but valid contents are treated."""
+    """The notices that say how unusual but valid contents are treated."""
     empty: list[str] = []
     exact: list[str] = []
     negative: list[str] = []
@@ -53,6 +54,7 @@ def notices(draft: Draft, model: Model) -> Iterator[str]:
 
 
 def _bounded_variations(model: Model) -> list[str]:
+    """The undeclared nuisances that have only a bound on their MC noise in some process."""
     if model.variations is None or model.folds is not None:
         return []
     bounded, measured = dict[tuple[str, str], None](), set()
@@ -68,7 +70,7 @@ def _bounded_variations(model: Model) -> list[str]:
 
 
 def note_mc_ratio(draft: Draft, mc_ratio: float, without_variances: list[str]) -> None:
-    """Say to which histograms the option applied."""
+    """Say to which histograms ``--mc-ratio`` applied."""
     draft.unused_mc_ratio = not without_variances
     draft.notices.append(
         f"The MC variance is taken as yield / {mc_ratio:g} for {listing(without_variances)}."
@@ -78,7 +80,7 @@ def note_mc_ratio(draft: Draft, mc_ratio: float, without_variances: list[str]) -
 
 
 def warnings(draft: Draft, model: Model) -> Iterator[str]:
-    """What may make the intervals unreliable."""
+    """The warnings of contents that may make the intervals unreliable."""
     if not model.variances.any():
         yield "No process has an MC error, so all templates are taken as exact."
     names = [name for name in model.parameter_names if not draft.parameters[name].is_in_bounds]
@@ -110,6 +112,7 @@ def warnings(draft: Draft, model: Model) -> Iterator[str]:
 
 
 def _processes(draft: Draft) -> Iterator[Sample]:
+    """The samples that have a nominal histogram, and so are no sums of variations."""
     return (sample for sample in draft.samples if not sample.templates[0].signed)
 
 

@@ -52,7 +52,10 @@ class Variation:
 
 
 def straight_template(nominal: Template, variation: Variation) -> Template:
-    """The part that is odd in the parameter. This may add a term to the nominal's weight."""
+    """The template of a variation's odd part: ``(up − down)/2``, or ``up − nominal``.
+
+    This may add a term to the weight of `nominal`.
+    """
     up, down, name = variation.up, variation.down, f"{nominal.name}:{variation.parameter}"
     other, steps = (Varied(nominal.yields, nominal.variances), 1) if down is None else (down, 2)
     yields = (up.yields - other.yields) / steps
@@ -82,7 +85,10 @@ def straight_template(nominal: Template, variation: Variation) -> Template:
 
 
 def morph_templates(nominal: Template, variation: Variation) -> list[Template]:
-    """The odd part, and the even one with which the morph passes through both up and down."""
+    """The templates of a morph that passes through both up and down: its odd and its even part.
+
+    This may add terms to the weight of `nominal`.
+    """
     up, down, straight = variation.up, variation.down, straight_template(nominal, variation)
     if down is None:
         return [straight]
@@ -105,7 +111,10 @@ def morph_templates(nominal: Template, variation: Variation) -> list[Template]:
 def with_noise(
     template: Template, nominal: Template, least: Floats, most: Floats, acts: Flags | bool = True
 ) -> Template:
-    """`least` holds for the same events with weights in a fixed ratio, `most` for other events."""
+    """A variation's template, with the MC variance that the way of its making implies.
+
+    `least` holds for the same events with weights in a fixed ratio, and `most` for other events.
+    """
     assert template.origin is not None
     way, change = template.origin.way, template.yields
     if way == INDEPENDENT:
@@ -120,12 +129,12 @@ def with_noise(
 
 
 def way_of(relation: str | None) -> str | None:
-    """Without the size of an independent sample."""
+    """The way that a declaration names: ``independent`` for ``independent:K``."""
     return relation and relation.partition(":")[0]
 
 
 def sample_size(relation: str | None) -> float | None:
-    """K of ``independent:K``."""
+    """The K of ``independent:K``; None for any other declaration."""
     size = (relation or "").partition(":")[2]
     return float(size) if size else None
 
@@ -138,9 +147,10 @@ def _in_every_bin(value: float, nominal: Template) -> Floats | None:
 def _as_whole_histogram(
     template: Template, nominal: Template, yields: Floats, variances: Floats
 ) -> Template:
-    """A difference from the nominal would share its noise, and bias a likelihood's parameter.
+    """A template that holds the varied histogram itself, and replaces the nominal as it grows.
 
-    The two histograms are independent, so each becomes a template: one rises as the other falls.
+    The two are independent. Their difference would share the nominal's noise, and bias a
+    likelihood's parameter.
     """
     assert template.origin is not None
     for term, size in template.terms.items():
@@ -155,7 +165,7 @@ def _variance_from_nominal(change: Floats, nominal: Template) -> Floats:
 
 
 def _variances_of(histogram: Varied, nominal: Template, variation: Variation) -> Floats:
-    """The nominal ones stand in where they are unknown."""
+    """The MC variances of up or down. The nominal ones stand in where they are unknown."""
     if (size := sample_size(variation.relation)) is not None:
         return nominal.variances / size
     return nominal.variances if histogram.variances is None else histogram.variances

@@ -27,6 +27,7 @@ _REFUSED = {
 
 
 def read_card(text: str, path: Path) -> Card:
+    """Parse a card's whole text. No template is read."""
     header, lines = read_header(split_lines(text, path), path)
     card, counted, edited = Card(header), 0, False
     for line in lines:
@@ -54,7 +55,7 @@ def read_card(text: str, path: Path) -> Card:
 
 
 def _warnings(card: Card) -> Iterator[str]:
-    """What Combine accepts, though its author can hardly have meant it."""
+    """Warn of lines that Combine accepts, though their author can hardly have meant them."""
     for line in card.header.skipped:
         if len(line.words) > 2 and plain_type(line.words[1]) in (*TYPES, *_READERS, "edit"):
             yield line.remark(
@@ -152,6 +153,7 @@ def _mc_stats(card: Card, line: Line) -> None:
 def _range(
     line: Line, words: list[str], default: tuple[float, float] = UNBOUNDED
 ) -> tuple[float, float]:
+    """The bounds that `words` give as ``[LO,HI]``, or the default where there are none."""
     if not (text := "".join(words)):
         return default
     ends = text[1:-1].split(",")

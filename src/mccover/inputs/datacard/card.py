@@ -10,6 +10,8 @@ from mccover.inputs.draft import Parameter
 
 
 class Formula(NamedTuple):
+    """The formula of a `rateParam`, not yet parsed."""
+
     line: Line
     text: str
     arguments: list[str]
@@ -34,6 +36,8 @@ class McStats(NamedTuple):
 
 @dataclass
 class Card:
+    """The lines of a card, with its `nuisance edit` lines applied."""
+
     header: Header
     nuisances: list[Nuisance] = field(default_factory=list)
     rate_params: list[RateParam] = field(default_factory=list)

@@ -12,7 +12,7 @@ from mccover.inputs.limits import require_size
 
 
 def combined(cards: dict[str, Card], origin: str) -> Card:
-    """Parameters of one name are one parameter. Each card's channels take its name."""
+    """Join cards into one. Parameters of one name are one, and channels take their card's name."""
     _share_global_edits(list(cards.values()))
     whole = Card(Header([], [], {}, {}))
     for label, card in cards.items():
@@ -28,7 +28,10 @@ def combined(cards: dict[str, Card], origin: str) -> Card:
 
 
 def _share_global_edits(cards: list[Card]) -> None:
-    """They end up below the lines of all cards."""
+    """Apply each edit that names no channel to the other cards too.
+
+    In the combined card, such an edit stands below the lines of all cards.
+    """
     for card, edits in [(card, list(card.global_edits)) for card in cards]:
         for line in edits:
             others = [Editor(other, line).attempt() for other in cards if other is not card]
@@ -37,6 +40,7 @@ def _share_global_edits(cards: list[Card]) -> None:
 
 
 def _add_header(whole: Header, header: Header, names: dict[str, str]) -> None:
+    """Add a card's columns, data and `shapes` lines. `names` gives each channel's new name."""
     is_signal = {column.process: column.is_signal for column in whole.columns}
     for column in header.columns:
         if is_signal.get(column.process, column.is_signal) != column.is_signal:
@@ -61,7 +65,7 @@ def _add_header(whole: Header, header: Header, names: dict[str, str]) -> None:
 
 
 def _add_lines(whole: Card, card: Card, names: dict[str, str]) -> None:
-    """Its columns come after those that `whole` has so far."""
+    """Add the lines below a card's `rate`. Its columns come after those that `whole` has."""
     start = len(whole.header.columns)
     whole.joined |= card.joined | _norms_that_are_shapes_too(whole.nuisances, card.nuisances)
     whole.nuisances += (
@@ -84,7 +88,7 @@ def _add_lines(whole: Card, card: Card, names: dict[str, str]) -> None:
 
 
 def _norms_that_are_shapes_too(earlier: Iterable[Nuisance], own: Iterable[Nuisance]) -> set[str]:
-    """No other two types may share a name."""
+    """The names that are a lnN in one card and a shape in another. Other clashes are refused."""
     known: dict[str, dict[tuple[str, float], Nuisance]] = {}
     for one in earlier:
         known.setdefault(one.name, {})[one.type.removesuffix("?"), one.count] = one

@@ -17,7 +17,7 @@ _USUAL_KEYS = 3  # channel, process and systematic
 
 
 class CsvShapes:
-    """Looks up patterns of the form ``key:key[:key…][,contents:variances]``."""
+    """A table of templates, each named by a pattern ``key:key[:key…][,contents:variances]``."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -47,6 +47,7 @@ class CsvShapes:
         return values, variances
 
     def _find(self, pattern: str) -> Any:
+        """The numbers of the rows that have a pattern's keys, or None."""
         words = pattern.partition(",")[0].split(":")
         if len(words) < _USUAL_KEYS:
             words.append("nominal")

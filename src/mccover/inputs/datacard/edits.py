@@ -21,12 +21,13 @@ _NO_EFFECT = (None, Entry(1.0))  # to an edit, even for a shape
 
 
 class Editor:
-    """Applies one line. Each action says whether it matched anything."""
+    """Applies one `nuisance edit` line to a card. Each action says whether it matched anything."""
 
     def __init__(self, card: Card, line: Line) -> None:
         self._card, self._line = card, line
 
     def apply(self) -> None:
+        """Make the edit, and refuse one that matches nothing where Combine does."""
         if self.attempt() or self._line.words[-1] == "ifexists":
             return
         action, *words = self._line.words[2:]
@@ -35,6 +36,7 @@ class Editor:
         self._warn("matches nothing, which Combine lets pass where the channel is *.")
 
     def attempt(self) -> bool:
+        """Make the edit, and say whether it matched anything."""
         action, *words = self._line.words[2:] or [""]
         if words[-1:] == ["ifexists"]:
             words.pop()
@@ -178,7 +180,7 @@ class Editor:
         return bool(taken)
 
     def _take(self, process: str, channel: str, names: str) -> list[tuple[Nuisance, int, Entry]]:
-        """Remove the matching entries."""
+        """Remove the matching entries, and give each with its nuisance and its column."""
         columns = self._columns(process, channel)
         return [
             (nuisance, column, nuisance.entries.pop(column))
@@ -188,6 +190,7 @@ class Editor:
         ]
 
     def _put(self, target: Nuisance, column: int, entry: Entry | None, option: str) -> None:
+        """Set an entry. `option` says what becomes of an earlier one: ``addq`` or ``overwrite``."""
         if entry is None or entry in _NO_EFFECT:
             return
         old = target.entries.get(column)
@@ -210,7 +213,7 @@ class Editor:
         return Entry(sums[1], None if one.down is None and other.down is None else sums[0])
 
     def _target(self, name: str, kind: str, template_name: str, count: float = 0.0) -> Nuisance:
-        """The line of this name and type, which is made if there is none."""
+        """The nuisance of this name and type, which is made if there is none."""
         wanted = Nuisance(self._line, parameter_name(name), kind, {}, template_name, count)
         for nuisance in self._card.nuisances:
             same_templates = kind in NORM_TYPES or nuisance.template_name == template_name

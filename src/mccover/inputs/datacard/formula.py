@@ -51,7 +51,7 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Node]]] = {
 def parse_formula(
     line: Line, text: str, arguments: Sequence[tuple[str, Node]], warnings: list[str]
 ) -> Node:
-    """`@0`, `@1` and so on stand for the arguments, and so do their names."""
+    """The graph of a formula. `@0`, `@1` and so on stand for the arguments, as do their names."""
     if len(text) > MAX_LENGTH:
         raise line.error(f"the formula is longer than the limit of {MAX_LENGTH:,} characters.")
     parser = _Parser(line, text, arguments)
@@ -61,7 +61,7 @@ def parse_formula(
 
 
 class _Parser:
-    """Recursive descent: sums of products of signed powers."""
+    """A parser by recursive descent. A formula is a sum of products of signed powers."""
 
     def __init__(self, line: Line, text: str, arguments: Sequence[tuple[str, Node]]) -> None:
         self._line, self._text = line, text
@@ -77,6 +77,8 @@ class _Parser:
         return node
 
     def _chain(self, symbols: str) -> Node:
+        """Parse operands with any of these symbols between them: a sum, or a product."""
+
         def operand() -> Node:
             return self._chain("*/") if symbols == "+-" else self._signed()
 
@@ -122,6 +124,7 @@ class _Parser:
         return node
 
     def _atom(self) -> Node:
+        """Parse a number, an argument, a call or a formula in brackets."""
         token = self._tokens[-1]
         if not re.match(r"[\w(@]|\.\d", token):
             self._expect("a number, an argument or a function")
@@ -153,6 +156,7 @@ class _Parser:
         return build(*operands)
 
     def _expect(self, wanted: str) -> None:
+        """Take the next token, which must be the `wanted` one. An empty one is the end."""
         if (token := self._tokens[-1]) != wanted:
             found = repr(token) if token else "its end"
             raise self._line.error(

@@ -15,6 +15,8 @@ ANY = "*"
 
 
 class Column(NamedTuple):
+    """One process in one channel."""
+
     channel: str
     process: str
     is_signal: bool
@@ -28,6 +30,8 @@ class Column(NamedTuple):
 
 @dataclass
 class Header:
+    """All that a card says up to its `rate` line."""
+
     columns: list[Column]
     channels: list[str]
     observed: dict[str, tuple[Line, str]]  # still as words, which a blind check never reads
@@ -36,7 +40,7 @@ class Header:
     skipped: list[Line] = field(default_factory=list)  # titles, rules and the like
 
     def shapes_line(self, process: str, channel: str) -> Line | None:
-        """None for a counting channel."""
+        """The `shapes` line that applies to a process in a channel; None in a counting channel."""
         for pair in ((process, channel), (ANY, channel), (process, ANY), (ANY, ANY)):
             if line := self.shapes.get(pair):
                 return None if line.words[3] == "FAKE" else line
@@ -49,17 +53,18 @@ class Header:
         return None
 
     def error(self, channel: str, cause: str) -> InputError:
-        """At the `rate` line of a channel."""
+        """An error that points to the `rate` line of a channel."""
         return next(one for one in self.columns if one.channel == channel).line.error(cause)
 
     def require_count(self, key: str, found: int, what: str) -> None:
+        """Refuse an ``imax``, ``jmax`` or ``kmax`` that is not the number `found`."""
         line = self.counts.get(key)
         if line and line.words[1] != ANY and line.value(line.words[1], key) != found:
             raise line.error(f"{key} is {line.words[1]}, but there are {found} {what}. Correct it.")
 
 
 def read_header(lines: list[Line], path: Path) -> tuple[Header, list[Line]]:
-    """Also give the lines that follow."""
+    """Parse the lines up to `rate`, and give the header and the lines that follow it."""
     found: dict[str, list[Line]] = {"bin": [], "process": [], "observation": [], "shapes": []}
     counts: dict[str, Line] = {}
     skipped: list[Line] = []

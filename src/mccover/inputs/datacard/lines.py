@@ -13,6 +13,8 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
 class Line(NamedTuple):
+    """One line of a card, which knows its place for messages."""
+
     path: Path
     number: int
     words: list[str]
@@ -21,9 +23,11 @@ class Line(NamedTuple):
         return InputError(f"{self.path}, line {self.number}: {cause}")
 
     def remark(self, text: str) -> str:
+        """A warning about this line. `text` continues "Line 12 of card.txt"."""
         return f"Line {self.number} of {self.path.name} {text}"
 
     def value(self, word: str, what: str) -> float:
+        """The number that a word of this line holds. `what` names it in an error."""
         number = float(word) if _NUMBER.fullmatch(word) else math.nan
         if not abs(number) <= MAX_MAGNITUDE:
             raise self.error(f"{what} is {word!r}. Give a number, below {MAX_MAGNITUDE:g}.")
@@ -39,12 +43,12 @@ def is_number(word: str) -> bool:
 
 
 def is_card(text: str) -> bool:
-    """A table's rows may have any labels, but hardly these."""
+    """Whether a text is a datacard, by two of its keywords. A table hardly has such labels."""
     found = set(re.findall(r"(?m)^[ \t]*([ijk]max|shapes|process|rate|[Oo]bservation)[ \t]", text))
     return len(found) > 1
 
 
 def split_lines(text: str, path: Path) -> list[Line]:
-    """Those that hold anything, without their comments."""
+    """The lines that hold anything, split into words and without their comments."""
     lines = (line.partition("#")[0].split() for line in text.split("\n"))
     return [Line(path, index + 1, words) for index, words in enumerate(lines) if words]

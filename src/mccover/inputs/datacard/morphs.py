@@ -18,6 +18,8 @@ _DECIMALS = 6  # to which it rounds a larger one
 
 
 class Morph(NamedTuple):
+    """A shape nuisance on one column, and its entry there: up is reached at ``1 / scale``."""
+
     nuisance: Nuisance
     scale: float
 
@@ -29,7 +31,11 @@ def morphed(
     rescales: bool,
     declared: Declarations,
 ) -> Sample:
-    """`histogram` gives a variation by name, in the units of the sample's nominal template."""
+    """The sample with the templates and factors of its shape nuisances.
+
+    `histogram` gives a variation by name, in the units of the sample's nominal template. With
+    `rescales`, each is scaled to the nominal sum, and a factor makes the change of the sum.
+    """
     nominal, factors, variations = sample.templates[0], list(sample.factors), []
     in_logs = {morph.nuisance.type.startswith("shapeN") for morph in morphs}
     if len(in_logs) > 1:
@@ -69,6 +75,7 @@ def morphed(
 
 
 def _norm_factor(nuisance: Nuisance, ratios: list[float], scale: float) -> Interpolation:
+    """The lnN by which a shape changes the sum, from the `ratios` of up and down to nominal."""
     with np.errstate(over="ignore"):
         up, down = np.round(np.power(ratios, scale), _DECIMALS).tolist()
     if not 0 < min(down, up) <= max(down, up) < np.inf:
@@ -77,7 +84,10 @@ def _norm_factor(nuisance: Nuisance, ratios: list[float], scale: float) -> Inter
 
 
 def _in_logarithms(sample: Sample, variations: list[Variation]) -> Sample:
-    """The shifts act in the exponent. Templates that shift nothing carry their noise."""
+    """The sample under shapeN, whose shifts act in the exponent.
+
+    Templates that shift nothing carry their noise.
+    """
     (nominal,), templates = sample.templates, list(sample.templates)
     interpolations: list[Interpolation] = []
     sizes = []

@@ -14,19 +14,21 @@ TYPES = (*NORM_TYPES, "gmN", *SHAPE_TYPES)
 
 
 class Entry(NamedTuple):
-    """`v`, or `down/up`."""
+    """What a nuisance does to one column, written as ``up`` or as ``down/up``."""
 
     up: float
     down: float | None = None
 
     @property
     def factors(self) -> tuple[float, float]:
-        """At −1 and at 1."""
+        """The factors on the yield where the parameter is −1 and 1."""
         return 1 / self.up if self.down is None else self.down, self.up
 
 
 @dataclass
 class Nuisance:
+    """A line of one of the `TYPES`."""
+
     line: Line
     name: str
     type: str
@@ -36,11 +38,12 @@ class Nuisance:
 
 
 def plain_type(word: str) -> str:
-    """On histograms, Combine builds the same model for shape2 as for shape."""
+    """A line's type, with shape2 read as shape: on histograms, Combine builds the same model."""
     return re.sub(r"^shape(?:2(N?)|(N)2)(\??)$", r"shape\1\2\3", word)
 
 
 def parameter_name(word: str) -> str:
+    """The name that Combine gives to the parameter of a line."""
     name = word.removesuffix("[nofloat]")
     return f"theta{name}" if name[:1].isdigit() else name
 
@@ -65,7 +68,7 @@ def read_nuisance(line: Line, columns: list[Column]) -> Nuisance:
 
 
 def read_entry(line: Line, word: str, kind: str, what: str) -> Entry | None:
-    """None where there is no effect."""
+    """Parse one entry of a nuisance line; None where it has no effect."""
     if not word.strip("-"):
         return None
     values = [line.value(part, f"the entry of {what}") for part in word.split("/")]

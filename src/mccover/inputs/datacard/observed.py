@@ -15,7 +15,7 @@ _WEIGHTED = 1.1  # times the variance of counts
 def observed_counts(
     header: Header, shapes: Shapes, channel: str, n_bins: int, warnings: list[str]
 ) -> Floats | None:
-    """None where the card gives no data."""
+    """The data of one channel; None where the card gives none."""
     place, word = header.observed.get(channel, (None, ""))
     stated = place.value(word, f"the observation of {channel!r}") if place else FROM_TEMPLATE
     source = header.shapes_line(DATA, channel)

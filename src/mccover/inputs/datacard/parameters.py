@@ -16,7 +16,7 @@ MASS = "MH"
 def add_parameters(
     draft: Draft, card: Card, kept: set[int], mass: float | None, strengths: dict[str, Parameter]
 ) -> dict[str, Formula]:
-    """Add them, and give the rateParams that are formulas of them.
+    """Add a card's parameters to the draft, and give the rateParams that are formulas of them.
 
     `kept` holds the columns in use. A line that acts on none, nor in a formula, makes none.
     """
@@ -68,6 +68,7 @@ def _kind(nuisance: Nuisance) -> str:
 
 
 def _parameter_of(nuisance: Nuisance) -> Parameter:
+    """The parameter of a nuisance line, with Combine's prior and bounds."""
     if nuisance.type == "gmN":
         return Parameter(nuisance.count + 1, Constraint.poisson(nuisance.count), (0.0, inf))
     if nuisance.type in ("lnU", "shapeU"):

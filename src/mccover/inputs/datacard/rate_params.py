@@ -11,7 +11,11 @@ _MOST_NESTED = 50
 
 
 def rate_definitions(card: Card) -> dict[str, Parameter | Formula]:
-    """Combine goes through the columns in the order in which they first got any rateParam."""
+    """The definition that holds for each rateParam, with a warning where there are several.
+
+    Combine takes the first that it meets. It goes through the columns in the order in which they
+    first got any rateParam.
+    """
     turns: dict[int, int] = {}
     for column in (column for one in card.rate_params for column in one.columns):
         turns.setdefault(column, len(turns))
@@ -35,6 +39,7 @@ def rate_definitions(card: Card) -> dict[str, Parameter | Formula]:
 
 
 def _meaning(one: RateParam) -> object:
+    """A rateParam's definition without its line, so that two can be compared."""
     found = one.definition
     return (found.text, found.arguments) if isinstance(found, Formula) else found
 
@@ -42,7 +47,7 @@ def _meaning(one: RateParam) -> object:
 def rate_factors(
     card: Card, formulas: dict[str, Formula], draft: Draft
 ) -> dict[int, list[Interpolation]]:
-    """For each column."""
+    """The factors that rateParams put on each column."""
     nodes: dict[str, Node] = {}
     known = dict.fromkeys([*draft.parameters, *formulas])
 

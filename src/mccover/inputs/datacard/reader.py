@@ -32,6 +32,7 @@ _COMBINATION_HINT = (
 
 
 def read_datacard(path: Path, text: str, notices: list[str], options: Options) -> Draft:
+    """Read one card. `notices` holds those from decoding its text."""
     draft = Draft(str(path), [], notices=notices, sources=[path])
     return _fill_draft(read_card(text, path), draft, options, is_combined=False)
 
@@ -47,6 +48,7 @@ def read_datacards(
 
 
 def _fill_draft(card: Card, draft: Draft, options: Options, is_combined: bool) -> Draft:
+    """Add a card's parameters to the draft, and then its samples and data, channel by channel."""
     draft.native, draft.combination_hint = NativeModel("Combine"), _COMBINATION_HINT
     if not options.map and not any(column.is_signal for column in card.header.columns):
         raise card.header.columns[0].line.error(
@@ -132,6 +134,7 @@ def _nuisances_by_column(card: Card, channels: list[str], signals: SignalMap) ->
 
 
 def _common_size(card: Card, channel: str, samples: list[Sample]) -> int:
+    """The number of bins of a channel, on which its samples must agree."""
     sizes = {len(sample.bins) for sample in samples}
     if len(sizes) != 1:
         cause = "mixes templates with counts" if sizes else "has no process with a rate"
@@ -140,7 +143,7 @@ def _common_size(card: Card, channel: str, samples: list[Sample]) -> int:
 
 
 def _add_channel(draft: Draft, card: Card, made: list[tuple[Column, Sample]]) -> None:
-    """Add its samples, and what autoMCStats does with each."""
+    """Add a channel's samples to the draft, and what autoMCStats does with each."""
     assert draft.native is not None
     for column, sample in made:
         number = carrier = len(draft.samples)
@@ -174,7 +177,10 @@ def _unused_options(
 
 
 def _note_bad_errors(draft: Draft, histograms: list[str]) -> None:
-    """Combine reads none of these errors. Those of the data matter to no likelihood here either."""
+    """Tell of the histograms with variances that are negative or not numbers.
+
+    Combine reads none of these. Those of the data matter to no likelihood here either.
+    """
     if data := [name for name in histograms if name.endswith(f"/{DATA}")]:
         draft.notices.append(f"Ignored errors that are not numbers in {listing(data, 4)}.")
     if templates := [name for name in histograms if name not in data]:
@@ -185,7 +191,7 @@ def _note_bad_errors(draft: Draft, histograms: list[str]) -> None:
 
 
 def _refuse_to_fix_mc_stats(card: Card, options: Options, origin: str) -> None:
-    """A pattern that fixes them in Combine must not leave them floating in silence."""
+    """Refuse a pattern with which Combine would fix autoMCStats, which cannot be fixed here."""
     names = [f"prop_bin{name}_bin0" for name, rule in card.mc_stats.items() if rule.threshold >= 0]
     for word in options.adjustments.fixed:
         if matching(word, names):

@@ -26,7 +26,7 @@ Acting = list[tuple[Nuisance, Entry]]
 
 @dataclass
 class SampleMaker:
-    """Makes the samples, and remembers what it had to assume."""
+    """Makes the sample of each column, and remembers what it had to assume."""
 
     card: Card
     shapes: Shapes
@@ -38,7 +38,10 @@ class SampleMaker:
     def sample(
         self, column: Column, acting: Acting, factors: list[Interpolation], start: int
     ) -> Sample:
-        """`factors` holds those that no nuisance line gives. `start` is the channel's first bin."""
+        """The sample of a column, with the nuisances that are `acting` on it.
+
+        `factors` holds those that no nuisance line gives. `start` is the channel's first bin.
+        """
         source = self.card.header.shapes_line(column.process, column.channel)
         morphs, gamma = [], None
         for nuisance, entry in acting:
@@ -102,6 +105,7 @@ class SampleMaker:
             yield f"A gmN overrides a rate that it contradicts: {listing(self.mismatched, 4)}."
 
     def _is_norm(self, column: Column, source: Line | None, nuisance: Nuisance) -> bool:
+        """Whether a nuisance only scales a column. A ``shape?`` does where it has no templates."""
         if nuisance.type in NORM_TYPES:
             return True
         if nuisance.type.endswith("?"):

@@ -24,7 +24,7 @@ class _Source(Protocol):
 
 
 class Shapes(ExitStack):
-    """Opens each file once, and keeps it open until the end of a `with` block."""
+    """A card's histograms. Each file is opened once, and closed at the end of a `with` block."""
 
     def __init__(self, options: Options, combined: bool) -> None:
         super().__init__()
@@ -50,10 +50,11 @@ class Shapes(ExitStack):
         return name in source
 
     def name(self, line: Line, channel: str, process: str) -> str:
+        """The name of a nominal histogram in its file."""
         return self._locate(line, channel, process, "")[1]
 
     def get(self, line: Line, channel: str, process: str, systematic: str = "") -> Varied:
-        """The nominal histogram, or that of a nuisance's name followed by Up or Down."""
+        """The nominal histogram; or a variation, where `systematic` is a name with Up or Down."""
         source, name = self._locate(line, channel, process, systematic)
         try:
             values, variances = source.contents(name)
@@ -88,6 +89,7 @@ class Shapes(ExitStack):
     def _locate(
         self, line: Line, channel: str, process: str, systematic: str
     ) -> tuple[_Source, str]:
+        """The open file that should hold a histogram, and its name there."""
         if systematic and len(line.words) < 6:
             raise line.error(f"{process} needs a pattern for its variations, with $SYSTEMATIC.")
         words = self._keywords | {"PROCESS": process, "CHANNEL": channel, "SYSTEMATIC": systematic}
@@ -116,9 +118,10 @@ class Shapes(ExitStack):
         return "".join(parts)
 
     def _open(self, line: Line, file: str) -> _Source:
-        """Combine looks in the working folder first, and then beside the card.
+        """Open a file of templates from the working folder, or else from beside the card.
 
-        combineCards.py puts the folder of each card before the names of its files.
+        That is Combine's order. Combined cards look only beside the card, since combineCards.py
+        puts the folder of each before the names of its files.
         """
         if file.endswith((".pkl", ".pickle", ".h5", ".hdf5", ".xlsx", ".json", ".html")):
             raise line.error(f"{file} is a table that is not supported. Save it as CSV.")
@@ -147,7 +150,7 @@ class Shapes(ExitStack):
 
 
 def _mended_variances(values: Floats, variances: Floats, good: Flags) -> Floats | None:
-    """Bins without a usable variance get that of the mean event weight in the others."""
+    """The variances, with each that is not `good` made from the mean event weight of the rest."""
     if not (total := np.abs(values[good]).sum()):
         return None
     return np.where(good, variances, np.abs(values) * variances[good].sum() / total)

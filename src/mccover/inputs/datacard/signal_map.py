@@ -15,7 +15,7 @@ _EXAMPLE = "as in '.*/ggH:r_ggH[1,-20,20]'"
 
 
 class SignalMap(NamedTuple):
-    """Columns are named by their place in the card."""
+    """The POIs, the factors that they put on columns, and the columns that a map removes."""
 
     strengths: dict[str, Parameter]  # the POIs, in the order of their definitions
     factors: dict[int, list[Interpolation]]
@@ -23,7 +23,7 @@ class SignalMap(NamedTuple):
 
 
 def signal_map(columns: Sequence[Column], words: Sequence[str], draft: Draft) -> SignalMap:
-    """Each word is ``PATTERN[,PATTERN]:TARGET``. Without any, r scales the signals."""
+    """Apply the words ``PATTERN[,PATTERN]:TARGET`` of ``--map``. Without any, r scales signals."""
     if not words:
         factors = {index: [line("r")] for index, one in enumerate(columns) if one.is_signal}
         return SignalMap({"r": Parameter(1.0, bounds=(0.0, 20.0))}, factors, set())
@@ -50,7 +50,7 @@ def signal_map(columns: Sequence[Column], words: Sequence[str], draft: Draft) ->
 
 
 def _target(place: str, text: str, strengths: dict[str, Parameter], warnings: list[str]) -> str:
-    """The name of a POI, which joins the `strengths` if it is new; or 1, or 0."""
+    """Parse a map's target: 1, 0, or the name of a POI, which joins the `strengths` if new."""
     if not (found := _TARGET.fullmatch(text)):
         raise InputError(
             f"{place}: the target must be NAME[START,LO,HI], a NAME defined before, 1 or 0. For a "
@@ -83,7 +83,7 @@ def _matching(place: str, patterns: str, names: list[str]) -> list[int]:
 
 
 def _note_targets(columns: Sequence[Column], targets: dict[int, str], draft: Draft) -> None:
-    """A pattern is open at its end, and so easily catches more than was meant."""
+    """Say what each target scales: a pattern is open at its end, and easily catches too much."""
     processes: dict[str, dict[str, None]] = {}
     for index, target in targets.items():
         processes.setdefault(target, {})[columns[index].process] = None

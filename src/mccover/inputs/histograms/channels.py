@@ -16,7 +16,7 @@ Loader = Callable[[Any, str, str], Histogram]
 
 
 class Joined(NamedTuple):
-    """One histogram for each of some channels."""
+    """The histograms of one source in several channels, read as one run of bins."""
 
     parts: list[Histogram]
 
@@ -28,6 +28,7 @@ class Joined(NamedTuple):
         return np.concatenate([part.non_negative(what, remedy) for part in self.parts])
 
     def variances_or(self, mc_ratio: float | None) -> Floats | None:
+        """The variances of all parts, as in `Histogram.variances_or`; None where any has none."""
         known = [v for part in self.parts if (v := part.variances_or(mc_ratio)) is not None]
         return np.concatenate(known) if len(known) == len(self.parts) else None
 
@@ -47,9 +48,10 @@ class Joined(NamedTuple):
 
 
 class Channels:
-    """The first histogram of a channel sets its binning, and all others must share it.
+    """The histograms of a description in each channel, by the path of keys that gives them.
 
-    Categories are matched by label, and a channel has all that any of its histograms has.
+    The first histogram of a channel sets its binning, and all others must share it. Categories are
+    matched by label, and a channel has all that any of its histograms has.
     """
 
     def __init__(self, origin: str, names: Sequence[str], loader: Loader) -> None:
@@ -102,7 +104,7 @@ class Channels:
         return [len(self._first[name].values) for name in self.names]
 
     def bins(self, names: Sequence[str] | None) -> Ints:
-        """Where the named channels lie among all bins."""
+        """The numbers of the bins of the named channels, or of all."""
         chosen = [names is None or name in names for name in self.names]
         return np.flatnonzero(np.repeat(chosen, self.sizes()))
 

@@ -15,7 +15,11 @@ _POISSON_TOLERANCE = 0.1  # between a count and the square of its rounded error
 
 
 def add_data(draft: Draft, histogram: Joined) -> None:
-    """Where the variances are not the counts, this rescales each bin, the draft's samples too."""
+    """Give the draft its data.
+
+    Where their variances are not their counts, each bin is divided by its mean event weight, in the
+    draft's samples too.
+    """
     draft.data = data = histogram.non_negative("number of events", f"Merge the bin. {BLIND_HINT}")
     variances = histogram.required_variances(1.0)
     known = (data > LARGEST_PADDING) & (variances > 0)
@@ -42,6 +46,7 @@ def add_data(draft: Draft, histogram: Joined) -> None:
 
 
 def _divided(template: Template, weights: Floats) -> Template:
+    """A template in effective events. `weights` holds the mean event weight of each bin's data."""
     stated, upper = template.stated, template.variances_upper
     return replace(
         template,

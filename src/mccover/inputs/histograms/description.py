@@ -80,7 +80,7 @@ class Process(Section, Generic[Source]):
         return given if isinstance(given, Mapping) else {"nominal": given}
 
     def norm_parameters(self, own_name: str) -> list[str]:
-        """Those that scale the process."""
+        """The names of the parameters that scale the process."""
         return [parameter or own_name for parameter, width in self.norm.items() if width > 0]
 
 

@@ -13,7 +13,10 @@ from mccover.inputs.histograms.uhi import from_uhi
 
 @dataclass
 class FoldAxis:
-    """Load every histogram `whole` first. That finds the folds."""
+    """Loads histograms without their axis of folds: summed over it, or from one of its bins.
+
+    Load every histogram `whole` first. That finds the folds.
+    """
 
     name: str
     _labels: tuple[str, ...] = ()
@@ -56,6 +59,7 @@ def _axis_names(source: Any) -> list[str]:
 
 
 def _summed(histogram: Histogram, axis: int, chosen: Floats) -> Histogram:
+    """The histogram summed over one axis, whose bins are weighted by `chosen`: 1 or 0 for each."""
     shape = shape_of(histogram.axes)
     axes = histogram.axes[:axis] + histogram.axes[axis + 1 :]
 

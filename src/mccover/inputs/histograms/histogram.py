@@ -17,7 +17,7 @@ Axis = Floats | tuple[str, ...]  # the bin edges, or the categories
 
 @dataclass(frozen=True, eq=False)
 class Histogram:
-    """Flat contents. A histogram that exists holds only finite numbers."""
+    """The contents of a histogram, flattened. Making one refuses numbers that are not finite."""
 
     place: str  # how messages name it, file included
     labels: Sequence[str]
@@ -33,7 +33,7 @@ class Histogram:
             self._require_not_negative(self.variances, "variance", "Correct it.")
 
     def non_negative(self, what: str, remedy: str = "Correct it.") -> Floats:
-        """The contents, where they stand for something that cannot be below 0."""
+        """The contents, which stand for `what`, and are refused if any is below 0."""
         self._require_not_negative(self.values, what, remedy)
         return self.values
 
@@ -44,7 +44,7 @@ class Histogram:
         return self.variances
 
     def on_axes(self, axes: tuple[Axis, ...]) -> "Histogram":
-        """With its categories in the order of these axes, and 0 in those that it lacks."""
+        """The histogram with its categories in the order of these axes, and 0 in any it lacks."""
         if len(axes) != len(self.axes):
             return self
         wanted = tuple(
@@ -124,7 +124,7 @@ def shape_of(axes: Sequence[Axis]) -> list[int]:
 
 
 def bin_labels(axes: Sequence[Axis]) -> list[str]:
-    """The last axis runs fastest."""
+    """A label for each bin of these axes. The last axis runs fastest."""
     by_axis = [
         axis
         if _is_categories(axis)

@@ -31,7 +31,7 @@ def draft_of(
     options: Options,
     channel_names: Sequence[str] = (NO_CHANNEL,),
 ) -> Draft:
-    """Load what the description names. The options override its own keys."""
+    """Load the histograms that a description names into a draft. The options override its keys."""
     overrides = {"mc_ratio": options.mc_ratio, "effects": options.effects}
     description = description.model_copy(update={k: v for k, v in overrides.items() if v})
     parameters = _norm_parameters(description, origin)
@@ -94,7 +94,10 @@ def _shape_names(
 
 
 def _scale_warnings(description: Description[Any], analysis: Analysis) -> Iterator[str]:
-    """A variation does not grow with the norm of its process, which matters where it is the POI."""
+    """Warn where the POI is a shape of a process whose norm the data move far from 1.
+
+    Where effects add, a variation does not grow with the norm of its process.
+    """
     model, poi = analysis.model, analysis.model.poi
     varied = {name: p for name, p in description.processes.items() if poi in p.shapes}
     if analysis.data is None or not varied or description.effects != "add":

@@ -22,7 +22,7 @@ _MOST_SUGGESTED = 20_000  # names to compare with a mistyped one
 
 
 class RootFile:
-    """An open file. `open_root` makes one."""
+    """An open ROOT file. `open_root` makes one."""
 
     def __init__(self, path: Path, directory: Any) -> None:
         self.path = path
@@ -46,6 +46,7 @@ class RootFile:
             return th1_contents(self._key(name, place, "1"))
 
     def _key(self, name: str, place: str, dimensions: str) -> Any:
+        """uproot's key of a histogram, which must have one of these `dimensions`, as in "123"."""
         if (key := self._find(name)) is None:
             folder, _ = next(filter(None, map(self._folder, _parents(name))))
             prefix = "".join(f"{step}/" for step in folder.path)
@@ -65,6 +66,7 @@ class RootFile:
         return folder[0].key(own) if folder and own in folder[1] else None
 
     def _folder(self, name: str) -> tuple[Any, set[str]] | None:
+        """A folder of the file, and the names in it; None where there is no such folder."""
         if name not in self._folders:
             key = self._find(name) if name else None
             if name and (key is None or not key.fClassName.startswith("TDirectory")):
@@ -101,7 +103,7 @@ def open_root(path: Path) -> Iterator[RootFile]:
 
 @contextmanager
 def _damage_reported(place: str) -> Iterator[None]:
-    """Damaged bytes fail in uproot and its decompressors with errors of any type."""
+    """Report any error as damage to the file: uproot and its decompressors raise all types."""
     try:
         yield
     except InputError:

@@ -28,7 +28,7 @@ class SampleMaker:
         self._without_relation: list[str] = []
 
     def samples(self, name: str, histogram: Joined) -> list[Sample]:
-        """One for each run of neighbouring channels that the process is in."""
+        """The samples of a process: one for each run of neighbouring channels that it is in."""
         process = self._description.processes[name]
         self._note_missing_variances(histogram, name)
         variances = histogram.required_variances(self._description.mc_ratio)
@@ -55,6 +55,7 @@ class SampleMaker:
         ]
 
     def report(self, draft: Draft) -> None:
+        """Add to the draft's notices what had to be assumed."""
         if self._description.mc_ratio is not None:
             note_mc_ratio(draft, self._description.mc_ratio, self._without_variances)
         elif missing := listing(self._without_variances):

@@ -36,11 +36,13 @@ def th1_contents(key: Any) -> tuple[Floats, Floats | None]:
 
 
 def _after(raw: bytes, start: int, parts: int) -> int:
+    """The position after some `parts`, each of which begins with its length."""
     for _ in range(parts):
         start += 4 + (struct.unpack_from(">I", raw, start)[0] & _LENGTH)
     return start
 
 
 def _array(raw: bytes, start: int, dtype: str) -> Floats:
+    """The numbers of a ROOT array, which begins with their count."""
     (count,) = struct.unpack_from(">I", raw, start)
     return np.frombuffer(raw, dtype, count, start + 4).astype(float)

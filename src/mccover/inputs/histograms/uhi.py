@@ -38,7 +38,7 @@ def from_uhi(source: Any, place: str) -> Histogram:
 
 
 def _variances(source: Any, values: Floats, with_flow: Floats) -> Floats | None:
-    """None where the squared weights were never stored."""
+    """The sums of squared weights, flattened; None where they were never stored."""
     members = getattr(source, "all_members", {})  # of a ROOT object
     if len(sumw2 := members.get("fSumw2", ())) == with_flow.size:
         # uproot's `variances` would turn a negative number or a NaN into 0.
@@ -60,7 +60,7 @@ def _values_with_flow(source: Any) -> Floats:
 
 
 def _axis(axis: Any, contents: Floats) -> Axis:
-    """`contents` has this axis first."""
+    """The edges or the categories of an axis. `contents` has this axis first."""
     # ROOT lists labels in the order in which they were set, each with the number of its bin. An
     # axis that grew as it was filled ends in empty bins without any.
     listed = getattr(axis, "all_members", {}).get("fLabels") or ()

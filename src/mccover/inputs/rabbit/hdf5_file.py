@@ -16,7 +16,7 @@ from mccover.inputs.limits import MAX_BINS, MAX_MAGNITUDE, MAX_TENSOR_ENTRIES, r
 
 
 class TensorFile:
-    """An open file. `open_tensors` makes one."""
+    """An open rabbit file. `open_tensors` makes one."""
 
     def __init__(self, path: Path, file: h5py.File) -> None:
         self.path, self._file = path, file
@@ -31,7 +31,7 @@ class TensorFile:
         return list(self._file[group]) if group in self else []
 
     def shape(self, name: str) -> tuple[int, ...]:
-        """Arrays are stored flat, with their shape as an attribute. A sparse one is a group."""
+        """The shape that a dataset stands for. Arrays are stored flat, sparse ones as groups."""
         node = self._node(name)
         if isinstance(node, h5py.Group):
             return tuple(map(int, node.attrs["dense_shape"]))
@@ -47,7 +47,7 @@ class TensorFile:
         return shape
 
     def array(self, name: str, rows: int | None = None, dtype: type = float) -> NDArray[Any]:
-        """The first `rows`, or all."""
+        """The numbers of a dataset, in their shape: the first `rows`, or all."""
         node, shape = self._node(name), self.shape(name)
         shape = shape if rows is None else (min(rows, shape[0]), *shape[1:])
         require_size(
@@ -69,7 +69,7 @@ class TensorFile:
         return names
 
     def index_lists(self, name: str, count: int) -> list[list[int]]:
-        """Each row as a list of places among `count` things."""
+        """The rows of a dataset, each as a list of indices below `count`."""
         node = self._node(name)
         require_size(f"{self.path}, dataset {name}", "rows", node.size, MAX_BINS)
         lists = [np.atleast_1d(row).tolist() for row in node[:]]
@@ -89,7 +89,7 @@ class TensorFile:
 
 @contextmanager
 def open_tensors(path: Path) -> Iterator[TensorFile]:
-    """Damaged bytes and foreign layouts fail in h5py with errors of many types."""
+    """Open a rabbit file. h5py's many errors on a damaged or foreign one become an InputError."""
     try:
         with h5py.File(path, "r", locking=False) as file:
             yield TensorFile(path, file)

@@ -1,4 +1,4 @@
-"""The MC variances of a file's yields, and rabbit's factor for them in each bin."""
+"""The MC variances of the yields in a rabbit file."""
 
 from itertools import compress
 
@@ -11,7 +11,7 @@ from mccover.inputs.rabbit.hdf5_file import TensorFile
 
 
 def read_mc_errors(file: TensorFile, yields: Floats, notices: list[str]) -> tuple[Floats, Floats]:
-    """The variances (bin, process), and the sum of weights in each bin of those that have one."""
+    """The variances (bin, process), and each bin's sum of weights over processes that have one."""
     n_bins, n_processes = yields.shape
     name = next((name for name in ("hsumw2", "hkstat") if name in file), None)
     if name is None:
@@ -41,7 +41,10 @@ def read_mc_errors(file: TensorFile, yields: Floats, notices: list[str]) -> tupl
 def without_variances(
     file: TensorFile, processes: list[str], n_bins: int, variances: Floats, mc_ratio: float | None
 ) -> Flags:
-    """For each process. Given no variances, rabbit's writer stores the yields in their place."""
+    """Whether the file lacks the true variances of each process.
+
+    Given none, rabbit's writer stores the yields in their place.
+    """
     exact, made_up = ~variances.any(axis=0), np.zeros(len(processes), dtype=bool)
     if "hsumw2" in file:
         sums, squares = (

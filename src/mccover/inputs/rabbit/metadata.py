@@ -18,6 +18,7 @@ _FLAGS = {"NEWTRUE": True, "NEWFALSE": False}
 
 
 def is_log_normal(file: TensorFile) -> bool:
+    """Whether the systematics are log-normal, which is rabbit's default, and not normal."""
     if _DATASET not in file:
         return True
     require_size(f"{file.path}, dataset {_DATASET}", "bytes", file.shape(_DATASET)[0], _MAX_BYTES)

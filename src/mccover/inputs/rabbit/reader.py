@@ -81,7 +81,10 @@ def _data(file: TensorFile, n_bins: int) -> Floats:
 
 
 def _data_warnings(file: TensorFile) -> Iterator[str]:
-    """These hold for Asimov data too: a systematic may live in the covariance alone."""
+    """Warn of data variances or a data covariance, which are not used.
+
+    That holds for Asimov data too: a systematic may live in the covariance alone.
+    """
     if unused := [name for name in ("hdata_var", "hdata_cov_inv") if name in file]:
         yield (
             f"The file has {listing(unused)}, but the data are fitted as Poisson counts, as rabbit "

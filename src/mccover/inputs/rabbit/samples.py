@@ -18,6 +18,8 @@ from mccover.model.samples import Exponents, Sample, Template
 
 
 class Contents(NamedTuple):
+    """What has been read from a rabbit file."""
+
     processes: list[str]
     signals: list[str]
     systematics: list[str]
@@ -29,7 +31,11 @@ class Contents(NamedTuple):
 
 
 def add_samples(draft: Draft, contents: Contents, options: Options) -> None:
-    """rabbit's factor scales the processes that have a variance, and their shifts."""
+    """Add a sample for each process, those of the summed variations, and rabbit's bin factors.
+
+    Such a factor scales the processes that have a variance, and their shifts. The shifts of other
+    processes are exempt from it, and so are summed apart.
+    """
     terms, n_bins = _terms(contents, options.variations), len(draft.bin_labels)
     draft.samples += _processes(contents, terms, options.mc_ratio)
     scaled, exempt = Summed(n_bins, contents.log_normal), Summed(n_bins)
@@ -55,7 +61,7 @@ def add_samples(draft: Draft, contents: Contents, options: Options) -> None:
 
 
 def _terms(contents: Contents, declared: Declarations) -> list[Term]:
-    """One for each column."""
+    """A term for each column of the tensor: the systematics' odd parts, then any even ones."""
     names, tensors = contents.systematics, contents.tensors
     terms = [Term(name, line(name), name, declared.of(name), ONE_SIDED) for name in names]
     if tensors.n_columns == len(names):
@@ -67,6 +73,7 @@ def _terms(contents: Contents, declared: Declarations) -> list[Term]:
 
 
 def _processes(contents: Contents, terms: list[Term], mc_ratio: float | None) -> Iterator[Sample]:
+    """A sample for each process, from its first to its last filled bin."""
     tensors = contents.tensors
     interpolations = tuple(term.interpolation for term in terms)
     for process, name in enumerate(contents.processes):
@@ -88,12 +95,13 @@ def _processes(contents: Contents, terms: list[Term], mc_ratio: float | None) ->
 
 
 def _nominal_in_all_bins(sample: Sample, n_bins: int) -> Template:
-    """Its nominal template, over all bins."""
+    """A sample's nominal template, with 0 in the bins beyond its own."""
     nominal, widths = sample.templates[0], (sample.bins.start, n_bins - sample.bins.stop)
     return Template(nominal.name, np.pad(nominal.yields, widths), np.pad(nominal.variances, widths))
 
 
 def _bin_factors(contents: Contents, samples: list[Sample]) -> Iterator[BinFactor]:
+    """rabbit's lite gamma factor of each bin that has an MC variance."""
     n_processes = len(contents.processes)
     for i, total in enumerate(contents.sums.tolist()):
         members = np.flatnonzero(contents.variances[i] > 0).tolist()

@@ -21,6 +21,8 @@ _LARGE = 100_000  # variations times bins
 
 
 class Term(NamedTuple):
+    """The odd or the even part of a systematic."""
+
     name: str
     interpolation: Interpolation
     parameter: str
@@ -31,13 +33,17 @@ class Term(NamedTuple):
 
 @dataclass
 class Summed:
-    """For each term: the shifts, those of them that come from MC events, and their MC variance."""
+    """Sums over the processes, for each term.
+
+    These are its shifts, those of them that come from MC events, and the MC variance there.
+    """
 
     n_bins: int
     in_exponents: bool = False  # then the templates carry the noise of the shifts alone
     _sums: dict[Term, Floats] = field(default_factory=dict)
 
     def add(self, term: Term, shifts: Floats, sampled: Flags, variances: Floats) -> None:
+        """Add the shifts of one process. They come from MC events in the `sampled` bins."""
         if (shifts * sampled if self.in_exponents else shifts).any():
             if term not in self._sums:
                 self._sums[term] = np.zeros((3, self.n_bins))
@@ -47,13 +53,17 @@ class Summed:
             sums[2] += variances * sampled
 
     def samples(self, total: Template | None) -> Iterator[Sample]:
-        """`total` is the sum of the processes; None for shifts that have no MC noise."""
+        """The samples that hold the sums, with a template for each term.
+
+        `total` is the sum of the processes; None for shifts that have no MC noise.
+        """
         for bins, terms in self._blocks():
             kept = np.isin(np.arange(self.n_bins), bins)
             nominal = total and total.within(kept)
             yield Sample("", bins, [self._template(one, bins, nominal) for one in terms])
 
     def _blocks(self) -> list[tuple[range, list[Term]]]:
+        """Ranges of bins, each with the terms that act in it: one, unless more save memory."""
         whole = [(range(self.n_bins), list(self._sums))] if self._sums else []
         if len(self._sums) * self.n_bins < _LARGE:
             return whole
@@ -85,7 +95,10 @@ class Summed:
 
 
 def is_sampled(ratios: Floats) -> Flags:
-    """Where variations (…, bin) are no plain factors: MC events give no two bins the same ratio."""
+    """Where the ratios (…, bin) of variations come from MC events, and are no plain factors.
+
+    MC events give no two neighbouring bins the same ratio.
+    """
     same = np.abs(np.diff(ratios)) <= _ROUNDING * np.abs(ratios[..., 1:])
     sampled = ratios != 0
     sampled[..., 1:] &= ~same

@@ -13,7 +13,7 @@ _EVEN_SCALE = 0.5  # rabbit's even part is t S(2t), and `smooth_abs` with a step
 
 @dataclass(frozen=True, eq=False)
 class Tensors:
-    """The variations stay dense or sparse, as the file has them.
+    """The yields and the variations. The latter stay dense or sparse, as the file has them.
 
     Column j is the odd part of systematic j, and column ``n_systematics + j`` any even part.
     """
@@ -33,7 +33,7 @@ class Tensors:
 
 
 def read_tensors(file: TensorFile, n_bins: int, n_processes: int, n_systematics: int) -> Tensors:
-    """Masked bins come last, and are not read."""
+    """Read the tensors of the first `n_bins`. Masked bins come after those, and are not read."""
     name = "hnorm" if "hnorm" in file or "hnorm_sparse" not in file else "hnorm_sparse"
     n_all = max(file.shape(name)[0], n_bins)
     file.require_shape(name, (n_all, n_processes))
@@ -72,7 +72,7 @@ def _sparse(
 
 
 def _entries(file: TensorFile, group: str, rows: int) -> tuple[Ints, Floats]:
-    """Those in the first `rows`."""
+    """The indices (entry, 2) and the values in the first `rows` of a sparse array."""
     shape = file.shape(group)
     file.require_shape(f"{group}/indices", (*file.shape(f"{group}/values"), 2))
     indices = file.array(f"{group}/indices", dtype=np.int64)

@@ -22,12 +22,12 @@ _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.I)
 
 
 def column_key(name: str) -> str:
-    """Names match whatever their letter case, and with spaces or hyphens for underscores."""
+    """The form in which names are compared: lower case, with _ for spaces and hyphens."""
     return re.sub(r"[\s_-]+", "_", name.strip().lower())
 
 
 class Table:
-    """Columns are parsed on demand, and those that are `hidden` are never looked at."""
+    """The columns of a table, parsed on demand. Those that are `hidden` are never looked at."""
 
     def __init__(self, path: Path, hidden: Collection[str] = ()) -> None:
         self.path = path
@@ -63,7 +63,7 @@ class Table:
         return [name for name in names if name not in remarks]
 
     def _holds_remarks(self, key: str) -> bool:
-        """Mostly text, in a column that is not the data and has no errors to make it a process."""
+        """Whether a column is mostly text, and neither the data nor a process with errors."""
         if key == DATA or key in self._uncertainties:
             return False
         cells = [cell for cell in self._cells(self._columns[key]) if cell]
@@ -71,6 +71,7 @@ class Table:
         return 2 * numbers < len(cells) or not cells
 
     def histogram(self, name: str) -> Histogram:
+        """The numbers of a column, with the variances from its ``_var`` or ``_err`` column."""
         key = column_key(name)
         if key not in self._columns:
             hint = suggestion(name, map(self._name, self._columns))
@@ -122,7 +123,7 @@ class Table:
 
     @cached_property
     def _decimal_mark(self) -> str | None:
-        """The mark of the first number that can be read in only one way."""
+        """The file's decimal mark: that of the first number that can be read in only one way."""
         for key, column in self._columns.items():
             if re.sub(_UNCERTAINTY, r"\g<of>", key) not in self._hidden:
                 for cell in self._cells(column):
@@ -141,7 +142,7 @@ class Table:
         return columns
 
     def _set_aside_unnamed_columns(self) -> None:
-        """Allow empty ones, and the index that pandas and R write in front."""
+        """Refuse a column without a name, unless it is empty or the index of pandas or R."""
         for column, name in enumerate(self._header.cells):
             if name or not any(self._cells(column)):
                 continue
@@ -160,7 +161,7 @@ class Table:
         return [label or str(index) for index, label in enumerate(self._cells(self._label_column))]
 
     def _drop_totals(self) -> None:
-        """Their label may stand in any column, since one of remarks may name the bins."""
+        """Drop a last row of totals. Its label may stand in any column, such as one of remarks."""
         if len(self._rows) > 1 and any(map(_TOTAL.fullmatch, self._rows[-1].cells)):
             line = self._rows.pop().line
             self.notices.append(f"Skipped the row of totals in {self.path.name}: line {line}.")

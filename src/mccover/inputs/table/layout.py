@@ -32,6 +32,7 @@ class Layout(NamedTuple):
 
 
 def read_layout(path: Path, notices: list[str]) -> Layout:
+    """Split a text file into the header and the rows of its table."""
     lines = read_text(path, MAX_MEGABYTES, notices).rstrip().split("\n")
     require_size(path, "lines", len(lines), 2 * MAX_BINS + HEADER_WITHIN)
     delimiter, start = _find_header(lines, path)
@@ -73,6 +74,7 @@ def _find_header(lines: list[str], path: Path) -> tuple[str, int]:
 
 
 def _rows_alone(lines: list[str], delimiter: str) -> Iterator[Row]:
+    """The first rows that are not blank, with each line split by itself."""
     filled = (number for number, line in enumerate(lines) if line.strip())
     for number in islice(filled, HEADER_WITHIN):
         try:

@@ -41,6 +41,7 @@ def read_text(path: Path, max_megabytes: int, notices: list[str] | None = None) 
 
 
 def _content(path: Path, max_megabytes: int) -> bytes:
+    """The bytes of a file, unpacked, and refused if they are too many."""
     require_file(path)
     most = max_megabytes * MEGABYTE
     try:

@@ -32,6 +32,8 @@ class Factor(NamedTuple):
 
 @dataclass(frozen=True)
 class SampleErrors:
+    """What the `staterror` and `shapesys` modifiers do to the samples that have any."""
+
     gains: dict[Key, Floats]  # on the yields, and on their variations
     variances: dict[Key, Floats]
     factors: list[Factor]
@@ -50,7 +52,10 @@ class _Element(NamedTuple):
 
 
 def sample_errors(sets: list[ParameterSet], fixed: Collection[str]) -> SampleErrors:
-    """`fixed` names the modifiers, or single parameters of them, that the user has fixed."""
+    """Work out the variances and per-bin factors of all `staterror` and `shapesys` modifiers.
+
+    `fixed` names the modifiers, or single parameters of them, that the user has fixed.
+    """
     names = [name for found in sets if found.is_bin_error for name in (found.name, *found.names)]
     fixed = {name for word in fixed for name in matching(word, names) or [word]}
     elements = [one for found in sets if found.is_bin_error for one in _elements(found, fixed)]
@@ -93,6 +98,7 @@ def _elements(found: ParameterSet, fixed: Collection[str]) -> Iterator[_Element]
 
 
 def _factor(element: _Element, gains: dict[Key, Floats]) -> Factor:
+    """The parameter of one element, with the variance that it gives to each of its samples."""
     uses, index = element.uses, element.bin
     channel, _, modifier = uses[0]
     scales = np.array([gains[channel.name, use.sample.name][index] for use in uses])

@@ -12,6 +12,8 @@ MAX_MEGABYTES = 200
 
 
 def load_json(path: Path) -> Any:
+    """The content of a JSON file. A key that is set twice in one object is refused."""
+
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
         for key, value in pairs:

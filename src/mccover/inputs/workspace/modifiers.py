@@ -12,6 +12,8 @@ from mccover.model.constraints import Constraint
 
 
 class _Kind(NamedTuple):
+    """pyhf's defaults for the parameters of one type of modifier."""
+
     start: float
     bounds: tuple[float, float]
     keys: tuple[str, ...] = ()  # of its constraint, which a measurement may set
@@ -30,6 +32,8 @@ _KINDS = {
 
 
 class Use(NamedTuple):
+    """One modifier, with the sample and the channel that it is on."""
+
     channel: Channel
     sample: Sample
     modifier: Modifier
@@ -53,13 +57,13 @@ class ParameterSet:
 
     @property
     def channels(self) -> list[Channel]:
-        """In pyhf's order, which a measurement's lists follow."""
+        """The channels that it acts in, in pyhf's order, which a measurement's lists follow."""
         by_name = {use.channel.name: use.channel for use in self.uses}
         return [by_name[name] for name in sorted(by_name)]
 
     @property
     def names(self) -> list[str]:
-        """Of its parameters."""
+        """The names of its parameters."""
         if self.is_bin_error:
             count = sum(channel.n_bins for channel in self.channels)
         elif self.type == "shapefactor":
@@ -69,11 +73,12 @@ class ParameterSet:
         return [f"{self.name}[{index}]" for index in range(count)]
 
     def given(self, key: str, index: int, default: float) -> float:
+        """What the measurement sets `key` to for one parameter, or else the default."""
         values = getattr(self.setting, key)
         return default if values is None else values[index]
 
     def parameter(self, index: int) -> Parameter:
-        """Without the constraint, for a bin error."""
+        """One of its parameters. For a bin error, this lacks the true constraint."""
         kind, setting = _KINDS[self.type], self.setting
         low, high = kind.bounds if setting.bounds is None else setting.bounds[index]
         width = self.given("sigmas", index, 1.0 if kind is _ALPHA else inf)
@@ -86,6 +91,7 @@ class ParameterSet:
 def parameter_sets(
     workspace: Workspace, settings: dict[str, ParameterSetting], origin: str
 ) -> list[ParameterSet]:
+    """Group a workspace's modifiers by name, and check them against the measurement's settings."""
     uses = defaultdict(list)
     for channel in workspace.channels:
         for sample in channel.samples:
@@ -102,7 +108,7 @@ def parameter_sets(
 
 
 def _conflict(one: ParameterSet) -> str | None:
-    """What pyhf refuses among modifiers of one name."""
+    """Why pyhf refuses these modifiers of one name, if it does."""
     types = {use.modifier.type for use in one.uses}
     if len(types) > 1 and types != {"normsys", "histosys"}:
         return f"{one.name!r} names a {' and a '.join(sorted(types))}. Rename one."
@@ -118,6 +124,7 @@ def _conflict(one: ParameterSet) -> str | None:
 
 
 def _bad_setting(one: ParameterSet) -> str | None:
+    """What is wrong with the measurement's settings for these modifiers, if anything."""
     given = one.setting.model_dump(exclude_none=True, exclude={"name", "fixed"})
     count = len(one.names)
     if one.type == "lumi" and not {"inits", "auxdata", "sigmas"} <= set(given):

@@ -123,7 +123,10 @@ def _choose(patchset: _Patchset, name: str | None, path: Path) -> _Patch:
 
 
 def _require_digests(digests: _Digests, content: Any, path: Path) -> None:
-    """A patch finds its places by number, so on another workspace it could hit the wrong ones."""
+    """Refuse a patchset that was made for another workspace.
+
+    A patch finds its places by number, so there it could hit the wrong ones.
+    """
     for algorithm, digest in digests:
         if digest is not None and workspace_digest(content, algorithm) != digest.lower():
             raise InputError(

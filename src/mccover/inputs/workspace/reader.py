@@ -42,6 +42,7 @@ def read_workspace(path: Path, options: Options) -> Draft:
 
 
 def _load(path: Path, options: Options, draft: Draft) -> Workspace:
+    """Read, patch and validate a workspace. The draft gets the notices and the patch's file."""
     content = load_json(path)
     if isinstance(content, list) or is_patchset(content):
         raise InputError(f"{path}: this is a patch. Give the workspace, and this file as --patch.")
@@ -101,6 +102,7 @@ def _add_parameters(draft: Draft, sets: list[ParameterSet]) -> None:
 def _add_samples(
     draft: Draft, workspace: Workspace, errors: SampleErrors, options: Options
 ) -> None:
+    """Add the samples of all channels to the draft, and pyhf's per-bin factors on them."""
     starts, start = {}, 0
     numbers: dict[tuple[str, str], list[int]] = {}  # in the draft, for each bin of each sample
     without_errors = []

@@ -19,7 +19,10 @@ _ROUNDING = 1e-14
 def samples_of(
     sample: schema.Sample, nominal: Template, start: int, gains: Floats, declared: Declarations
 ) -> Iterator[Sample]:
-    """One in all; or, under a shapefactor, one for each bin. `start` is the channel's first bin."""
+    """The model's samples for a workspace's: one, or under a shapefactor one for each bin.
+
+    `start` is the channel's first bin. `gains` (bin,) are already in the nominal yields.
+    """
     templates, factors, per_bin = [nominal], [], []
     for modifier in sample.modifiers:
         if isinstance(modifier, schema.Histosys):
@@ -47,6 +50,7 @@ def samples_of(
 def _histosys(
     modifier: schema.Histosys, nominal: Template, gains: Floats, relation: str | None
 ) -> list[Template]:
+    """The templates of a `histosys`: none, its odd part, or its odd and its even part."""
     up, down = gains * modifier.data.hi_data, gains * modifier.data.lo_data
     odd, even = (up - down) / 2, (up + down) / 2 - nominal.yields
     acts = (up != nominal.yields) | (down != nominal.yields)

@@ -128,7 +128,7 @@ class Sample(_Named):
         return self
 
     def clear_nan_errors(self) -> bool:
-        """A relative error of 0/0 leaves a NaN in an empty bin. Were there any?"""
+        """Set errors that are NaN, as 0/0 leaves in an empty bin, to 0. Say if there were any."""
         errors = [one for one in self.modifiers if isinstance(one, BinErrors)]
         unread = [one for one in errors if any(map(math.isnan, one.data))]
         for one in unread:
