@@ -78,8 +78,8 @@ def inverted(statistic: Statistic, evidence: Evidence) -> Intervals:
 
 def unless_misfit(statistic: Statistic, evidence: Evidence) -> Intervals:
     """The pair test's interval, but none where the model misses the data."""
-    found = inverted(statistic, evidence)
     missed = pair_measures(evidence.fits, evidence.specs[0]).misses_the_data
+    found = inverted(statistic, evidence)
     found.lower[missed] = found.upper[missed] = np.nan
     found.status[missed] = Status.MISFIT
     return found

@@ -16,6 +16,7 @@ from mccover.objectives.pairs.statistic import Measures
 from mccover.status import Status
 
 CONDITIONAL_TOLERANCE = 1e-5  # the score is exact to first order in the nuisances
+_WALK_TOLERANCE = 1e-3  # between the points of a hull, where no tie with a toy can depend on it
 _TOLERANCE = 1e-6  # of the estimate: its last step is then a thousandth of its error
 _AT_ROOT = 1e-3  # a larger statistic means that the fit ran away, to where the profile is flat
 _SWEEP_STEPS = 60
@@ -25,8 +26,9 @@ _ISLAND_BUMP = 0.5  # as a share of the level
 _NOISY = 0.1  # of the information
 
 
-def pair_profile(objective: PairObjective) -> Profile:
-    minimiser = partial(fit, objective, tolerance=CONDITIONAL_TOLERANCE)
+def pair_profile(objective: PairObjective, tolerance: float = CONDITIONAL_TOLERANCE) -> Profile:
+    """The pair test's statistic along the POI."""
+    minimiser = partial(fit, objective, tolerance=tolerance)
     return Profile(objective, minimiser, pair_score, np.zeros(len(objective.batch)))
 
 
@@ -63,15 +65,18 @@ def pair_estimates(objective: PairObjective, start: Floats | None) -> tuple[FitR
     return found, measures.sigma
 
 
-def pair_hulls(objective: PairObjective, toys: Ints, best: Floats, critical: Floats) -> Edges:
-    """Walk outwards from the estimates `best`, which are (row, parameter)."""
-    model, profile = objective.model, pair_profile(objective)
+def pair_hulls(
+    objective: PairObjective, toys: Ints, best: Floats, critical: Floats, goal: float | None = None
+) -> Edges:
+    """Walk outwards from the estimates `best` (row, parameter). The `goal` is as in `hulls`."""
+    model, profile = objective.model, pair_profile(objective, _WALK_TOLERANCE)
     start = profile.at(toys, best)
     measures = objective.measures(toys, start.parameters)
     reach, (weak, bumps) = measures.reach, ruggedness(model, measures, critical)
-    reach[weak] = np.fmin(reach[weak], _at_nominal(objective, toys[weak])[1].reach)
+    if weak.any():
+        reach[weak] = np.fmin(reach[weak], _at_nominal(objective, toys[weak])[1].reach)
     chart = Chart.around(model.nominal[model.poi_index], reach, start.poi, measures.sigma)
-    return hulls(profile, toys, start, chart, critical, weak, bumps)
+    return hulls(profile, toys, start, chart, critical, weak, bumps, goal)
 
 
 def ruggedness(model: Model, measures: Measures, critical: Floats) -> tuple[Flags, Floats]:
@@ -93,14 +98,15 @@ def _solved(objective: PairObjective, toys: Ints, start: Floats) -> tuple[FitRes
 
 def _at_nominal(objective: PairObjective, toys: Ints) -> tuple[Points, Measures]:
     starts = np.repeat(objective.model.nominal[None], len(toys), axis=0)
-    points = pair_profile(objective).at(toys, starts)
+    points = pair_profile(objective, _WALK_TOLERANCE).at(toys, starts)
     return points, objective.measures(toys, points.parameters)
 
 
 def _best_of_sweep(objective: PairObjective, toys: Ints) -> Floats:
     """A fit that starts beyond the profile's maximum never finds the minimum on the other side."""
     origin, measures = _at_nominal(objective, toys)
-    profile, best, least = pair_profile(objective), origin.parameters.copy(), _badness(measures)
+    profile = pair_profile(objective, _WALK_TOLERANCE)
+    best, least = origin.parameters.copy(), _badness(measures)
     whole_chart = Chart.around(origin.poi, measures.reach, origin.poi, measures.sigma)
     for side in (-1.0, 1.0):
         which = np.flatnonzero(np.isfinite(origin.level))

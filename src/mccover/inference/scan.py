@@ -16,7 +16,8 @@ from mccover.status import Status
 MOST_EVALUATIONS = 3000  # of the objective, for one edge
 _MOST_STEPS = 200
 _TOLERANCE = 1e-6  # on the product of the last two relative misses of the level
-_NARROWEST = 1e-6  # a bracket, or a step, over its distance from the start
+_HULL_TOLERANCE = 1e-4  # leaves an edge within 10⁻⁴ of the width, in nine toys of ten
+_NARROWEST = 1e-6  # a step, over its distance from the start
 _AT_ROOT = 0.05  # the level at an estimate, as far as that is known
 _PEAK_STEPS = 12
 _LOW_PEAK = 0.5  # a peak is climbed if it was seen to reach this share of the level
@@ -57,25 +58,36 @@ def hulls(
     critical: Floats,
     weak: Flags,
     bumps: Floats,
+    goal: float | None = None,
 ) -> Edges:
     """The least interval that holds every value which the test accepts.
 
     The search goes on over stretches that exceed the level by up to `bumps`. A `weak` profile may
-    be all noise.
+    be all noise. With a `goal`, only the edge that faces this value is sought, and only until the
+    hull is known to hold it. That is several times quicker, and tells the same of the goal.
     """
     walks = _Walks(profile, toys, start, chart, critical, np.array([-np.inf, np.inf]))
     weak, at_root = np.repeat(weak, 2), walks.latest.level <= np.maximum(walks.target, _AT_ROOT)
-    walks.advance(np.flatnonzero(walks.is_open & at_root), walks.target + np.repeat(bumps, 2))
+    starts, barrier = walks.is_open & at_root, walks.target + np.repeat(bumps, 2)
+    wanted = np.ones(len(weak), dtype=bool) if goal is None else walks.head_for(goal)
+    walks.advance(np.flatnonzero(starts & wanted), barrier)
     # A profile that is all noise may have no root to start from. It rules nothing out.
     walks.unbounded |= weak & ~at_root & ~np.isnan(walks.latest.level)
 
     # An accepted stretch that leaves by one end of the axis may come back by the other.
-    open_ended = np.repeat(walks.unbounded.reshape(-1, 2).any(axis=1), 2)
-    walks.advance(np.flatnonzero(open_ended & walks.bracketed), np.full(len(weak), np.inf))
-    found = walks.edges(_TOLERANCE)
+    walks.advance(np.flatnonzero(starts & ~wanted & _on_either_side(walks.bracketed)), barrier)
+    returning = wanted & walks.bracketed & _on_either_side(walks.unbounded)
+    walks.advance(np.flatnonzero(returning), np.full(len(weak), np.inf))
+    walks.cut_short(~wanted)
+    found = walks.edges(_HULL_TOLERANCE)
     edges = np.where(np.isnan(found.edges), [-np.inf, np.inf], found.edges)
     status = np.full(len(toys), Status.OK, dtype=np.uint8)
     return found._replace(edges=edges, status=status, untested=found.status != Status.OK)
+
+
+def _on_either_side(flags: Flags) -> Flags:
+    """For each walk: whether it has the flag, or the other walk of its toy."""
+    return np.repeat(flags.reshape(-1, 2).any(axis=1), 2)
 
 
 class _Walks:
@@ -102,8 +114,19 @@ class _Walks:
         self._work = np.zeros(len(twice), dtype=np.int64)
         self.bracketed, self._in_pieces = np.zeros((2, len(twice)), dtype=bool)
         self.unbounded = (self.target == np.inf) | (self._origin == self._limit)
-        self._at_wall = self.target == 0  # then the last accepted point is the edge
+        self._ends_inside = self.target == 0  # then the last accepted point is the edge
+        self._goal = self._side * np.inf
         self.is_open = np.isfinite(self.latest.level) & ~self.unbounded & (self.target > 0)
+
+    def head_for(self, goal: float) -> Flags:
+        """Let the walks that face a value end once they pass it. Returns which those are."""
+        facing = (goal >= self._origin) == (self._side > 0)
+        self._goal[facing] = goal
+        return facing
+
+    def cut_short(self, which: Flags) -> None:
+        """Take the last accepted point of these walks for their edge."""
+        self._ends_inside[which], self.bracketed[which] = True, False
 
     @np.errstate(divide="ignore", invalid="ignore")
     def advance(self, which: Ints, barrier: Floats, climbs: bool = False) -> None:
@@ -130,20 +153,22 @@ class _Walks:
                 step < _NARROWEST * (np.abs(poi - self._origin[which]) + chart.sigma)
             )
             halted |= ~solved & self.bracketed[which] & np.isfinite(barrier[which])
-            self._at_wall[which] = halted & np.isinf(found.level) & ~self.bracketed[which]
+            at_wall = halted & np.isinf(found.level) & ~self.bracketed[which]
             if climbs:
                 self._climb(which, found)
             self._record(which[solved], rows_of(found, solved))
+            arrived = side * self._inside.poi[which] > side * self._goal[which]
+            self._ends_inside[which] = at_wall | arrived
 
             at_end = solved & (chart.is_far(found.poi, side) | (found.poi == self._limit[which]))
             if climbs:
                 at_end |= solved & self._has_levelled_off(which, chart.sigma)
             self.unbounded[which] = at_end & ~self.bracketed[which]
-            which = which[~(at_end | halted | solved & (found.level > barrier[which]))]
+            which = which[~(at_end | halted | arrived | solved & (found.level > barrier[which]))]
         self._work[which] = MOST_EVALUATIONS
 
     def edges(self, tolerance: float) -> Edges:
-        edges = np.where(self._at_wall, self._inside.poi, np.nan)
+        edges = np.where(self._ends_inside, self._inside.poi, np.nan)
         edges = np.where(self.unbounded, self._limit, edges)
         bracketed = np.flatnonzero(self.bracketed)
         edges[bracketed] = self._refine(bracketed, tolerance)
@@ -227,7 +252,7 @@ class _Walks:
             within = (secant - low) * (high - secant) >= 0
             met = within & (np.abs(miss * earlier) < tolerance) & (miss**2 < 10 * tolerance)
             # At a jump, the rejected end is the cautious edge.
-            narrow = np.abs(high - low) <= _NARROWEST * np.abs(high - self._origin[which])
+            narrow = np.abs(high - low) <= tolerance * np.abs(high - self._origin[which])
             edges[which] = np.where(met, secant, np.where(narrow, high, np.nan))
             going = np.isnan(edges[which]) & (self._work[which] < MOST_EVALUATIONS)
             if not going.any():

@@ -56,8 +56,11 @@ class PairFits:
         """The conditional fits of some toys, each at its own value of the POI."""
         return self._near(toys, rows_of(self._start, toys), poi)
 
-    def limits(self, toys: Ints, cl: float) -> PairLimits:
-        """Where ``Φ(Z(μ))/Φ(Z(0))`` falls to 1 − cl: the upper edge of a hull at that level."""
+    def limits(self, toys: Ints, cl: float, goal: float = np.inf) -> PairLimits:
+        """Where ``Φ(Z(μ))/Φ(Z(0))`` falls to 1 − cl: the upper edge of a hull at that level.
+
+        A limit above the `goal` is only known to lie above it.
+        """
         at_null, is_positive = rows_of(self.at_null, toys), self.estimate[toys] > 0
         # A positive estimate is an excess, whatever has become of the score so far from it.
         excess = np.where(is_positive, np.fmax(at_null.pull, 0.0), -deficit_of(at_null))
@@ -65,7 +68,7 @@ class PairFits:
         limits, untested = np.full(len(toys), np.inf), ~np.isfinite(levels)
         if (rows := np.flatnonzero(~untested)).size:
             starts = self._start.parameters[toys[rows]]
-            found = pair_hulls(self.objective, toys[rows], starts, levels[rows] ** 2)
+            found = pair_hulls(self.objective, toys[rows], starts, levels[rows] ** 2, goal)
             limits[rows], untested[rows] = found.edges[:, 1], found.untested
         return PairLimits(limits, untested & np.isinf(limits))
 

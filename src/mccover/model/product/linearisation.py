@@ -117,16 +117,22 @@ class ProductLinearisation(Linearisation):
         entries = self._own if sheet is None else _entries(sheet)
         unscaled = self._unscaled if sheet is None else self._cell_sums(entries)
         jacobian = self._profile_jacobian(grouping, self._unfloored(entries), self._cell_scales)
-        # Σ unscaled ∇Y. One sparse matrix has a block for each toy, and no element for a bin in
-        # which a sample does not lie.
-        sums, (count, n_samples, size) = grouping.cells_to_groups, self._scale_gradient.shape
-        toys = np.arange(count)[:, None]
+        jacobian += self._scale_jacobian(grouping, unscaled)
+        return jacobian
+
+    def _scale_jacobian(self, grouping: Grouping, unscaled: Floats) -> Floats:
+        """``Σ unscaled ∇Y`` over the cells of each group: (toy, group, parameter)."""
+        count, n_samples, size = self._scale_gradient.shape
+        if grouping.cells_to_table is not None:
+            table = np.ascontiguousarray((grouping.cells_to_table @ unscaled).T)
+            return table.reshape(count, grouping.n_groups, n_samples) @ self._scale_gradient
+        # One sparse matrix has a block for each toy, and no element where a sample does not lie.
+        sums, toys = grouping.cells_to_groups, np.arange(count)[:, None]
         columns = self._wiring.sample_of_cell[sums.indices] + n_samples * toys
         starts = np.append(sums.indptr[:-1] + sums.nnz * toys, sums.nnz * count)
         values = unscaled[sums.indices].T.ravel(), columns.ravel(), starts
         blocks = sparse.csr_array(values, shape=(count * grouping.n_groups, count * n_samples))
-        jacobian += (blocks @ self._scale_gradient.reshape(-1, size)).reshape(jacobian.shape)
-        return jacobian
+        return (blocks @ self._scale_gradient.reshape(-1, size)).reshape(count, -1, size)
 
     def prediction_curvature(self, weights: Floats) -> Floats:
         return self.curvature(self.weighted_templates(weights[:, self._wiring.bin_of_cell]))

@@ -14,6 +14,8 @@ from mccover.model.product.exponents import as_slice, tiles_of
 from mccover.model.product.factors import Factors
 from mccover.model.product.structure import Structure
 
+_MOST_EMPTY = 12  # places of a dense table for each cell, up to which it beats a sparse one
+
 
 class Wiring:
     """Made once for each structure. ``a_of_b`` is an index array, and ``b_to_a`` sums b over a."""
@@ -132,11 +134,18 @@ class Grouping:
     """Groups of cells, each within one bin, over which a Jacobian is summed.
 
     A *link* is one interpolation in one group.
+
+    Attributes:
+        cells_to_table: Sums the cells into a table (group, sample); None if that would be too empty.
     """
 
     def __init__(self, wiring: Wiring, group_of_cell: Ints, n_groups: int) -> None:
         self.group_of_cell, self.n_groups = group_of_cell, n_groups
         self.cells_to_groups = _summing(group_of_cell, n_groups)
+        n_samples, self.cells_to_table = len(wiring.first_cells), None
+        if n_groups * n_samples <= _MOST_EMPTY * len(group_of_cell):
+            places = group_of_cell * n_samples + wiring.sample_of_cell
+            self.cells_to_table = _summing(places, n_groups * n_samples)
         terms, cells, entries = wiring.term_entries
         table, size = wiring.interpolations, wiring.n_floating
         keys = group_of_cell[cells] * len(table) + wiring.interpolation_of_term[terms]

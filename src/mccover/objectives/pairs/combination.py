@@ -17,18 +17,20 @@ from mccover.model.rows import Rows
 
 
 class Independent:
-    """A `sheet` holds all rows, and any other array the noisy `rows`.
+    """A combination of templates that share no noise.
 
     Attributes:
+        at: The model at the point where derivatives are taken.
+        sheet: The coefficients c of all rows. Any other array holds the noisy `rows` alone.
         charges: ĉ.
     """
 
-    def __init__(self, rows: Rows, sheet: Floats) -> None:
-        self.rows, self.sheet, self.charges = rows, sheet, rows.of(sheet)
+    def __init__(self, rows: Rows, at: Linearisation, sheet: Floats) -> None:
+        self.rows, self.at, self.sheet, self.charges = rows, at, sheet, rows.of(sheet)
 
     def like(self, sheet: Floats) -> "Independent":
         """Another combination of the same templates."""
-        return Independent(self.rows, sheet)
+        return Independent(self.rows, self.at, sheet)
 
     @property
     def scales(self) -> Floats:
@@ -47,22 +49,24 @@ class Independent:
         """The sheet that these fluctuations of the noisy rows bring with them."""
         return self.rows.into(0.0, fluctuations)
 
-    def gradients(
-        self, at: Linearisation, variances: Floats, beside: Floats | None = None
-    ) -> Floats:
-        """In each bin, of ``Σ squares × variances/2``, plus a sheet's: (toy, parameter, bin)."""
+    def gradients(self, variances: Floats, beside: Floats | None = None) -> Floats:
+        """The gradient of ``Σ (squares × variances/2 + beside × c)``: (toy, parameter, bin)."""
         sheet = self.carried(self.charges * variances)
-        return at.jacobian(sheet if beside is None else sheet + beside)
+        return self.at.jacobian(sheet if beside is None else sheet + beside)
 
-    def curvature(self, at: Linearisation, variances: Floats, beside: Floats) -> Floats:
-        """The Hessian of the sum of those over the bins."""
+    def curvature(self, variances: Floats, beside: Floats) -> Floats:
+        """The Hessian of the same sum, over all bins."""
         gradients = self.carried(self.charges * variances) + beside
-        return at.curvature(gradients, self.rows.into(0.0, -variances))
+        return self.at.curvature(gradients, self.rows.into(0.0, -variances))
 
 
 class Correlated(Independent):
-    def __init__(self, rows: Rows, sheet: Floats, layout: Layout, shared: Shared) -> None:
-        super().__init__(rows, sheet)
+    """A combination with shape variations, whose noise is `shared` as the `layout` says."""
+
+    def __init__(
+        self, rows: Rows, at: Linearisation, sheet: Floats, layout: Layout, shared: Shared
+    ) -> None:
+        super().__init__(rows, at, sheet)
         self._layout, self._shared = layout, shared
         self._slots = layout.slot_of_entry.reshape(layout.shape)[rows.indices]
         self._slots[layout.is_variation[rows.indices]] = len(layout.bin_of_slot)
@@ -70,7 +74,7 @@ class Correlated(Independent):
         self._along = by_slot(layout, sheet * shared.modes)
 
     def like(self, sheet: Floats) -> "Correlated":
-        return Correlated(self.rows, sheet, self._layout, self._shared)
+        return Correlated(self.rows, self.at, sheet, self._layout, self._shared)
 
     @property
     def scales(self) -> Floats:
@@ -88,33 +92,33 @@ class Correlated(Independent):
         sheet[:, self.rows.indices] += fluctuations
         return sheet
 
-    def gradients(
-        self, at: Linearisation, variances: Floats, beside: Floats | None = None
-    ) -> Floats:
-        layout = self._layout
-        of_runs = summed(layout.to_runs, self._along[:, :, None] * self._mode_jacobian(at))
-        of_slots = of_runs.take(layout.run_of_slot, axis=1) * self._of_hosts(variances)[:, :, None]
-        return super().gradients(at, variances, beside) + summed(layout.to_bins, of_slots).mT
+    def gradients(self, variances: Floats, beside: Floats | None = None) -> Floats:
+        of_slots = self._pooled_gradient * self._of_hosts(variances)[:, :, None]
+        return super().gradients(variances, beside) + summed(self._layout.to_bins, of_slots).mT
 
-    def curvature(self, at: Linearisation, variances: Floats, beside: Floats) -> Floats:
-        layout, of_slots = self._layout, self._of_hosts(variances)
+    def curvature(self, variances: Floats, beside: Floats) -> Floats:
+        at, layout, of_slots = self.at, self._layout, self._of_hosts(variances)
         of_runs = over_runs(layout, of_slots)
         beside = beside + self._shared.modes * layout.spread(of_runs * self._along)
         carried = at.slot_jacobian(layout, self._shared.carriers)
         hosts = at.slot_jacobian(layout, self.rows.into(0.0, variances) * ~layout.is_variation)
         half = (hosts + of_slots[:, :, None] / 2 * carried).mT @ carried
-        of_variations = half + half.mT + weighted_gram(self._mode_jacobian(at), of_runs)
-        return super().curvature(at, variances, beside) + of_variations
+        of_variations = half + half.mT + weighted_gram(self._mode_jacobian, of_runs)
+        return super().curvature(variances, beside) + of_variations
 
-    def _mode_jacobian(self, at: Linearisation) -> Floats:
-        if "_of_modes" not in vars(self):
-            self._of_modes = at.slot_jacobian(self._layout, self._shared.modes)
-        return self._of_modes
+    @cached_property
+    def _mode_jacobian(self) -> Floats:
+        return self.at.slot_jacobian(self._layout, self._shared.modes)
+
+    @cached_property
+    def _pooled_gradient(self) -> Floats:
+        """The gradient of q/2: (toy, slot, parameter)."""
+        of_runs = summed(self._layout.to_runs, self._along[:, :, None] * self._mode_jacobian)
+        return of_runs.take(self._layout.run_of_slot, axis=1)
 
     def _on_hosts(self, numbers: Floats) -> Floats:
-        return np.concatenate([numbers, np.zeros((len(numbers), 1))], axis=1).take(
-            self._slots, axis=1
-        )
+        padded = np.concatenate([numbers, np.zeros((len(numbers), 1))], axis=1)
+        return padded.take(self._slots, axis=1)
 
     def _of_hosts(self, part: Floats) -> Floats:
         return summed(self._layout.from_hosts_in(self.rows), flattened(part))

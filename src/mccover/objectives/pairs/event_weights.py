@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mccover.arrays import Flags, Floats, quotient, set_rows
+from mccover.arrays import Flags, Floats, Ints, quotient, rows_of, set_rows
 
 _WINDOW_EVENTS = 30.0  # effective ones, in the bins that a weight is taken from
 _OWN_SIGMAS = 5.0  # how far a bin's own v/T may lie from its weight
@@ -26,21 +26,45 @@ class EventWeights(NamedTuple):
     typical_yield: Floats  # of the process's average bin
 
 
-def event_weights(yields: Floats, variances: Floats, filled: Flags) -> EventWeights:
-    """`filled` tells the bins that hold any event. The others are no one's neighbours.
+class _Cells(NamedTuple):
+    """What each cell's own events say."""
 
-    Where the weights jump from cell to cell, the cells may be an unrolled histogram, whose weights
-    are alike along another axis.
-    """
-    found, size = _along(yields, variances, filled), yields.shape[1]
-    for period in (period for period in range(2, size // 3 + 1) if size % period == 0):
-        if not (rough := np.flatnonzero(found.roughness.any(axis=1))).size:
-            break
-        order = np.arange(size).reshape(-1, period).T.ravel()
-        other = _along(yields[rough][:, order], variances[rough][:, order], filled[rough][:, order])
-        is_better = 2 * other.roughness.max(axis=1) < found.roughness[rough].max(axis=1)
-        set_rows(found, rough[is_better], (one[is_better][:, np.argsort(order)] for one in other))
-    return found
+    yields: Floats
+    variances: Floats
+    filled: Flags
+    weights: Floats  # v/T; 1 where there is none
+    errors: Floats  # of its logarithm; 0 where there is none
+    precisions: Floats  # with which a cell counts in the roughness
+    average: Floats  # (toy, 1): the weight over the whole process
+
+
+@np.errstate(all="ignore")
+def event_weights(yields: Floats, variances: Floats, filled: Flags) -> EventWeights:
+    """The weights of one process. Bins that are not `filled` with any event are no neighbours."""
+    total_variance = variances.sum(axis=1, keepdims=True)
+    # No less than its own error, since signed weights may cancel.
+    total = np.maximum(yields.sum(axis=1, keepdims=True), np.sqrt(total_variance))
+    measured = (yields > 0) & (variances > 0)
+    own = np.where(measured, variances / yields, 1.0)
+    errors = np.where(measured, np.sqrt(variances) / yields, 0.0)
+    precisions = measured / (errors**2 + 1 / _WINDOW_EVENTS) ** 2
+    average = quotient(total_variance, total)
+    local, roughness = _along_best_axis(
+        _Cells(yields, variances, filled, own, errors, precisions, average)
+    )
+
+    # Where the bin's own events rule the weight of its neighbours out, they know better.
+    distance = np.log(local / own)
+    far = measured & (np.abs(distance) > _OWN_SIGMAS * errors)
+    local[far] = own[far] * np.exp(np.copysign(_OWN_SIGMAS * errors[far], distance[far]))
+    local[~filled | (yields > 0) & (variances == 0)] = 0.0
+
+    weights, roughness = local.copy(), roughness[:, None] * filled
+    if (rough := measured & (roughness > 0)).any():
+        share = roughness[rough] / (roughness[rough] + errors[rough] ** 2)
+        weights[rough] *= (own[rough] / local[rough]) ** share
+    typical = quotient(total, 1.0 * filled.sum(axis=1, keepdims=True)) * filled
+    return EventWeights(local, weights, roughness, typical)
 
 
 def is_absent(yields: Floats, variances: Floats) -> Flags:
@@ -56,49 +80,55 @@ def is_absent(yields: Floats, variances: Floats) -> Flags:
     return empty & inside & ((after - before - 1) * events >= _WINDOW_EVENTS)
 
 
-@np.errstate(all="ignore")
-def _along(yields: Floats, variances: Floats, filled: Flags) -> EventWeights:
-    total_variance = variances.sum(axis=1, keepdims=True)
-    # No less than its own error, since signed weights may cancel.
-    total = np.maximum(yields.sum(axis=1, keepdims=True), np.sqrt(total_variance))
-    if filled.all():
-        local = _of_neighbours(yields, variances)
-    else:
-        order, local = np.argsort(~filled, axis=1, kind="stable"), np.empty(yields.shape)
-        packed = (np.take_along_axis(one, order, axis=1) for one in (yields, variances))
-        np.put_along_axis(local, order, _of_neighbours(*packed), axis=1)
-    local = np.where(np.isnan(local), quotient(total_variance, total), local)
+def _along_best_axis(cells: _Cells) -> tuple[Floats, Floats]:
+    """The neighbours' weight in each cell, and the roughness of each toy.
 
-    measured, own = (yields > 0) & (variances > 0), variances / yields
-    distance, error = np.log(local / own), np.sqrt(variances) / yields
-    # Where the bin's own events rule the weight of its neighbours out, they know better.
-    far = measured & (np.abs(distance) > _OWN_SIGMAS * error)
-    local[far] = own[far] * np.exp(np.copysign(_OWN_SIGMAS * error[far], distance[far]))
-    local[~filled | (yields > 0) & (variances == 0)] = 0.0
+    Where the weights jump from cell to cell, the cells may be an unrolled histogram, whose weights
+    are alike along another axis.
+    """
+    size = cells.yields.shape[1]
+    local, roughness = _along(cells, np.arange(size))
+    rough = np.flatnonzero(roughness)
+    if rough.size:
+        cells = rows_of(cells, rough)
+        for period in (period for period in range(2, size // 3 + 1) if size % period == 0):
+            other = _along(cells, np.arange(size).reshape(-1, period).T.ravel())
+            better = 2 * other[1] < roughness[rough]
+            set_rows((local, roughness), rough[better], (one[better] for one in other))
+    return local, roughness
 
-    precision = np.where(measured, (error**2 + 1 / _WINDOW_EVENTS) ** -2, 0.0)
-    excess = np.where(measured, precision * (distance**2 - _WIDE_NOISE * error**2), 0.0)
-    roughness = np.maximum(quotient(excess.sum(axis=1), precision.sum(axis=1)) - _SMOOTH, 0.0)
-    weights, roughness = local.copy(), roughness[:, None] * filled
-    if roughness.any():
-        moved = local * (own / local) ** (roughness / (roughness + error**2))
-        weights = np.where(measured & (roughness > 0), moved, local)
-    typical = quotient(total, 1.0 * filled.sum(axis=1, keepdims=True)) * filled
-    return EventWeights(local, weights, roughness, typical)
+
+def _along(cells: _Cells, order: Ints) -> tuple[Floats, Floats]:
+    """The same, where the cells are neighbours in this order."""
+    count, size = cells.yields.shape
+    places = order[:, None]
+    if not cells.filled.all():
+        places = order[np.argsort(~cells.filled.take(order, axis=1), axis=1, kind="stable")].T
+    places = places + size * np.arange(count)
+    local = np.empty((count, size))
+    local.ravel()[places] = _of_neighbours(cells.yields.take(places), cells.variances.take(places))
+    local = np.where(np.isnan(local), cells.average, local)
+    squares = np.where(cells.precisions > 0, np.log(local / cells.weights) ** 2, 0.0)
+    excess = np.sum(cells.precisions * (squares - _WIDE_NOISE * cells.errors**2), axis=1)
+    return local, np.maximum(quotient(excess, cells.precisions.sum(axis=1)) - _SMOOTH, 0.0)
 
 
 def _of_neighbours(yields: Floats, variances: Floats) -> Floats:
-    """From the narrowest window around each cell that holds enough other events; or else NaN."""
-    size, weights = yields.shape[1], np.full(yields.shape, np.nan)
-    sums, squares = np.zeros((2, len(yields), size + 1))
-    sums[:, 1:], squares[:, 1:] = yields.cumsum(axis=1), variances.cumsum(axis=1)
-    cells, reach = np.arange(size), 1
-    while reach < 2 * size and (missing := np.isnan(weights)).any():
+    """The weight in the narrowest window around each cell that holds enough other events; or NaN.
+
+    The arrays are (cell, toy), so that a window's ends are whole rows.
+    """
+    size, weights = len(yields), np.full(yields.shape, np.nan)
+    sums, squares = np.zeros((2, size + 1, yields.shape[1]))
+    sums[1:], squares[1:] = yields.cumsum(axis=0), variances.cumsum(axis=0)
+    cells, reach, missing = np.arange(size), 1, np.ones(yields.shape, dtype=bool)
+    while reach < 2 * size and missing.any():
         low, high = np.maximum(cells - reach, 0), np.minimum(cells + reach + 1, size)
-        around = sums[:, high] - sums[:, low] - yields
-        variance = squares[:, high] - squares[:, low] - variances
-        resolved = (around > 0) & (variance > _ROUNDING * squares[:, high])
-        enough = missing & resolved & (around * around >= _WINDOW_EVENTS * variance)
-        np.divide(variance, around, out=weights, where=enough)
+        around, up_to_end = sums[high] - sums[low] - yields, squares[high]
+        variance = up_to_end - squares[low] - variances
+        enough = missing & (around * around >= _WINDOW_EVENTS * variance)
+        if enough.any():
+            enough &= (around > 0) & (variance > _ROUNDING * up_to_end)
+            weights, missing = np.where(enough, variance / around, weights), missing & ~enough
         reach *= 2
     return weights

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mccover.arrays import Flags, Floats, Ints, joined, rows_of
+from mccover.arrays import Flags, Floats, Ints, joined, rows_of, set_rows
 from mccover.linalg import diagonal
 from mccover.model.batch import ToyBatch
 from mccover.model.noise.covariance import Noise
@@ -36,6 +36,9 @@ class PairObjective(Objective):
         super().__init__(batch)
         self._templates, self.bins, self.roughness = bins_of(batch)
         self.rows = batch.model.own_noise_rows
+        # Where each toy was last measured, and the result: the next step often asks for it again.
+        self._measured_at = np.full(batch.aux.shape, np.nan)
+        self._measured = Measures(*np.empty((len(Measures._fields), len(batch))))
         self._latest: tuple[Ints, PairPoint] | None = None
 
     @property
@@ -44,13 +47,12 @@ class PairObjective(Objective):
 
     def point(self, toys: Ints, parameters: Floats, weighing: Weighing | None = None) -> PairPoint:
         at, noise = self.model.linearised(parameters, self._templates[toys]), self.noise
-        prediction = Independent(self.rows, at.coefficients)
+        prediction = Independent(self.rows, at, at.coefficients)
         if noise.layout is not None and noise.shared is not None:
-            prediction = Correlated(
-                self.rows, at.coefficients, noise.layout, rows_of(noise.shared, toys)
-            )
+            shared = rows_of(noise.shared, toys)
+            prediction = Correlated(self.rows, at, at.coefficients, noise.layout, shared)
         folds = None if noise.folds is None else noise.folds[toys]
-        return PairPoint(self.model, rows_of(self.bins, toys), at, prediction, folds, weighing)
+        return PairPoint(self.model, rows_of(self.bins, toys), prediction, folds, weighing)
 
     def of_bins(self, toys: Ints, parameters: Floats, information: bool) -> Evaluation:
         point = self.point(toys, parameters)
@@ -84,8 +86,13 @@ class PairObjective(Objective):
     @np.errstate(all="ignore")
     def measures(self, toys: Ints, parameters: Floats) -> Measures:
         """The statistic, and what tells how far to trust it, at conditional minima."""
-        parts = self.scores(toys, parameters, self.model.is_poi)
-        return joined([scores.along(scores.tangents[:, 0]) for scores in parts])
+        found = rows_of(self._measured, toys)
+        if (new := np.flatnonzero((self._measured_at[toys] != parameters).any(axis=1))).size:
+            parts = self.scores(toys[new], parameters[new], self.model.is_poi)
+            fresh = joined([scores.along(scores.tangents[:, 0]) for scores in parts])
+            set_rows(found, new, fresh)
+            set_rows((self._measured_at, *self._measured), toys[new], (parameters[new], *fresh))
+        return found
 
     def scores(self, toys: Ints, parameters: Floats, tested: Flags) -> Iterator[Scores]:
         """For each of the `chunks` of the toys, at minima with the `tested` parameters fixed."""

@@ -12,7 +12,7 @@ import numpy as np
 from mccover.arrays import Floats
 from mccover.linalg import weighted_gram
 from mccover.model.base import Model
-from mccover.model.linearisation import Linearisation, combined
+from mccover.model.linearisation import combined
 from mccover.objectives.pairs.bins import Bins
 from mccover.objectives.pairs.combination import Independent
 from mccover.objectives.pairs.weighing import Weighing, weigh
@@ -35,14 +35,13 @@ class PairPoint:
         self,
         model: Model,
         bins: Bins,
-        at: Linearisation,
         prediction: Independent,
         folds: Floats | None,
         weighing: Weighing | None = None,
     ) -> None:
         """The bins are weighed at this very point, unless a `weighing` is given."""
+        rows, at, c = prediction.rows, prediction.at, prediction.charges
         self.model, self.bins, self.at, self.prediction = model, bins, at, prediction
-        rows, c = prediction.rows, prediction.charges
         if weighing is None:
             exact = np.zeros(1)
             if model.exact_entries.any():
@@ -75,7 +74,7 @@ class PairPoint:
     @cached_property
     def gradients(self) -> Floats:
         """Each bin's part of the gradient: (toy, parameter, bin)."""
-        return self.prediction.gradients(self.at, -self._losses, self._beside_losses)
+        return self.prediction.gradients(-self._losses, self._beside_losses)
 
     @cached_property
     def information(self) -> Floats:
@@ -85,9 +84,9 @@ class PairPoint:
     @cached_property
     def hessian(self) -> Floats:
         of_weights = self.weighing.smooth_variances * self.inverse[:, None]
-        crossed = self.gradients @ self.prediction.gradients(self.at, of_weights).mT
+        crossed = self.gradients @ self.prediction.gradients(of_weights).mT
         hessian = self.information - 2 * (crossed + crossed.mT)
-        hessian += self.prediction.curvature(self.at, -self._losses, self._beside_losses)
+        hessian += self.prediction.curvature(-self._losses, self._beside_losses)
         for fold in () if self.folds is None else self.folds.swapaxes(0, 1):
             hessian -= weighted_gram(self.at.jacobian(fold).mT, self.bin_weights)
         return hessian
