@@ -27,7 +27,8 @@ def ends(result, method):
     return [result.intervals[method].lower, result.intervals[method].upper]
 
 
-def assert_same_outside_native(one, other):
+def assert_same_outside_native(one, other, verdicts=None):
+    assert (one.verdict, other.verdict) == (verdicts or (other.verdict,) * 2)
     for name in ("noise_share", "noise_share_upper"):
         assert one.diagnostics[name] == pytest.approx(other.diagnostics[name], rel=1e-5)
     for method in (name for name in other.intervals if not name.startswith("native")):
@@ -81,7 +82,19 @@ def workspace(write):
 def test_a_card_is_the_one_without_them(card, kind, same_sum, variations):
     found = check(read_analysis(card(SHIFTS, "x", kind, same_sum), variations=variations))
     assert "x0, x1, x2 and 1 more each move one bin by its MC error" in found.notices[0]
-    assert_same_outside_native(found, check(card([])))
+    # Without them the card has no parameter for its MC errors; at the same sum, none for that sum.
+    verdicts = "at_risk" if same_sum else "safe", "at_risk"
+    assert_same_outside_native(found, check(card([])), verdicts)
+
+
+def test_they_excuse_only_the_bins_that_they_move(card):
+    found = check(card(SHIFTS[:1]))
+    # Least squares in closed form: the card's fit widens the first bin alone.
+    gains = SIGNAL / (DATA + SHIFTS[0] ** 2)
+    true = gains**2 @ (DATA + ERRORS**2 + SIGNAL / 20)
+    assert found.diagnostics["variance_ratio"] == pytest.approx(true / (gains @ SIGNAL), rel=0.02)
+    assert found.verdict == "at_risk"
+    assert "in 3 of its 4 bins" in found.advice[0]
 
 
 @pytest.mark.parametrize("variations", [None, "independent"])

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from mccover.assessment.comparison import comparison
-from mccover.assessment.diagnostics.verdict import NOISE_LIMIT, Verdict, bins_without_mc
+from mccover.assessment.diagnostics.known_errors import bins_with_omitted_errors
+from mccover.assessment.diagnostics.verdict import NOISE_LIMIT, Verdict
 from mccover.assessment.interval import Interval
 from mccover.assessment.quote import Quote
 from mccover.errors import listing
@@ -90,9 +91,9 @@ def _explain(
         ), ""
     low, high = (diagnostics[f"variance_ratio_{end}"] for end in ("lower", "upper"))
     little = f"MC noise supplies {share:.1%} {sensitivity}"
-    if verdict is Verdict.AT_RISK and (count := int(bins_without_mc(model).sum())):
+    if verdict is Verdict.AT_RISK and (count := int(bins_with_omitted_errors(model).sum())):
         return (
-            f"{little}. But your own fit has no parameter for the MC error of {count} of its "
+            f"{little}. But your own fit has no parameter for some MC errors, in {count} of its "
             f"{model.n_bins} bins. With all MC noise, the estimate has at least {low:.2f} times "
             "the variance that it reports.",
             "Give every channel autoMCStats, or every sample a staterror.",

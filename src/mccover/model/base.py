@@ -186,6 +186,11 @@ class Model(ABC):
         return False
 
     @property
+    def process_variances(self) -> Floats:
+        """The `variances`, with 0 for the signed templates."""
+        return self.variances * ~self.signed[:, None]
+
+    @property
     def positive_yields(self) -> Flags:
         return (self.templates > 0) & ~self.signed[:, None]
 

@@ -5,6 +5,7 @@ Every array has a leading axis of toys. No matrix has two bin axes.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from mccover.model.noise.covariance import Noise
 
 LOW_COUNT = 10  # below this many events in a bin, Gaussian approximations are not trusted
 _NO_EVENTS = 1e-7  # a prediction that only the floors of clipped samples keep from 0
+# The cached properties that a changed fit takes over, since they are costly in a large model.
+_FREE_OF_WEIGHTS = ("jacobian", "expected")
 _FREE_OF_NOISE = ("jacobian", "information", "covariance", "poi_covariance", "noise_weights")
 
 
@@ -140,8 +143,14 @@ class LinearisedFit:
     @cached_property
     def lite(self) -> "LinearisedFit":
         """The fit in which each yield's own MC variance joins that of the data."""
-        variance = self.toys.yield_noise.variance_of(self.linearisation.coefficients)
-        return replace(self, weights=self.weights / (1 + self.weights * variance))
+        coefficients = self.linearisation.coefficients
+        return self.with_mc_variance(self.toys.yield_noise.variance_of(coefficients))
+
+    def with_mc_variance(self, variance: Floats) -> Self:
+        """The fit in which this variance (toy, bin) joins that of the data."""
+        other = replace(self, weights=self.weights / (1 + self.weights * variance))
+        vars(other).update({k: vars(self)[k] for k in _FREE_OF_WEIGHTS if k in vars(self)})
+        return other
 
     def with_noise(self, noise: Noise) -> "LinearisedFit":
         """The same fit, were this the noise of its templates."""

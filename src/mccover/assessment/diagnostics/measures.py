@@ -8,7 +8,6 @@ from mccover.arrays import Floats
 from mccover.assessment.diagnostics.subsample import (
     FACTOR,
     extrapolated,
-    lite_sigma,
     thinned_sigmas,
 )
 from mccover.model.linearised_fit import LinearisedFit, sigma_of_curvature
@@ -37,7 +36,7 @@ def diagnose(fit: LinearisedFit, key: int, toys: range) -> dict[str, Floats]:
     sigma_mc, lite_ratio = propagated_mc_error(fit)
     measured = {
         "sigma_hessian": fit.sigma,
-        "sigma_lite": lite_sigma(fit, fit.nominal_variance),
+        "sigma_lite": fit.with_mc_variance(fit.nominal_variance).sigma,
         "rho": np.sqrt(np.maximum(1 - fit.curvature / fit.poi_information, 0.0)),
         "noise_share": fit.noise_curvature / fit.curvature,
         **_noise_by_column(fit),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -71,7 +71,7 @@ class Merged(LinearisedFit):
         """The expected sandwich error at these coefficients, and its cautious form."""
         noise = self.toys.noise
         mc_variance = self.summed(noise.variance_of(coefficients)) / mc_factor
-        fit = replace(self, weights=self.weights / (1 + self.weights * mc_variance))
+        fit = self.with_mc_variance(mc_variance)
         real = float(fit.curvature[0] - fit.noise_curvature[0])
         # The part of the shape's noise that follows the residual is taken out by the fit.
         following = self.summed(noise.covariance_of(fit.direction, coefficients)) / mc_factor

@@ -68,11 +68,6 @@ def extrapolated(
     return sigma_of_curvature(np.asarray((factor * full - thinned) / (factor - 1)))
 
 
-def lite_sigma(fit: LinearisedFit, mc_variance: Floats) -> Floats:
-    """The Hessian error once `mc_variance` joins the variance of the data in each bin."""
-    return replace(fit, weights=fit.weights / (1 + fit.weights * mc_variance)).sigma
-
-
 def thinned_sigmas(fit: LinearisedFit, key: int, toys: range) -> tuple[Floats, Floats]:
     """The error from 1/FACTOR of the MC, without MC statistics and in the lite likelihood.
 
@@ -89,5 +84,5 @@ def thinned_sigmas(fit: LinearisedFit, key: int, toys: range) -> tuple[Floats, F
         for templates in (batch.templates + noise, batch.templates - noise):
             refit = replace(fit, toys=replace(batch, templates=templates))
             plain.append(refit.curvature)
-            lite.append(lite_sigma(refit, FACTOR * fit.nominal_variance) ** -2)
+            lite.append(refit.with_mc_variance(FACTOR * fit.nominal_variance).curvature)
     return np.column_stack(plain).mean(axis=1) ** -0.5, np.column_stack(lite).mean(axis=1) ** -0.5

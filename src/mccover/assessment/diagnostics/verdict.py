@@ -3,18 +3,16 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import replace
 from enum import StrEnum
 
 import numpy as np
 from scipy import special
 
-from mccover.arrays import Flags, Floats, quotient
+from mccover.arrays import Floats, quotient
+from mccover.assessment.diagnostics.known_errors import KnownErrors
 from mccover.model.analysis import Analysis
-from mccover.model.base import Model
 from mccover.model.linearised_fit import LinearisedFit
 from mccover.model.noise.covariance import Noise
-from mccover.model.product.model import ProductModel
 
 NOISE_LIMIT = 0.05  # below this `noise_share`, the paper's asymptotic intervals cover
 # The true variance of the estimate over the usual one, at which 68% has fallen to 66% and to 64%.
@@ -42,7 +40,8 @@ def verdict_of(brackets: Mapping[str, float]) -> Verdict:
 def brackets(analysis: Analysis, fit: LinearisedFit) -> dict[str, float]:
     """The two measures that decide the verdict of one experiment, and how far each may be off."""
     share = upper = float(fit.noise_curvature[0] / fit.curvature[0])
-    lower_ratio, ratio, upper_ratio = variance_ratios(fit, analysis.model.noise)
+    known = KnownErrors.of(analysis.model)
+    lower_ratio, ratio, upper_ratio = variance_ratios(fit, analysis.model.noise, known)
     if not analysis.states_mc_errors:
         upper = math.nan
     elif analysis.noisiest or analysis.model.variations:
@@ -51,14 +50,13 @@ def brackets(analysis: Analysis, fit: LinearisedFit) -> dict[str, float]:
         # Variations that cancel can each hold more noise than their sum, but a share ends at 1.
         upper = max(upper, min(float(worst.noise_curvature[0] / worst.curvature[0]), 1.0))
         if analysis.noisiest:
-            upper_ratio = max(upper_ratio, variance_ratios(fit, noise)[2])
-    omitted = omitted_mc_ratio(fit)
+            upper_ratio = max(upper_ratio, variance_ratios(fit, noise, known)[2])
     return {
         "noise_share": share,
         "noise_share_upper": upper,
-        "variance_ratio": omitted * ratio,
-        "variance_ratio_lower": omitted * lower_ratio,
-        "variance_ratio_upper": omitted * upper_ratio,
+        "variance_ratio": ratio,
+        "variance_ratio_lower": lower_ratio,
+        "variance_ratio_upper": upper_ratio,
     }
 
 
@@ -93,52 +91,32 @@ def deciding_variations(
     return [names[k] for k in order[: short.sum() + 1]]
 
 
-def variance_ratios(fit: LinearisedFit, noise: Noise) -> tuple[float, float, float]:
-    """The variance of the lite estimate over what the lite form reports: least, best and most.
+def variance_ratios(
+    fit: LinearisedFit, noise: Noise, known: KnownErrors
+) -> tuple[float, float, float]:
+    """The variance of the usual estimate over what its fit reports: least, best and most.
 
-    That form knows each process's own noise. It misses the noise of the variations, as far as their
-    parameters may be pulled, and whatever processes or bins share.
+    That fit misses the processes' errors that are not `known`, the noise of the variations as far
+    as their parameters may be pulled, and whatever processes or bins share.
     """
-    model = fit.model
-    if noise.shared is None and noise.folds is None:
+    if known.are_those_of_lite(fit.model) and noise.shared is None and noise.folds is None:
         return 1.0, 1.0, 1.0
-    lite, variances = fit.lite, model.variances[None] * ~model.signed[:, None]
-    if not np.isfinite(lite.curvature[0]):
+    usual, own = known.usual_fit(fit), fit.model.process_variances
+    if not np.isfinite(usual.curvature[0]):
         return math.nan, math.nan, math.nan
-    gains, coefficients = lite.weights * lite.shape, lite.coefficients  # of the estimate, by bin
-    alone = Noise(variances, 0 * variances)
-    weights = np.broadcast_to(gains[:, None] ** 2, variances.shape)
-    spread = noise.information(lite.linearisation, weights, known=variances)
-    missed = np.sum(spread * lite.covariance) - np.sum(gains**2 * alone.variance_of(coefficients))
+    gains, coefficients = usual.weights * usual.shape, usual.coefficients  # of the estimate, by bin
+    weights = np.broadcast_to(gains[:, None] ** 2, (1, *own.shape))
+    spread = noise.information(usual.linearisation, weights, known=own[None])
+    allowed_for = np.sum(gains**2 * known.in_bins(coefficients))
+    allowed_for += usual.tangent[0] ** 2 @ known.precisions
+    missed = np.sum(spread * usual.covariance) - allowed_for
     whole = _mc_variance(noise, gains, coefficients)
-    lower, best, upper = (1 + (missed + whole) / lite.curvature[0]).tolist()
+    lower, best, upper = (1 + (missed + whole) / usual.curvature[0]).tolist()
     return lower, best, upper
 
 
-def omitted_mc_ratio(fit: LinearisedFit) -> float:
-    """The lite variance over the tool's, which lacks the MC errors of its `bins_without_mc`."""
-    if not (bins := bins_without_mc(fit.model)).any():
-        return 1.0
-    variance = fit.toys.yield_noise.variance_of(fit.linearisation.coefficients)
-    tools = replace(fit, weights=fit.weights / (1 + fit.weights * variance * ~bins))
-    return float(
-        1 + np.sum((tools.weights * tools.shape) ** 2 * variance * bins) / tools.curvature[0]
-    )
-
-
-def bins_without_mc(model: Model) -> Flags:
-    """Those whose yields have MC errors, for which the file's own tool has no parameter."""
-    if not isinstance(model, ProductModel) or model.native is None or model.native.prior_widths:
-        return np.zeros(model.n_bins, dtype=bool)
-    lacking = np.logical_or.reduce(model.variances[~model.signed] > 0)
-    lacking[[factor.bin for factor in model.native.factors]] = False
-    for shift in model.native.shifts:
-        lacking[model.structure.samples[shift.sample].bins] = False
-    return lacking
-
-
 def _mc_variance(noise: Noise, gains: Floats, coefficients: Floats) -> Floats:
-    """Of ``Σ gains × prediction``: least, best and most."""
+    """The MC variance of ``Σ gains × prediction``: least, best and most."""
     if noise.folds is None:
         return np.full(3, np.sum(gains**2 * noise.variance_of(coefficients)))
     in_folds = noise.in_folds(coefficients)[0] @ gains[0]
