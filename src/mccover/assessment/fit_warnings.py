@@ -14,7 +14,6 @@ from mccover.inputs.remarks import name_bins
 from mccover.inputs.variations import EVEN
 from mccover.model.batch import ToyBatch
 from mccover.model.noise.variations import INDEPENDENT
-from mccover.objectives.pairs.objective import PairObjective
 from mccover.status import succeeded
 
 _NO_EVENTS = 1e-4  # a fitted yield below this lies on the limit f ≥ 0
@@ -75,8 +74,7 @@ def minimum_warnings(fits: FitCache) -> Iterator[str]:
 
 def weight_warnings(fits: FitCache) -> Iterator[str]:
     """Where neither a bin's own events nor its neighbours tell their weight."""
-    model, objective = fits.model, fits.objective(PAIR_SCORE.spec.likelihood)
-    assert isinstance(objective, PairObjective)
+    model, objective = fits.model, fits.pair_objective
     sheets = objective.roughness, objective.bins.weights
     roughness, weights = (objective.rows.into(0.0, sheet)[0] for sheet in sheets)
     noise = model.nominal_coefficients**2 * model.variances
@@ -95,8 +93,7 @@ def weight_warnings(fits: FitCache) -> Iterator[str]:
 
 def absence_warnings(fits: FitCache) -> Iterator[str]:
     """Where one MC event of a process that has none would outweigh the data."""
-    model, objective = fits.model, fits.objective(PAIR_SCORE.spec.likelihood)
-    assert isinstance(objective, PairObjective)
+    model, objective = fits.model, fits.pair_objective
     sheets = objective.bins.typical_yields, objective.bins.weights
     typical, weights = (objective.rows.into(0.0, sheet)[0] for sheet in sheets)
     heavy = (typical == 0) & ((model.nominal_coefficients * weights) ** 2 > fits.toys.data[0] + 1)

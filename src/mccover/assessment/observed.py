@@ -6,8 +6,7 @@ from dataclasses import replace
 from mccover.assessment.interval import FAILED, Interval
 from mccover.inference.belt import BeltEdge, belt_edges, calibrated_edges
 from mccover.inference.fit_cache import FitCache
-from mccover.inference.intervals import pair_measures
-from mccover.inference.methods import PAIR_SCORE, Method
+from mccover.inference.methods import Method
 from mccover.inference.quantiles import least_ensemble
 from mccover.model.base import Model
 from mccover.progress import stage
@@ -22,7 +21,7 @@ def observed_intervals(
     methods: Sequence[Method], cl: float, fits: FitCache, key: int, ensemble_toys: int
 ) -> dict[str, Interval]:
     """Each method's interval. An ensemble method gets its full belt."""
-    if fits.toys.data[0, fits.model.empty_bins].any():
+    if fits.toys.has_data_without_mc[0]:
         return {method.name: replace(FAILED, undefined=True) for method in methods}
     intervals = {}
     for number, method in enumerate(methods, start=1):
@@ -37,7 +36,7 @@ def observed_intervals(
 
 
 def belt_interval(method: Method, cl: float, fits: FitCache, key: int, size: int) -> Interval:
-    few = bool(pair_measures(fits, PAIR_SCORE.spec).has_few_events[0])
+    few = bool(fits.pair_measures().has_few_events[0])
     return _between(method, fits, *belt_edges(method, fits, cl, key, size, few))
 
 

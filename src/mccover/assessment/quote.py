@@ -11,7 +11,6 @@ from mccover.assessment.observed import belt_interval, few_events_interval, shor
 from mccover.inference.edges import find_edges
 from mccover.inference.fit import fit
 from mccover.inference.fit_cache import FitCache
-from mccover.inference.intervals import pair_measures
 from mccover.inference.methods import PAIR_SCORE, PAIR_TOYS, Method
 from mccover.inference.quantiles import gaussian_quantile, least_ensemble
 from mccover.inference.statistics import pair_score
@@ -30,7 +29,7 @@ def observed_quote(
 ) -> Quote:
     """The pair test's intervals on observed data, and which of them to quote."""
     spec = PAIR_SCORE.spec
-    best, critical = pair_measures(fits, spec), np.array([gaussian_quantile(cl) ** 2])
+    best, critical = fits.pair_measures(), np.array([gaussian_quantile(cl) ** 2])
     hull = find_edges(fits.fitter(spec), fits[spec], pair_score, fits.toys.rows, critical)
     intervals = {PAIR_SCORE.name: Interval(float(fits.poi(spec)[0]), *hull.edges[0].tolist())}
     notices, warnings = [], [_untested_warning(fits)] if hull.untested[0] else []
@@ -71,7 +70,7 @@ def observed_quote(
 
 
 def _untested_warning(fits: FitCache) -> str:
-    model, objective = fits.model, fits.objective(PAIR_SCORE.spec.likelihood)
+    model, objective = fits.model, fits.pair_objective
     last = fit(objective, fits.toys.rows, fits[PAIR_SCORE.spec].parameters, model.is_poi)
     moved = np.abs(last.parameters[0] - model.nominal) / np.fmin(model.prior_width, 1.0)
     runner = model.parameter_names[np.argmax(moved * ~model.is_poi)]

@@ -9,7 +9,6 @@ from mccover.arrays import Floats, Ints, Statuses, chunks, set_rows
 from mccover.inference.estimates import FitSpec, Fitter
 from mccover.inference.fit import fit
 from mccover.inference.fit_cache import FitCache, ToyFits
-from mccover.inference.intervals import pair_measures
 from mccover.inference.pair_test import CONDITIONAL_TOLERANCE
 from mccover.inference.pseudo_experiments import Centre, Ensemble, centres_of, pseudo_experiments
 from mccover.inference.quantiles import KNOTS, critical_values, gaussian_quantile
@@ -61,7 +60,7 @@ def run_ensembles(
     wanted = succeeded(fits.status)
     if ensemble.only_few_events:
         cache[spec] = fits.best
-        plenty = np.flatnonzero(wanted & ~pair_measures(cache, spec).has_few_events)
+        plenty = np.flatnonzero(wanted & ~cache.pair_measures().has_few_events)
         chi_squared = np.square([gaussian_quantile(level) for level in KNOTS])
         set_rows(summary, plenty, (chi_squared, 1.0, 0, Status.OK))
         wanted[plenty] = False

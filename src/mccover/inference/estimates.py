@@ -114,7 +114,10 @@ class Fitter:
         tangent = linearised_fit(self.objective.batch[:1], best.parameters[:1]).tangent[0]
         starts = best.parameters[0] + np.outer(_VALLEY_STARTS, best.sigma[0] * tangent)
         toys = np.zeros(len(starts), dtype=np.int64)
-        again = self.lowest(toys, self.local(toys, starts, self._free), self._free)
+        again = self.local(toys, starts, self._free)
+        # The other sides of the known minimum have been searched already.
+        new = np.flatnonzero(~np.isclose(again.value, best.value[0], 0, DISTINCT))
+        set_rows(again, new, self.lowest(toys[new], rows_of(again, new), self._free))
         row = np.argmin(np.where(again.ok, again.value, np.inf))
         is_lower = again.ok[row] and again.value[row] < best.value[0] - _LOWER
         return (again.parameters[row], again.value[row]) if is_lower else None

@@ -10,8 +10,11 @@ from mccover.inference.estimates import Estimates, FitSpec, Fitter
 from mccover.model.batch import ToyBatch
 from mccover.model.linearised_fit import LinearisedFit, linearised_fit
 from mccover.objectives.base import Objective
-from mccover.objectives.table import LIKELIHOODS, Likelihood
+from mccover.objectives.pairs.objective import PairObjective
+from mccover.objectives.pairs.statistic import Measures
+from mccover.objectives.table import LIKELIHOODS, PAIRS, Likelihood
 
+PAIR_FIT = FitSpec(PAIRS)
 # It allows for MC statistics, and has no plateau that a fit could run away to.
 _LOCATOR = FitSpec(LIKELIHOODS["poisson_bblite"])
 
@@ -49,12 +52,26 @@ class FitCache(dict[FitSpec, Estimates]):
             self._objectives[likelihood] = likelihood(self.toys)
         return self._objectives[likelihood]
 
+    @property
+    def pair_objective(self) -> PairObjective:
+        objective = self.objective(PAIRS)
+        assert isinstance(objective, PairObjective)
+        return objective
+
     def fitter(self, spec: FitSpec) -> Fitter:
         return Fitter(spec, self.objective(spec.likelihood))
 
     def poi(self, spec: FitSpec) -> Floats:
         """Each toy's estimate."""
         return self[spec].parameters[:, self.model.poi_index]
+
+    def pair_measures(self) -> Measures:
+        """What decides whether the pair test's interval holds, at each toy's estimate."""
+        best = self[PAIR_FIT]
+        found = self.pair_objective.measures(self.toys.rows, best.parameters)
+        has_no_profile = np.isinf(best.sigma)
+        found.chi2[has_no_profile], found.events[has_no_profile] = np.nan, np.inf
+        return found
 
     def at_truth(self, spec: FitSpec, true_parameters: Floats) -> ToyFits:
         """The best fit, which knows nothing of the truth, and the conditional fit there."""

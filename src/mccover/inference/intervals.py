@@ -12,8 +12,6 @@ from mccover.inference.fit_cache import FitCache
 from mccover.inference.statistics import Statistic
 from mccover.linalg import solve_positive
 from mccover.model.linearised_fit import linearised_asimov_fit, linearised_fit
-from mccover.objectives.pairs.objective import PairObjective
-from mccover.objectives.pairs.statistic import Measures
 from mccover.status import Status, succeeded
 
 
@@ -78,22 +76,10 @@ def inverted(statistic: Statistic, evidence: Evidence) -> Intervals:
 
 def unless_misfit(statistic: Statistic, evidence: Evidence) -> Intervals:
     """The pair test's interval, but none where the model misses the data."""
-    missed = pair_measures(evidence.fits, evidence.specs[0]).misses_the_data
+    missed = evidence.fits.pair_measures().misses_the_data
     found = inverted(statistic, evidence)
     found.lower[missed] = found.upper[missed] = np.nan
     found.status[missed] = Status.MISFIT
-    return found
-
-
-def pair_measures(fits: FitCache, spec: FitSpec) -> Measures:
-    """What decides whether the pair test's interval holds, at each toy's estimate."""
-    objective = fits.objective(spec.likelihood)
-    assert isinstance(objective, PairObjective)
-    found, has_no_profile = (
-        objective.measures(fits.toys.rows, fits[spec].parameters),
-        np.isinf(fits[spec].sigma),
-    )
-    found.chi2[has_no_profile], found.events[has_no_profile] = np.nan, np.inf
     return found
 
 

@@ -11,12 +11,12 @@ from mccover.errors import InputError, suggestion
 from mccover.inference import intervals
 from mccover.inference.calibration import EnsembleSummary
 from mccover.inference.estimates import FitSpec
-from mccover.inference.fit_cache import FitCache
+from mccover.inference.fit_cache import PAIR_FIT, FitCache
 from mccover.inference.intervals import Evidence, Intervals
 from mccover.inference.pseudo_experiments import Centre, Ensemble
 from mccover.inference.quantiles import gaussian_quantile, quantile_from_sketch
 from mccover.inference.statistics import Statistic, likelihood_ratio, pair_score, score
-from mccover.objectives.table import LIKELIHOODS, PAIRS
+from mccover.objectives.table import LIKELIHOODS
 from mccover.status import succeeded
 
 
@@ -116,9 +116,8 @@ _FOR_FULL_BB = (
     _inverting("score", score),
 )
 
-_PAIR_FIT = (FitSpec(PAIRS),)
-PAIR_SCORE = replace(_inverting("pairs.score", pair_score), specs=_PAIR_FIT)
-PAIR_TOYS = replace(_inverting("pairs.toys", pair_score, _BOOTSTRAP), specs=_PAIR_FIT)
+PAIR_SCORE = replace(_inverting("pairs.score", pair_score), specs=(PAIR_FIT,))
+PAIR_TOYS = replace(_inverting("pairs.toys", pair_score, _BOOTSTRAP), specs=(PAIR_FIT,))
 QUOTED = replace(
     PAIR_TOYS,
     name="quoted",

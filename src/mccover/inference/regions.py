@@ -10,7 +10,6 @@ from mccover.arrays import Flags, Floats, Ints, Statuses, joined
 from mccover.inference.estimates import Estimates, FitSpec, Fitter
 from mccover.inference.fit import FitResults, covariance_at
 from mccover.inference.fit_cache import FitCache
-from mccover.inference.intervals import pair_measures
 from mccover.inference.methods import QUOTED, Method
 from mccover.inference.pair_test import ruggedness
 from mccover.inference.profile import Chart, Profile
@@ -50,7 +49,7 @@ def joint_test(method: Method, fits: FitCache, tested: Flags, point: Floats) -> 
         statistic = np.maximum(fitter.conditional(point, tested).value - best.value, 0.0)
     status = np.where(np.isnan(statistic), np.uint8(Status.NOT_CONVERGED), best.status)
     if method == QUOTED:
-        missed = pair_measures(fits, method.spec).misses_the_data
+        missed = fits.pair_measures().misses_the_data
         statistic[missed], status[missed] = np.nan, Status.MISFIT
     return JointTest(statistic, status)
 

@@ -63,6 +63,11 @@ class ToyBatch:
     def variances(self) -> Floats:
         return self.yield_noise.variances
 
+    @property
+    def has_data_without_mc(self) -> Flags:
+        """Whether a toy has events in a bin that the model leaves empty: no likelihood exists."""
+        return np.logical_or.reduce(self.data[:, self.model.empty_bins] > 0, axis=1)
+
     def with_exact_templates(self) -> "ToyBatch":
         """The same data, with the model's templates in place of the drawn ones."""
         exact = np.broadcast_to(self.model.templates, self.templates.shape)

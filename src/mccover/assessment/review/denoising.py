@@ -31,8 +31,9 @@ class NoiseEffects(NamedTuple):
         variances = np.diag(covariance)
         if not np.isfinite(variances).all():
             return cls(*np.full((len(cls._fields), len(variances)), np.nan))
-        shapes = covariance @ fit.jacobian[0] / np.sqrt(variances)[:, None]  # for a step of 1σ
-        leverages = weights * np.sum(fit.jacobian[0] * (covariance @ fit.jacobian[0]), axis=0)
+        responses = covariance @ fit.jacobian[0]
+        shapes = responses / np.sqrt(variances)[:, None]  # for a step of 1σ
+        leverages = weights * np.sum(fit.jacobian[0] * responses, axis=0)
         parts, left = weights * shapes**2, weights * np.maximum(1 - leverages, 0.0)
         share = _shares(fit, left, weights * parts)
 

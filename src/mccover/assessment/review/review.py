@@ -8,7 +8,7 @@ import numpy as np
 
 from mccover.arrays import Flags, Floats
 from mccover.assessment.review import impacts
-from mccover.assessment.review.best_fits import PairFits, UsualFit
+from mccover.assessment.review.best_fits import UsualFit, pair_covariances
 from mccover.assessment.review.breakdown import Breakdown, breakdown_of, stands_for_mc_error
 from mccover.assessment.review.contours import Contour, ellipses, scanned
 from mccover.assessment.review.denoising import NoiseEffects
@@ -77,12 +77,7 @@ class Review:
 
     @cached_property
     def goodness_of_fit(self) -> GoodnessOfFit:
-        model = self.fits.model
-        n_free = int(np.isinf(model.prior_width).sum())
-        if self.analysis.data is None or self._pairs is None:
-            return GoodnessOfFit(math.nan, model.n_bins - n_free, math.nan, math.nan, math.nan)
-        misfit = self._pairs.misfit, self._pairs.misfit_variance
-        return goodness_of_fit(*misfit, self.usual.deviance, model.n_bins, n_free)
+        return goodness_of_fit(self.fits, self.usual.deviance, self.analysis.data is None)
 
     @property
     def correlation(self) -> Floats:
@@ -102,9 +97,12 @@ class Review:
         return self.fits.model.mask_of(self.analysis.pois)
 
     @cached_property
-    def _pairs(self) -> PairFits | None:
+    def _pair_covariances(self) -> Floats:
+        """Those of the POIs, in the data or in the toys that have one: (toy, POI, POI)."""
+        if self.pair_fits is None:
+            return np.zeros((0, *[len(self.analysis.pois)] * 2))
         most = _IF_COSTLY if self.fits.model.is_costly else _EXPECTED_FROM
-        return None if self.pair_fits is None else PairFits.of(self.pair_fits, self._is_poi, most)
+        return pair_covariances(self.pair_fits, self._is_poi, most)
 
     def _refitted(self, row: Nuisance, number: int, count: int) -> Nuisance:
         report(f"{number} of {count} nuisances")
@@ -118,10 +116,8 @@ class Review:
         places = list(map(model.index_of, pois))
         covariance = usual.covariance[np.ix_(places, places)]
         native = scanned("native", pois, self.fits, usual.fitter.spec, covariance)
-        if self._pairs is None:
-            return tuple(native)
         own = np.searchsorted(np.flatnonzero(self._is_poi), places)
-        covariances = self._pairs.poi_covariance[:, own][:, :, own]
+        covariances = self._pair_covariances[:, own][:, :, own]
         covariances = covariances[np.isfinite(covariances).all(axis=(1, 2))]
         if not len(covariances):
             return tuple(native)
@@ -136,7 +132,8 @@ def require_two_pois(analysis: Analysis, first: str, second: str) -> None:
     """Refuse a contour of anything else."""
     if not analysis.other_pois:
         raise InputError("A contour needs two POIs. Repeat --poi, or give poi a list.")
-    for name in (name for name in (first, second) if name not in analysis.pois):
-        raise InputError(f"contour: {name!r} is no POI. {suggestion(name, analysis.pois)}")
+    for name in (first, second):
+        if name not in analysis.pois:
+            raise InputError(f"contour: {name!r} is no POI. {suggestion(name, analysis.pois)}")
     if first == second:
         raise InputError(f"contour: {first!r} is given twice. Name two POIs.")

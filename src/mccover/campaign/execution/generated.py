@@ -18,7 +18,7 @@ from mccover.campaign.planning.datasets import Recipe, Setting
 from mccover.campaign.planning.user_code import UserMethod
 from mccover.campaign.storage.store import Columns
 from mccover.inference.fit_cache import FitCache
-from mccover.inference.intervals import Intervals, pair_measures
+from mccover.inference.intervals import Intervals
 from mccover.inference.limits.columns import limit_columns
 from mccover.inference.methods import QUOTED, Method
 from mccover.inference.regions import joint_test
@@ -110,9 +110,8 @@ def _intervals(batch: Batch, recipe: Recipe, setting: Setting) -> Columns:
         belt = calibrated(method, cl, batch.toys[row].fits, key, setting.ensemble_toys)
         found.lower[row], found.upper[row], found.critical[row] = belt.lower, belt.upper, np.nan
         found.status[row] = Status.ENSEMBLE_FAILED if np.isnan(belt.half_width) else Status.OK
-    for row, (_, analysis, fits, _) in enumerate(batch.toys):
-        is_unexplained = fits.toys.data[0, analysis.model.empty_bins].any()
-        if is_unexplained and not method.spec.likelihood.is_pairs:
+    for row, toy in enumerate(batch.toys):
+        if toy.fits.toys.has_data_without_mc[0] and not method.spec.likelihood.is_pairs:
             found.lower[row], found.upper[row], found.status[row] = np.nan, np.nan, Status.MISFIT
     return found._asdict()
 
@@ -123,7 +122,7 @@ def _needs_belt(method: Method, fits: FitCache, asymptotic: Intervals) -> Flags:
     wanted = succeeded(fits[method.spec].status)
     if method.ensemble.only_few_events:
         wanted &= asymptotic.status != Status.MISFIT
-        wanted &= pair_measures(fits, method.spec).has_few_events
+        wanted &= fits.pair_measures().has_few_events
     return wanted
 
 

@@ -7,12 +7,10 @@ from scipy import special
 
 from mccover.arrays import Flags, Floats, Ints, rows_of
 from mccover.inference.fit_cache import FitCache
-from mccover.inference.intervals import pair_measures
 from mccover.inference.methods import PAIR_SCORE
 from mccover.inference.pair_test import pair_hulls, pair_profile
 from mccover.inference.profile import Points
 from mccover.model.base import Model
-from mccover.objectives.pairs.objective import PairObjective
 from mccover.objectives.pairs.statistic import Measures
 
 
@@ -33,10 +31,8 @@ class PairFits:
 
     def __init__(self, fits: FitCache) -> None:
         spec, model, toys = PAIR_SCORE.spec, fits.model, fits.toys.rows
-        objective = fits.objective(spec.likelihood)
-        assert isinstance(objective, PairObjective)
-        self.objective, self._profile = objective, pair_profile(objective)
-        self.estimate, at_best = fits.poi(spec), pair_measures(fits, spec)
+        self.objective, self._profile = fits.pair_objective, pair_profile(fits.pair_objective)
+        self.estimate, at_best = fits.poi(spec), fits.pair_measures()
         self.misfit = at_best.misses_the_data
         best = fits[spec].parameters
         self._best = self._profile.at(toys, np.where(np.isnan(best), model.nominal, best))

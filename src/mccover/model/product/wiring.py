@@ -136,7 +136,7 @@ class Grouping:
     A *link* is one interpolation in one group.
 
     Attributes:
-        cells_to_table: Sums the cells into a table (group, sample); None if that would be too empty.
+        cells_to_table: Sums the cells into a table (group, sample); None if it is too empty.
     """
 
     def __init__(self, wiring: Wiring, group_of_cell: Ints, n_groups: int) -> None:

@@ -17,7 +17,7 @@ from mccover.objectives.pairs.point import PairPoint
 from mccover.objectives.pairs.statistic import Measures, Scores
 from mccover.objectives.pairs.weighing import Weighing
 
-_SAME_POINT = 1e-4  # a squared distance, in errors
+_SAME_POINT = 1e-3  # a squared distance, in errors
 _LONG_STEP = 0.5  # the descent that it promises
 
 
