@@ -6,19 +6,12 @@ All runs share their toys, so a change of a few toys in a hundred is no chance.
 """
 
 from importlib import import_module
-from pathlib import Path
 from unittest.mock import patch
 
 import click
 import numpy as np
-from event_suite import experiment, quoted
-
-from mccover.allocator import reuse_freed_memory
-from mccover.campaign.planning.config import load_config
-from mccover.campaign.planning.from_config import make_plan
-from mccover.inference.fit_cache import FitCache
-from mccover.model.alike import alike, batch_of
-from mccover.toys.draws import draw_toys
+from cells import EventCell, ModelCell
+from stress_suites import line
 
 # For each module: the value at which each constant has no effect.
 OF_BINS = {
@@ -53,46 +46,29 @@ OF_VARIATIONS = {
 # Of config/stress.yaml, those that stress something, at the least cost.
 POINTS = (10, 13, 14, 19, 20, 24, 25, 26, 28, 31, 32, 33, 43, 44, 45, 46, 47)
 SETTINGS = ("two_point_5_bins", "two_point_unrolled", "two_point_few_events", "jet_scale_10_bins")
+MODELS = [ModelCell(number, 0) for number in POINTS]
+EVENTS = [EventCell(setting, "file") for setting in SETTINGS]
 
 
-def drawn_points(toys):
-    plan, truths = make_plan(load_config([Path(__file__).parents[1] / "config" / "stress.yaml"]))
-    for number in POINTS:
-        point = plan.points[number]
-        model = truths[point.key]
-        batch = draw_toys(model, model.nominal, number, range(toys), point.weight_law)
-        yield f"{number}:{Path(point.labels.get('file', 'toy')).stem}", lambda batch=batch: batch[:]
-
-
-def drawn_events(toys):
-    for setting in SETTINGS:
-        drawn = [experiment(np.random.default_rng(k), setting)[0] for k in range(toys)]
-        chosen = [drawn[k] for k in max(alike(drawn), key=len)]
-        yield setting, lambda chosen=chosen: batch_of(chosen)
-
-
-def measured(batch):
+def measured(cell, toys):
     """The coverage at both levels, and the logarithm of the median width."""
-    true_value = batch.model.nominal[batch.model.poi_index]
-    narrow, wide, _, width, _ = quoted(FitCache(batch), true_value, key=1)
-    return narrow.mean(), wide.mean(), np.log(np.nanmedian(width))
+    found = line(cell, seed=1, toys=toys, full_toys=toys)
+    return found["68%"], found["95%"], np.log(found["width"])
 
 
 @click.command(help=__doc__)
 @click.argument("names", nargs=-1)
 @click.option("--toys", default=300)
 def main(names, toys):
-    reuse_freed_memory()
     print(f"{'':18} the most lost at 68.27%, and at 95%; the largest factor on a width")
-    for constants, drawn in ((OF_BINS, drawn_points), (OF_VARIATIONS, drawn_events)):
-        batches = dict(drawn(toys))
-        before = np.array([measured(batch()) for batch in batches.values()])
+    for constants, cells in ((OF_BINS, MODELS), (OF_VARIATIONS, EVENTS)):
+        before = np.array([measured(cell, toys) for cell in cells])
         for module, values in constants.items():
             for name in (name for name in values if name in names or not names):
                 with patch.object(import_module(f"mccover.{module}"), name, values[name]):
-                    after = np.array([measured(batch()) for batch in batches.values()])
+                    after = np.array([measured(cell, toys) for cell in cells])
                 changes = np.nan_to_num((after - before) * [-1, -1, 1]).T
-                worst = [list(batches)[k] for k in changes.argmax(axis=1)]
+                worst = [cells[k].name for k in changes.argmax(axis=1)]
                 sizes = *changes[:2].max(axis=1), np.exp(changes[2].max())
                 pairs = zip(sizes, worst, strict=True)
                 print(

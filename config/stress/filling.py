@@ -42,13 +42,12 @@ class Sample:
         return Histogram(self, sparse.csr_array(entries, shape=(n_bins, len(kinds))))
 
     def drawn(self, rng, n_folds):
-        """Counts (kind, fold). An event's fold is its number modulo `n_folds`."""
-        size = len(self.events)
-        if self.events.sum() > size * n_folds:
-            return rng.poisson(self.events[:, None] / n_folds, (size, n_folds)).astype(float)
-        kinds = np.repeat(np.arange(size), rng.poisson(self.events))
-        places = kinds * n_folds + rng.integers(n_folds, size=len(kinds))
-        return np.bincount(places, minlength=size * n_folds).reshape(size, n_folds).astype(float)
+        """Counts (kind, the whole and each fold). The whole does not depend on `n_folds`."""
+        counts = rng.poisson(self.events)
+        if n_folds == 1:
+            return counts[:, None].astype(float)
+        folds = rng.spawn(1)[0].multinomial(counts, np.full(n_folds, 1 / n_folds))
+        return np.column_stack([counts, folds]).astype(float)
 
 
 @dataclass(eq=False)
@@ -117,8 +116,7 @@ class Experiment:
 
         def events(histogram):
             if histogram.sample not in counts:
-                drawn = histogram.sample.drawn(rng, n_folds)
-                counts[histogram.sample] = np.c_[drawn.sum(axis=1), drawn] if n_folds > 1 else drawn
+                counts[histogram.sample] = histogram.sample.drawn(rng, n_folds)
             return counts[histogram.sample]
 
         def varied(side, nominal):

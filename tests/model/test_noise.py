@@ -1,11 +1,11 @@
 """The covariance of the templates, against events that are drawn with none of mccover's code."""
 
-import sys
-
 import numpy as np
 import pytest
-from campaigns import REPOSITORY
+from cells import EventCell, ModelCell
+from experiments import experiment
 from numpy.testing import assert_allclose
+from stress_suites import line, quoted
 from toys import product_model
 
 from mccover import check
@@ -17,9 +17,6 @@ from mccover.model.serialised import deserialised, serialised
 from mccover.model.truth import denoised
 from mccover.objectives.pairs.objective import PairObjective
 from mccover.toys.draws import draw_templates, draw_toys
-
-sys.path.append(str(REPOSITORY / "benchmarks"))
-from event_suite import cell, experiment
 
 
 def drawn(setting, count, **options):
@@ -142,6 +139,15 @@ def test_check_warns_where_independent_samples_have_been_smoothed(setting):
         assert any("far smoother" in one for one in result.warnings) == ("smoothed" in setting)
 
 
+@pytest.mark.parametrize("cell", [ModelCell(12, 0), EventCell("two_point", "file")])
+def test_a_search_that_stops_at_the_truth_finds_the_coverage_of_the_whole_hull(cell):
+    [(batch, numbers, truth, _)] = cell.drawn(1, range(80))
+    whole, short = (quoted(FitCache(batch), truth, 1, numbers, full) for full in (True, False))
+    assert 0 < whole[0]["68%"].mean() < 1
+    np.testing.assert_array_equal(short[0]["68%"], whole[0]["68%"])
+    np.testing.assert_array_equal(short[1], whole[1])
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("setting", "route"),
@@ -155,8 +161,8 @@ def test_check_warns_where_independent_samples_have_been_smoothed(setting):
 )
 def test_the_quote_covers_events_where_the_usual_interval_is_not_called_safe(setting, route):
     toys = 600
-    found = cell(setting, route, seed=2, toys=toys, full_toys=100, seconds=np.inf)
-    narrow, wide, failed, *_, safe, _ = map(float, found[3:])
+    found = line(EventCell(setting, route), seed=2, toys=toys, full_toys=100)
+    narrow, wide, failed, safe = (found[name] for name in ("68%", "95%", "failed", "safe"))
     assert narrow > 0.6827 - 3 * np.sqrt(0.68 * 0.32 / toys)
     assert wide > 0.95 - 3 * np.sqrt(0.95 * 0.05 / toys)
     assert failed < 0.03
