@@ -51,5 +51,5 @@ def quotient(numerator: Floats | float, denominator: Floats, otherwise: float = 
 
 
 def flattened(sheets: Floats) -> Floats:
-    """One row for each toy, even where there is none."""
+    """The sheets with one flat row for each toy. It works without any toy too."""
     return sheets.reshape(len(sheets), math.prod(sheets.shape[1:]))

@@ -103,7 +103,7 @@ def _eliminate(matrices: Floats, right_sides: Floats) -> Floats:
 def _cholesky(matrices: Floats) -> Floats:
     """NaN where there is no factor. NumPy would refuse the whole stack for one such matrix."""
     with suppress(np.linalg.LinAlgError):
-        return np.linalg.cholesky(matrices)
+        return np.linalg.cholesky(matrices).astype(float, copy=False)
     factors = np.full(matrices.shape, np.nan)
     for toy, matrix in enumerate(matrices if len(matrices) > 1 else ()):
         with suppress(np.linalg.LinAlgError):

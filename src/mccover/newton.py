@@ -64,7 +64,7 @@ class Function(ABC):
 
 
 class Minima(NamedTuple):
-    """One row for each problem. Where it has not converged, the row is its last point."""
+    """The minimum of each problem; or its last point, where it has not converged."""
 
     parameters: Floats
     value: Floats
@@ -140,7 +140,7 @@ def solve_free(matrices: Floats, held: Flags, right_sides: Floats) -> Floats:
 
 
 def decoupled(matrices: Floats, held: Flags) -> Floats:
-    """With the rows and columns of the identity for the parameters that are `held`."""
+    """The matrices, with the identity's rows and columns for the parameters that are `held`."""
     if held.any():
         matrices = np.where(held[:, None] | held[:, :, None], 0.0, matrices)
         diagonal(matrices)[held] = 1.0

@@ -49,7 +49,7 @@ def advise(
     quote: Quote,
     deciding: Sequence[str],
 ) -> Answer:
-    """It would take the `deciding` variations to settle the verdict."""
+    """The answer in words. The `deciding` variations are those that keep the verdict open."""
     assumption = _WITHOUT_FOLDS if model.folds is None and model.variances.any() else ""
     first = *_explain(model, verdict, diagnostics, deciding), assumption
     if quote.misfit:

@@ -113,7 +113,7 @@ def _assessed(
     analysis: Analysis,
     fits: FitCache,
 ) -> Assessment:
-    """For the first POI of the analysis. Any others are profiled."""
+    """The assessment of the first POI of the analysis. Any others are profiled."""
     model, key = analysis.model, stream_key(seed, "check", "toys")
     notices = list(analysis.notices)
     if analysis.tool:

@@ -16,7 +16,7 @@ _LITE = "poisson_bblite.plr"
 def comparison(
     model: Model, quoted: str, intervals: Mapping[str, Interval], diagnostics: Mapping[str, float]
 ) -> str:
-    """One sentence; empty where the two agree."""
+    """A sentence that compares the quote with the usual interval; empty where they agree."""
     tool = model.native.tool if model.native else None
     if (usual := intervals.get(usual_method(tool).name)) is None or not usual.half_width > 0:
         return ""

@@ -71,7 +71,7 @@ def expected_values(
 
 
 def _half_widths(method: Method, cl: float, fits: FitCache, key: int, size: int) -> Floats:
-    """As in a campaign, an ensemble gives its critical value at the true POI alone."""
+    """Each toy's half-width. An ensemble gives its critical value at the true POI alone."""
     truth, summary = fits.model.nominal, None
     if method.ensemble is not None:
         fits = FitCache(fits.toys[:_MOST_TOYS_WITH_ENSEMBLES])
@@ -95,6 +95,6 @@ def _only_noise(model: Model, methods: Sequence[Method]) -> Expected:
 
 
 def _median(values: Floats) -> float:
-    """Over the toys that did not fail."""
+    """The median over the toys that did not fail."""
     defined = values[~np.isnan(values)]
     return float(np.median(defined)) if defined.size else math.nan

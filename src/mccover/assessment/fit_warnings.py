@@ -55,7 +55,7 @@ def negative_warnings(fits: FitCache) -> Iterator[str]:
 
 
 def minimum_warnings(fits: FitCache) -> Iterator[str]:
-    """With a few MC events a bin, the Barlow-Beeston likelihood can have several minima."""
+    """Warn of a lower Barlow-Beeston minimum, as a few MC events a bin can make one."""
     model, spec = fits.toys.model, METHODS["poisson_bb.plr"].spec
     has_few = (model.yield_noise.event_weights > np.abs(model.templates) / _FEW_EVENTS).any()
     if not has_few or spec not in fits:
@@ -73,7 +73,7 @@ def minimum_warnings(fits: FitCache) -> Iterator[str]:
 
 
 def weight_warnings(fits: FitCache) -> Iterator[str]:
-    """Where neither a bin's own events nor its neighbours tell their weight."""
+    """Warn where neither a bin's own events nor its neighbours tell their weight."""
     model, objective = fits.model, fits.pair_objective
     sheets = objective.roughness, objective.bins.weights
     roughness, weights = (objective.rows.into(0.0, sheet)[0] for sheet in sheets)
@@ -92,7 +92,7 @@ def weight_warnings(fits: FitCache) -> Iterator[str]:
 
 
 def absence_warnings(fits: FitCache) -> Iterator[str]:
-    """Where one MC event of a process that has none would outweigh the data."""
+    """Warn where one MC event of a process that has none would outweigh the data."""
     model, objective = fits.model, fits.pair_objective
     sheets = objective.bins.typical_yields, objective.bins.weights
     typical, weights = (objective.rows.into(0.0, sheet)[0] for sheet in sheets)

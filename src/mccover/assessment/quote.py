@@ -83,6 +83,6 @@ def _untested_warning(fits: FitCache) -> str:
 
 
 def expected_quote(intervals: dict[str, Interval]) -> Quote:
-    """Without data there is only a width to expect."""
+    """The quote without data, where there is only a width to expect."""
     found = not math.isnan(intervals[PAIR_SCORE.name].half_width)
     return Quote(PAIR_SCORE.name if found else None, {})

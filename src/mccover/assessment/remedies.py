@@ -69,9 +69,8 @@ def remedies_of(fits: FitCache, verdict: Verdict, bin_places: Ints) -> Remedies:
     factor = MoreMC(fit).safe_factor() if real > SIGNIFICANT * curvature_error(fit)[0] else None
     alone = MoreMC(fit, cells_of(fit.model, worst)).safe_factor() if factor and worst else None
     options = list(mergings(fit, unbiased_coefficients(fits), bin_places))
-    first_order = (1 / NOISE_LIMIT - 1) * fit.noise_curvature[
-        0
-    ]  # times `real`, were the nuisances exact
+    # This is the factor times `real`, were the nuisances exact.
+    first_order = (1 / NOISE_LIMIT - 1) * fit.noise_curvature[0]
     return Remedies(
         templates=ranking,
         mc_factor=factor and _rounded_up(factor),
@@ -84,7 +83,7 @@ def remedies_of(fits: FitCache, verdict: Verdict, bin_places: Ints) -> Remedies:
 
 
 def unbiased_coefficients(fits: FitCache) -> Floats:
-    """At the pair test's estimate. A plain fit shuns noisy samples, and so hides their variance."""
+    """The pair test's coefficients. A plain fit shuns noisy samples, and hides their variance."""
     estimate, experiment = fits[PAIR_SCORE.spec].parameters, fits.toys
     if np.isnan(estimate).any():
         return fits.linearised_fit.linearisation.coefficients
@@ -92,7 +91,7 @@ def unbiased_coefficients(fits: FitCache) -> Floats:
 
 
 def remedies_in_words(remedies: Remedies, cl: float, is_settled: bool) -> Iterator[str]:
-    """For a fit at risk. It `is_settled` unless the input leaves MC variances open."""
+    """The remedies of a fit at risk. It `is_settled` unless MC variances are left open."""
     total = sum(share for _, share in remedies.templates)
     parts = ((name, share / total) for name, share in remedies.templates[:_NAMED])
     largest = [f"{name} {part:.0%}" for k, (name, part) in enumerate(parts) if part > 0.01 or not k]
@@ -107,7 +106,7 @@ def remedies_in_words(remedies: Remedies, cl: float, is_settled: bool) -> Iterat
 
 
 def best_remedy(remedies: Remedies) -> str:
-    """For a fit at risk, in a sentence or two."""
+    """The best remedy for a fit at risk, in a sentence or two."""
     more = f"More MC: {_more_mc(remedies)}"
     if remedies.merge_bins == 1:
         return more
@@ -145,6 +144,6 @@ def _error_text(error: float) -> str:
 
 
 def _rounded_up(factor: float) -> float:
-    """To two digits."""
+    """The factor, rounded up to two digits."""
     unit = 10.0 ** (math.floor(math.log10(factor)) - 1)
     return float(f"{math.ceil(factor / unit) * unit:.2g}")

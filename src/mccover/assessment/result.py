@@ -99,7 +99,7 @@ class Assessment:
         return self.review.contours(first, second)
 
     def joined_by(self, others: Sequence["Assessment"]) -> "Assessment":
-        """With the assessments of the other POIs, and all that only they have to say."""
+        """This assessment, with those of the other POIs and all that only they have to say."""
         warnings, notices = list(self.warnings), list(self.notices)
         for one in others:
             warnings += [f"For {one.poi}: {x}" for x in one.warnings if x not in self.warnings]
@@ -183,7 +183,7 @@ class Assessment:
         }
 
     def _repr_html_(self) -> str:
-        """For notebooks."""
+        """The summary that a notebook shows."""
         main = (self.usual, *_COMPARED, self.quote)
         rows = interval_rows(self.intervals, (name for name in self.intervals if name in main))
         level = level_text(self.cl)

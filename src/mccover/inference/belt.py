@@ -75,10 +75,8 @@ class _Belt:
         self._ensembles: dict[float, Floats] = {}
 
     def from_inside(self) -> Floats:
-        profile, level = (
-            replace(self._profile, statistic=self._calibrated),
-            np.array([self._quantile]),
-        )
+        profile = replace(self._profile, statistic=self._calibrated)
+        level = np.array([self._quantile])
         found = crossings(self._fitter, self._best, profile, _FIRST, level, tolerance=_TOLERANCE)
         return found.edges[0]
 

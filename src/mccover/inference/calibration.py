@@ -27,7 +27,7 @@ _ROUGH = 1e-3  # the tolerance of an inner toy's fits, which leaves an error of 
 
 
 class EnsembleSummary(NamedTuple):
-    """One row for each toy; enough for a critical value at any confidence level."""
+    """What is kept of each toy's ensemble: enough for a critical value at any level."""
 
     quantiles: NDArray[np.float32]  # (toy, knot)
     mean: Floats

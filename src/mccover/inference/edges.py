@@ -38,7 +38,7 @@ def profile_of(fitter: Fitter, best: Estimates, statistic: Statistic, thorough: 
 def find_edges(
     fitter: Fitter, best: Estimates, statistic: Statistic, toys: Ints, critical: Floats
 ) -> Edges:
-    """For each of `toys` and its `critical` value: the accepted stretch, or else the hull."""
+    """The edges of `toys`, each at its `critical` value: first crossings, or else a hull."""
     count, size = len(toys), fitter.model.n_parameters
     status = np.where(succeeded(best.status[toys]), Status.EDGE_NOT_FOUND, best.status[toys])
     blank = np.zeros(count, dtype=bool), np.zeros(count, dtype=bool), np.zeros((count, 2, size))
@@ -83,10 +83,8 @@ def _by_newton(
     found = crossings(fitter, best, profile_of(fitter, best, statistic, False), toys, critical)
     if not fitter.options.folded.size:
         return found
-    thorough, limits = (
-        profile_of(fitter, best, statistic, True),
-        fitter.options.poi_limits(fitter.model),
-    )
+    thorough = profile_of(fitter, best, statistic, thorough=True)
+    limits = fitter.options.poi_limits(fitter.model)
     rows, sides = np.nonzero(np.isfinite(found.edges) & (found.edges != limits))
     starts = np.where(
         fitter.model.is_poi, found.edges[rows, sides, None], found.points[rows, sides]
@@ -102,11 +100,9 @@ def _by_newton(
 def _by_minuit(
     fitter: Fitter, best: Estimates, statistic: Statistic, toys: Ints, critical: Floats
 ) -> Floats:
-    """By MINOS where it finds the edges, and otherwise by a scan over MIGRAD fits."""
-    minuit, edges = (
-        MinuitFitter(fitter.objective, fitter.options.bounds),
-        np.full((len(toys), 2), np.nan),
-    )
+    """The edges by MINOS where it finds them, and otherwise by a scan over MIGRAD fits."""
+    minuit = MinuitFitter(fitter.objective, fitter.options.bounds)
+    edges = np.full((len(toys), 2), np.nan)
     if statistic is likelihood_ratio:
         edges = minuit.minos(toys, best.parameters[toys], critical)
     if (rows := np.flatnonzero(np.isnan(edges).any(axis=1))).size:

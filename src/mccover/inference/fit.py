@@ -15,7 +15,7 @@ _TURNS_BETWEEN_CHECKS = 6  # for a fit that has run away
 
 
 class FitResults(NamedTuple):
-    """One row for each fit. Where a fit has failed, its row is its last point."""
+    """The results of fits, one in each row. That of a failed fit is its last point."""
 
     parameters: Floats  # (row, parameter)
     value: Floats  # −2 ln L; inf where even the start was impossible
@@ -30,7 +30,7 @@ class FitResults(NamedTuple):
 
     @property
     def covariance(self) -> Floats:
-        """(row, parameter, parameter). It is 0 for the parameters that are held."""
+        """The inverse Hessian (row, parameter, parameter); 0 for parameters that are held."""
         return _inverse_of_free(self.hessian, self.held)
 
 

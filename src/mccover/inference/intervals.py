@@ -16,7 +16,7 @@ from mccover.status import Status, succeeded
 
 
 class Intervals(NamedTuple):
-    """One row for each toy. An edge is ±inf where unbounded, and NaN where it failed."""
+    """Each toy's interval. An edge is ±inf where unbounded, and NaN where it failed."""
 
     lower: Floats
     upper: Floats

@@ -48,7 +48,7 @@ class Method:
 
     @property
     def kind(self) -> str:
-        """Its name without the likelihood and the back end."""
+        """The name without the likelihood and the back end, such as ``plr``."""
         return self.name.removesuffix("@minuit").rpartition(".")[2]
 
     @property
@@ -80,7 +80,7 @@ class Method:
         summary: EnsembleSummary | None = None,
         true_parameters: Floats | None = None,
     ) -> Intervals:
-        """For each toy of `fits`. A method with an ensemble needs the `summary` of that."""
+        """Each toy's interval. A method with an ensemble needs the `summary` of that."""
         critical = np.full(len(fits.toys), gaussian_quantile(cl) ** 2)
         earlier = [fits[spec].status for spec in self.specs]
         if self.ensemble is not None:

@@ -50,7 +50,7 @@ class MinuitFitter:
 
     @np.errstate(all="ignore")
     def fit(self, toys: Ints, start: Floats, fixed: Flags) -> FitResults:
-        """As `inference.fit.fit`."""
+        """Find the minimum next to each start, as `inference.fit.fit` does."""
         objective, model = self._objective, self._objective.model
         start = np.array(np.broadcast_to(start, (len(toys), model.n_parameters)))
         if not fixed[model.poi_index]:
@@ -87,7 +87,7 @@ class MinuitFitter:
 
     @np.errstate(all="ignore")
     def minos(self, toys: Ints, best: Floats, critical: Floats) -> Floats:
-        """(toy, side): where the likelihood ratio reaches `critical`; NaN where MINOS fails."""
+        """The edges (toy, side) where the ratio reaches `critical`; NaN where MINOS fails."""
         model, edges = self._objective.model, np.full((len(toys), 2), np.nan)
         poi, free = model.poi_index, np.zeros(model.n_parameters, dtype=bool)
         best, axes = self._frames(toys, best, model.is_poi)

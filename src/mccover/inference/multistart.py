@@ -61,7 +61,7 @@ def lowest_minima(
 def other_sides(
     objective: Objective, toys: Ints, best: Floats, folded: Ints, fixed: Flags, options: FitOptions
 ) -> FitResults:
-    """For each toy, a fit with each of `folded` mirrored. One that turns back counts as failed."""
+    """Fits of each toy with each of `folded` mirrored. One that turns back counts as failed."""
     model, mirrored = objective.model, np.tile(folded, len(toys))
     starts = np.repeat(best, len(folded), axis=0)
     home = starts[np.arange(len(starts)), mirrored]

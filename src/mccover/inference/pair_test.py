@@ -57,11 +57,8 @@ def pair_estimates(objective: PairObjective, start: Floats | None) -> tuple[FitR
         set_rows((*found, *measures), lost, (*settled, *at_best))
         lost = lost[~settled.ok | np.isnan(at_best.statistic)]
         found.parameters[lost] = np.broadcast_to(start, found.parameters.shape)[lost]
-        found.status[lost], found.value[lost], measures.sigma[lost] = (
-            Status.RECOVERED,
-            np.nan,
-            np.inf,
-        )
+        found.status[lost], found.value[lost] = Status.RECOVERED, np.nan
+        measures.sigma[lost] = np.inf
     return found, measures.sigma
 
 
@@ -80,7 +77,7 @@ def pair_hulls(
 
 
 def ruggedness(model: Model, measures: Measures, critical: Floats) -> tuple[Flags, Floats]:
-    """From the estimate: whether the profile is weak, and how high its bumps may be.
+    """Whether each profile is weak, and how high its bumps may be, from its estimate.
 
     Where noisy variations can all but cancel their own curvature, the test accepts islands.
     """

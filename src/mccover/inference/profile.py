@@ -20,9 +20,7 @@ class Points(NamedTuple):
     """One conditional fit in each row."""
 
     poi: Floats
-    level: (
-        Floats  # the root of the statistic; NaN where the fit failed; inf where f > 0 cannot hold
-    )
+    level: Floats  # the root of the statistic; NaN where the fit failed; inf beyond a wall
     parameters: Floats
     tangent: Floats  # how they follow the POI
     evaluations: Ints  # what it took to find them
@@ -38,7 +36,7 @@ class Scannable(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """`minimum` is −2 ln L at the best fit, for each toy of the objective's batch."""
+    """A statistic along the POI. `minimum` is −2 ln L at each toy's best fit."""
 
     objective: Objective
     minimiser: Minimiser
@@ -111,7 +109,7 @@ class Chart(NamedTuple):
 
     @classmethod
     def around(cls, centre: Floats, reach: Floats, start: Floats, sigma: Floats) -> "Chart":
-        """For walks that begin at the POI `start`."""
+        """The chart for walks that begin at the POI `start`."""
         offset = np.abs(start - centre)
         far = np.fmin(_FAR_REACHES * (reach + offset), offset + _FAR_SIGMAS * sigma)
         return cls(centre + 0 * start, reach, sigma, far)

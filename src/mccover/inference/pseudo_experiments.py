@@ -53,7 +53,7 @@ class Centres(NamedTuple):
 def centres_of(
     ensemble: Ensemble, objective: Objective, toys: Ints, streams: Ints, parameters: Floats
 ) -> Centres:
-    """For some toys of the objective's batch, around their rows of `parameters`."""
+    """The centres of some toys of the objective's batch, at their rows of `parameters`."""
     model, own = objective.model, objective.batch[toys]
     if ensemble.centre is Centre.TRUTH:
         templates, noise = own.with_exact_templates().templates, own.yield_noise
@@ -88,7 +88,7 @@ def pseudo_experiments(
     rows: Ints,
     inner_toys: Ints,
 ) -> ToyBatch:
-    """For each of `rows` of the centres, its inner toy of that number, as the kernels draw it."""
+    """Inner toys: for each of `rows`, the one of that number, as the kernels draw it."""
     batch, model = objective.batch, objective.model
     places = Places(key, centres.streams[rows], inner_toys)
     means, outer = centres.expected[rows], batch[centres.toys[rows]]
@@ -109,10 +109,8 @@ def pseudo_experiments(
     templates = with_shared(
         centre, noise, own.into(centre, fluctuated(own.of(centre), alone, drawn)), places
     )
-    aux, noise = (
-        draw_aux(model.constraints, centres.parameters[rows], places),
-        noise.following(templates),
-    )
+    aux = draw_aux(model.constraints, centres.parameters[rows], places)
+    noise = noise.following(templates)
     # A likelihood keeps each yield's event weight, even where the toy has drawn no event.
     keeps_weights = batch.own_variances is None and isinstance(objective, BinnedLikelihood)
     variances = None if keeps_weights else noise.variances

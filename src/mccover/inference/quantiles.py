@@ -26,7 +26,7 @@ def chi2_quantile(cl: float, ndof: int) -> float:
 
 
 def least_ensemble(cl: float) -> int:
-    """With fewer toys, the quantile lies beyond the largest of them."""
+    """The fewest toys that resolve a level. With less, its quantile lies beyond them all."""
     return math.ceil(cl / (1 - cl) - 1e-9)
 
 
@@ -67,7 +67,7 @@ def critical_values(ordered: Floats, levels: Floats) -> Floats:
 
 
 def relative_quantile_error(ordered: Floats, cl: float) -> float:
-    """From the binomial error of its rank in one sorted ensemble."""
+    """The relative error of a sorted ensemble's quantile, from that of its rank."""
     levels = cl + math.sqrt(cl * (1 - cl) / len(ordered)) * np.array([-1, 0, 1])
     below, critical, above = ranked_quantiles(ordered, levels)
     return float((above - below) / (2 * critical)) if critical > 0 else math.nan

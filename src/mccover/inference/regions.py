@@ -25,7 +25,7 @@ _OUTLINE_TOLERANCE = 1e-4
 
 
 class JointTest(NamedTuple):
-    """One row for each toy. A region holds the point if `statistic` is below the χ² quantile."""
+    """Each toy's test of a point. Its region holds that if `statistic` is below χ²'s quantile."""
 
     statistic: Floats  # NaN where the toy has no region
     status: Statuses
@@ -94,7 +94,7 @@ class _Rays(Profile):
 
 @np.errstate(all="ignore")
 def region_edges(fits: FitCache, spec: FitSpec, directions: Floats, critical: float) -> Floats:
-    """Where the region of one data set ends, on lines through its estimate: (line, side).
+    """The edges of one data set's region, on lines through its estimate: (line, side).
 
     `directions` is (line, parameter), each about one error long, and the result counts those. It is
     ±inf where the region does not end, and NaN where the fits fail.

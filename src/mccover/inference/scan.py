@@ -26,7 +26,7 @@ _GOLDEN = (3 - math.sqrt(5)) / 2
 
 
 class Edges(NamedTuple):
-    """One row for each toy. An edge is ±inf where unbounded, and NaN where it failed."""
+    """The edges of each toy. One is ±inf where unbounded, and NaN where it failed."""
 
     edges: Floats  # (toy, side)
     status: Statuses
@@ -86,7 +86,7 @@ def hulls(
 
 
 def _on_either_side(flags: Flags) -> Flags:
-    """For each walk: whether it has the flag, or the other walk of its toy."""
+    """Whether each walk has the flag, or the other walk of its toy has."""
     return np.repeat(flags.reshape(-1, 2).any(axis=1), 2)
 
 
@@ -104,10 +104,8 @@ class _Walks:
     ) -> None:
         twice = np.repeat(np.arange(len(toys)), 2)
         self._profile, self._toys, self._chart = profile, toys[twice], rows_of(chart, twice)
-        self._side, self._limit = (
-            np.tile([-1.0, 1.0], len(toys)),
-            np.broadcast_to(limits, (len(toys), 2)).ravel(),
-        )
+        self._side = np.tile([-1.0, 1.0], len(toys))
+        self._limit = np.broadcast_to(limits, (len(toys), 2)).ravel()
         self._origin, self.target = start.poi[twice], np.sqrt(critical)[twice]
         points = (rows_of(start, twice) for _ in range(4))
         self._before, self.latest, self._inside, self._outside = points
@@ -135,11 +133,8 @@ class _Walks:
         for count in range(_MOST_STEPS):
             if not (which := which[self._work[which] < MOST_EVALUATIONS]).size:
                 return
-            latest, chart, side = (
-                rows_of(self.latest, which),
-                rows_of(self._chart, which),
-                self._side[which],
-            )
+            latest, chart = rows_of(self.latest, which), rows_of(self._chart, which)
+            side = self._side[which]
             step = np.fmin(self._step(which, count, barrier[which]), longest[which])
             poi = latest.poi + side * np.fmin(step, chart.longest_step(latest.poi, side))
             poi = side * np.minimum(side * poi, side * self._limit[which])
@@ -215,8 +210,10 @@ class _Walks:
         set_rows(self._outside, which[first_rejected], rows_of(found, first_rejected))
 
     def _climb(self, which: Ints, found: Points) -> None:
-        """Where the level has fallen, seek the peak by golden section. One that is too high
-        replaces the point that was `found`."""
+        """Seek the peak by golden section, where the level has fallen again.
+
+        One that is too high replaces the point that was `found`.
+        """
         top = self.latest.level[which]
         peaked = (self._before.level[which] < top) & (top > found.level)
         rows = np.flatnonzero(peaked & (top > _LOW_PEAK * self.target[which]))
@@ -241,11 +238,8 @@ class _Walks:
         set_rows(self._before, which, rows_of(self._inside, which))
         set_rows(self.latest, which, rows_of(self._outside, which))
         for count in range(_MOST_STEPS):
-            low, high, target = (
-                self._inside.poi[which],
-                self._outside.poi[which],
-                self.target[which],
-            )
+            low, high = self._inside.poi[which], self._outside.poi[which]
+            target = self.target[which]
             before, latest = rows_of(self._before, which), rows_of(self.latest, which)
             earlier, miss = before.level / target - 1, latest.level / target - 1
             secant = latest.poi - miss * (latest.poi - before.poi) / (miss - earlier)

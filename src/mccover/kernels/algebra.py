@@ -31,7 +31,7 @@ def chain_rule(
     gradient: Pointer,
     hessian: Pointer,
 ) -> Vector:
-    """From the coefficients to the parameters. Give the constraints' part of −2 ln L.
+    """Carry derivatives from coefficients to parameters; give the constraints' −2 ln L.
 
     `distances` are those of the parameters from their auxiliary measurements.
     """
@@ -56,7 +56,7 @@ def chain_rule(
 def newton_step(
     shape: Shape, first: int, gradient: Pointer, hessian: Pointer, step: Pointer
 ) -> Vector:
-    """In the parameters from `first` on. Give its gain: NaN unless the Hessian is positive."""
+    """Find the step from parameter `first` on; give its gain, or NaN if it has none."""
     size, gain = known(shape.n_parameters), full(gradient[0], 0.0)
     triangle = registers(gain)
     for a in range(size):

@@ -283,7 +283,7 @@ def _poisson(
     theta: Pointer,
     stiffness: Pointer,
 ) -> tuple[Vector, Vector, Vector, Vector]:
-    """As `_gauss`; and the least distance to a pole.
+    """The Poisson form of `_gauss`. It also gives the least distance to a pole.
 
     The pull solves ``r = u W(u)``, where W(0) is the Gaussian variance. One Newton step from the
     Gaussian pull leaves an error of order u⁴. Half the value is ``u r − ∫ u W du``, which Hermite's

@@ -69,7 +69,7 @@ class FusedLikelihood:
 
 
 def model_table(model: LinearModel, order: Ints) -> Floats:
-    """As `kernels.algebra` reads it, with the parameters in this order."""
+    """The model as `kernels.algebra` reads it, with the parameters in this order."""
     table = np.zeros((2 + ROW, ROW))
     table[0, : len(order)], table[1, : model.n_templates] = (
         model.constraint_precision[order],

@@ -85,7 +85,7 @@ def compiled(function: Function, *variant: int, nogil: bool = True) -> Function:
 
 @cache
 def cpu_features() -> str:
-    """Those that numba compiles for, such as ``+avx2,-avx512f``."""
+    """The CPU features that numba compiles for, such as ``+avx2,-avx512f``."""
     chosen: str | None = cast(Any, numba.config).CPU_FEATURES
     return llvmlite.binding.get_host_cpu_features().flatten() if chosen is None else chosen
 

@@ -76,7 +76,7 @@ def counts(means: Vector, roots: Vector, inverse_roots: Vector, normals: Vector)
 
 @inlined
 def counts_around(means: Vector, normals: Vector) -> Vector:
-    """The same, for means that serve only once. One that is not positive gives no events."""
+    """Poisson counts of means that serve only once. One that is not positive gives 0."""
     means = maximum(means, 0.0)
     roots = sqrt(means)
     return counts(means, roots, 1.0 / roots, normals)

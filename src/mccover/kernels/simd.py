@@ -204,7 +204,7 @@ def from_bits(builder: Any, kind: Any, x: Any) -> Any:
 
 @_primitive(lambda x: (_like(x, types.float32), x))
 def narrow(builder: Any, kind: Any, x: Any) -> Any:
-    """To single precision."""
+    """Convert to single precision."""
     return builder.fptrunc(x, kind)
 
 
@@ -220,7 +220,7 @@ def where(builder: Any, kind: Any, mask: Any, if_true: Any, if_false: Any) -> An
 
 @_primitive(lambda x, y: (_common(x, y),) * 3)
 def maximum(builder: Any, kind: Any, x: Any, y: Any) -> Any:
-    """It is y where either is NaN."""
+    """The larger of the two; y where either is NaN."""
     return builder.select(builder.fcmp_ordered(">", x, y), x, y)
 
 

@@ -196,16 +196,16 @@ class Model(ABC):
 
     @property
     def empty_bins(self) -> Flags:
-        """Where every process is 0."""
+        """The bins in which every process is 0."""
         return np.logical_not(self.templates[~self.signed].any(axis=0))
 
     def coefficients_at(self, points: Floats, templates: Floats) -> Floats:
-        """(toy, template, bin), with a bin axis of length 1 where nothing varies on it."""
+        """The sheet c, with a bin axis of length 1 where nothing varies on it."""
         return self.linearised(points, templates).coefficients
 
     @cached_property
     def nominal_coefficients(self) -> Floats:
-        """(template, bin), as in `coefficients_at`."""
+        """The coefficients (template, bin) at the nominal parameters."""
         return self.coefficients_at(self.nominal[None], self.templates[None])[0]
 
     def prediction(self, parameters: Floats) -> Floats:

@@ -36,7 +36,7 @@ class Operation(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """Formulas may share nodes, so these compare by identity."""
+    """One operation of a formula. Formulas may share nodes, so these compare by identity."""
 
     operation: Operation
     operands: tuple["Node", ...] = ()

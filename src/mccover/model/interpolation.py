@@ -23,7 +23,7 @@ class InterpolationKind(IntEnum):
 
 
 class Interpolation(NamedTuple):
-    """One such function. The functions below make each kind."""
+    """A function of a parameter, such as lnN. The functions below make each kind."""
 
     kind: InterpolationKind
     parameter: str
@@ -104,7 +104,7 @@ class InterpolationTable:
         return len(self.rows)
 
     def at(self, parameters: Floats) -> Jet:
-        """From (parameter, toy) to (row, toy)."""
+        """Each interpolation (row, toy), at parameters (parameter, toy)."""
         x = parameters[self.parameters]
         jet = np.empty((3, *x.shape))
         for function, rows, constants in self._kinds:

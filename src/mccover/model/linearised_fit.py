@@ -86,7 +86,7 @@ class LinearisedFit:
 
     @property
     def coefficients(self) -> Floats:
-        """At the best fit."""
+        """The coefficients at the best fit."""
         return self.linearisation.coefficients + self.linearisation.change(
             self.parameters - self.linearisation.point
         )
@@ -103,7 +103,7 @@ class LinearisedFit:
 
     @cached_property
     def direction(self) -> Floats:
-        """``a``: how the coefficients follow it."""
+        """``a``: how the coefficients follow the POI while the nuisances are profiled."""
         return self.linearisation.change(self.tangent)
 
     @cached_property

@@ -58,7 +58,7 @@ class NativeModel:
     padding: list[Padding] = field(default_factory=list)
 
     def within(self, kept: Flags) -> "NativeModel":
-        """The same, once only the `kept` bins are left."""
+        """These parameters, once only the `kept` bins are left."""
         places = np.cumsum(kept) - 1
         factors = [replace(one, bin=int(places[one.bin])) for one in self.factors if kept[one.bin]]
         padding = [one._replace(bin=int(places[one.bin])) for one in self.padding if kept[one.bin]]

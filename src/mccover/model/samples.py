@@ -41,7 +41,7 @@ class Template:
 
 @dataclass(frozen=True, eq=False)
 class Exponents:
-    """One for each bin of a sample: ``Σ size × interpolation``."""
+    """An exponent for each bin of a sample: ``Σ size × interpolation``."""
 
     interpolations: tuple[Interpolation, ...]
     sizes: Floats | sparse.csr_array  # (bin, interpolation)

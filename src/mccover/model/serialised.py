@@ -59,10 +59,8 @@ def serialised(model: Model) -> Serialised:
 def deserialised(stored: Serialised, **given: Any) -> Model:
     """The description may hold other entries too. Fields that are `given` are not looked up."""
     arrays, description = stored
-    kind, names = (
-        LinearModel if "mixing" in arrays else ProductModel,
-        description["parameter_names"],
-    )
+    kind = LinearModel if "mixing" in arrays else ProductModel
+    names = description["parameter_names"]
     values = {"poi_index": names.index(description.get("poi", names[0]))}
     for name in (field.name for field in fields(kind)):
         if name in arrays or isinstance(description.get(name), list):
@@ -164,10 +162,8 @@ def _structure(
                 parts = tuple(arrays[f"exponents_{index}_{part}"] for part in _SPARSE_PARTS)
                 sizes = sparse.csr_array(parts, shape=(len(bins), len(columns)))
             exponents = Exponents(tuple(listed[k] for k in columns), sizes)
-        factors, options = (
-            tuple(listed[k] for k in sample["factors"]),
-            (sample["clipped"], sample["normalised"]),
-        )
+        factors = tuple(listed[k] for k in sample["factors"])
+        options = sample["clipped"], sample["normalised"]
         samples.append(PlacedSample(bins, templates, factors, exponents, *options))
     return Structure(tuple(samples), floating, dict(described["fixed"]))
 

@@ -47,7 +47,7 @@ def shifted_parameters(model: Model, shift: float) -> Floats:
 
 
 def truth_warnings(fit: LinearisedFit) -> Iterator[str]:
-    """Toys are drawn at the nominal parameters, which the fit to the data may rule out."""
+    """Warn where the data rule out the nominal parameters, at which toys are drawn."""
     model = fit.model
     moves = fit.parameters[0] - model.nominal
 

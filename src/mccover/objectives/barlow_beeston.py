@@ -33,7 +33,7 @@ class BarlowBeeston(BinnedLikelihood):
 
     @abstractmethod
     def floated(self, toys: Ints, coefficients: Floats, prediction: Floats) -> Floated:
-        """From the coefficients of the noisy rows, and the prediction of all rows."""
+        """Fit each bin, from the noisy rows' coefficients and the prediction of all rows."""
 
     @np.errstate(all="ignore")
     def post_fit(self, toys: Ints, parameters: Floats) -> tuple[Floats, Noise]:
@@ -75,9 +75,8 @@ class GaussianBarlowBeeston(BarlowBeeston):
 
     @cached_property
     def _sheets(self) -> tuple[Floats, Floats]:
-        return self.model.noisy_rows.of(self.templates), self.model.noisy_rows.of(
-            self.batch.variances
-        )
+        rows = self.model.noisy_rows
+        return rows.of(self.templates), rows.of(self.batch.variances)
 
     def floated(self, toys: Ints, coefficients: Floats, prediction: Floats) -> Floated:
         templates, variances = (sheet[toys] for sheet in self._sheets)
@@ -97,7 +96,7 @@ class _Yields(NamedTuple):
     gaussian_variances: Floats
 
     def floated(self, z: Floats) -> tuple[Floats, Floats]:
-        """θ and ṽ."""
+        """The post-fit yields θ, and their stiffness ṽ."""
         cz = self.coefficients * z[:, None]
         scale = 1 / (1 + self.event_weights * cz)
         counted = self.templates * scale

@@ -47,7 +47,7 @@ class Objective(Function):
 
     @abstractmethod
     def of_bins(self, toys: Ints, parameters: Floats, information: bool) -> Evaluation:
-        """All but the constraints' terms."""
+        """The value and its derivatives, without the constraints' terms."""
 
     @np.errstate(all="ignore")
     def evaluate(self, toys: Ints, parameters: Floats, information: bool = False) -> Evaluation:
@@ -89,7 +89,7 @@ class Objective(Function):
 
     @np.errstate(all="ignore")
     def noise_scale(self, toys: Ints, parameters: Floats, tangent: Floats) -> tuple[Floats, Floats]:
-        """Along `tangent`: the step to the least MC noise, and that over which it then doubles."""
+        """The step along `tangent` to the least MC noise, and that over which it doubles."""
         if not self.feels_noise:
             return np.zeros(len(toys)), np.full(len(toys), np.inf)
         linearisation = self.model.linearised(parameters, self.batch.templates[toys])

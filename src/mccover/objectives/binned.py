@@ -40,7 +40,7 @@ class Family(IntEnum):
 
 
 class BinTerms(NamedTuple):
-    """Each is (toy, bin)."""
+    """Each bin's part of a likelihood: (toy, bin)."""
 
     value: Floats  # −2 ln L
     pull: Floats  # u
@@ -91,7 +91,7 @@ class BinnedLikelihood(Objective):
 
     @cached_property
     def walls(self) -> Flags:
-        """(toy, bin): where nothing but the likelihood's limit keeps the prediction positive."""
+        """The bins (toy, bin) whose prediction only the likelihood's limit keeps positive."""
         walls = self.data + self.void == 0
         if self.family is Family.POISSON_BB:
             return walls & ~self.batch.variances.any(axis=1)
@@ -112,7 +112,7 @@ class BinnedLikelihood(Objective):
 
 
 def has_mc(batch: ToyBatch, templates: Floats) -> Flags:
-    """(toy, bin). A shape variation alone does not fill a bin."""
+    """Whether MC fills each bin: (toy, bin). A shape variation alone does not."""
     processes = ~batch.model.signed
     gaussian = batch.yield_noise.gaussian_variances[..., processes, :]
     return np.logical_or(templates[:, processes].any(axis=1), gaussian.any(axis=-2))

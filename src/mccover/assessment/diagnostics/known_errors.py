@@ -43,7 +43,7 @@ class KnownErrors(NamedTuple):
         return np.array_equal(self.variances, model.process_variances) and not self.precisions.any()
 
     def usual_fit(self, fit: LinearisedFit) -> LinearisedFit:
-        """From the fit that ignores all MC errors."""
+        """The usual fit, from the one that ignores all MC errors."""
         if self.are_those_of_lite(fit.model):
             return fit.lite
         widths = fit.model.prior_width.copy()
@@ -57,7 +57,7 @@ class KnownErrors(NamedTuple):
 
 
 def bins_with_omitted_errors(model: Model) -> Flags:
-    """Those in which the usual fit leaves out a noticeable part of the MC variance."""
+    """The bins in which the usual fit leaves out a noticeable part of the MC variance."""
     known, at = KnownErrors.of(model), model.linearised(model.nominal[None], model.templates[None])
     allowed_for = known.in_bins(at.coefficients) + known.precisions @ at.jacobian() ** 2
     return (allowed_for < _MOST_OF_IT * combined(at.coefficients**2, model.process_variances))[0]

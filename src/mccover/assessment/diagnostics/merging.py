@@ -31,7 +31,7 @@ class Merging(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Merged(LinearisedFit):
-    """`weights` belong to the merged bins, and the linearisation to the original ones.
+    """The fit in merged bins. It has their `weights`, and the original bins' linearisation.
 
     Sums of the original bins' predictions are right for any model, so no merged one is built.
     """
@@ -87,7 +87,7 @@ class Merged(LinearisedFit):
 
 
 def mergings(fit: LinearisedFit, coefficients: Floats, places: Ints) -> Iterator[Merging]:
-    """From no merging up to one bin a channel."""
+    """The forecast for each merging, from none up to one bin a channel."""
     for count in _counts(places, fit.model.is_costly):
         merged = Merged.of(fit, places, count)
         share = float(merged.noise_curvature[0] / merged.curvature[0])
@@ -95,7 +95,7 @@ def mergings(fit: LinearisedFit, coefficients: Floats, places: Ints) -> Iterator
 
 
 def best_merging(options: list[Merging]) -> Merging:
-    """Of those about as narrow as the narrowest: the first that is safe, or else the first."""
+    """The first safe merging that is about as narrow as any; or else the first so narrow."""
     narrowest = min(option.cautious_sigma for option in options)
     if math.isinf(narrowest):
         return options[0]

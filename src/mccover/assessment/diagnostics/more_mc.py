@@ -32,7 +32,7 @@ class MoreMC:
         return float(profile @ noise @ profile / curvature) if curvature > 0 else math.inf
 
     def safe_factor(self) -> float | None:
-        """From this factor on the share stays below the limit. None where no factor gets there."""
+        """The factor on the MC from which on the share stays below the limit, if any does."""
         enough = _MOST_FACTOR
         if not self.noise_share(enough) < NOISE_LIMIT:
             return None

@@ -16,7 +16,7 @@ def shares_by_cell(fit: LinearisedFit) -> Floats:
 
 
 def shares_by_template(fit: LinearisedFit) -> dict[str, float]:
-    """The same, summed over each template's bins in all channels, largest first."""
+    """Each template's part of `noise_share`, over all channels, largest first."""
     by_cell = shares_by_cell(fit)
     shares: dict[str, float] = defaultdict(float)
     for part in fit.model.parts:
@@ -32,7 +32,7 @@ def sample_of(model: Model, template: str) -> str | None:
 
 
 def cells_of(model: Model, sample: str) -> Flags:
-    """Where the templates of a process lie, its variations included."""
+    """The cells that hold the templates of a process, its variations included."""
     names = {_template_of(part) for part in model.parts if part.label.startswith(sample)}
     own = {name for name in names if sample_of(model, name) == sample}
     cells = np.zeros(model.templates.shape, dtype=bool)

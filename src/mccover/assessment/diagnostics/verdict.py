@@ -21,7 +21,7 @@ _DOUBT = 0.05  # the chance that the folds' scatter lies beyond each of its boun
 
 
 class Verdict(StrEnum):
-    """On the user's own interval: that of their tool, or else the lite one."""
+    """Whether the user's own interval covers: that of their tool, or else the lite one."""
 
     SAFE = "safe"
     AT_RISK = "at_risk"

@@ -58,7 +58,7 @@ def _significances(test: ToyTest, is_blind: bool, expected: Value, size: int) ->
 
 @np.errstate(invalid="ignore")
 def toy_quantiles(values: Floats, quantiles: Floats) -> tuple[Value, ...]:
-    """With the errors that the binomial errors of their ranks give."""
+    """Quantiles of toys, with the errors that follow from those of their ranks."""
     low, middle, high = bracketed_quantiles(values, quantiles)
     return tuple(map(Value, middle.tolist(), ((high - low) / 2).tolist()))
 

@@ -20,14 +20,14 @@ _NO_BACKGROUND = 1e-6  # events
 
 
 def native_fits(analysis: Analysis) -> ToolFits:
-    """To the data; or, where the analysis is blind, to the pre-fit Asimov set without signal."""
+    """The tool's fits to the data; or, if blind, to the pre-fit Asimov set without signal."""
     if analysis.data is None:
         return ToolFits(tool_likelihood(pre_fit_asimov(analysis, 0.0)))
     return ToolFits(tool_likelihood(ToyBatch.observed(analysis.model, analysis.data, analysis.aux)))
 
 
 def native_limits(analysis: Analysis, fits: ToolFits, cl: float) -> UpperLimits:
-    """As from Combine's AsymptoticLimits, or pyhf's upper_limit."""
+    """The limits of Combine's AsymptoticLimits, or of pyhf's upper_limit."""
     asimov, observed = fits, None
     if analysis.data is not None:
         asimov = fits.null_asimov
@@ -37,7 +37,7 @@ def native_limits(analysis: Analysis, fits: ToolFits, cl: float) -> UpperLimits:
 
 
 def native_findings(analysis: Analysis, fits: ToolFits, cl: float) -> Findings:
-    """From the asymptotic formulas."""
+    """The tool's limits and significances, from the asymptotic formulas."""
     model, is_blind = analysis.model, analysis.data is None
     padded = with_padding(fits.objective.batch)
     if padded.data[~has_mc(padded, padded.templates)].any():
@@ -66,7 +66,7 @@ def native_findings(analysis: Analysis, fits: ToolFits, cl: float) -> Findings:
 def native_toy_findings(
     analysis: Analysis, fits: ToolFits, asymptotic: Findings, cl: float, key: int, size: int
 ) -> Findings:
-    """As from Combine's HybridNew in its LHC mode, or pyhf's toy-based calculator."""
+    """The tool's numbers from toys, as in HybridNew's LHC mode or pyhf's toy calculator."""
     if np.isnan(asymptotic.limits.expected[2].value):
         return asymptotic._replace(notices=(), warnings=())
     median = FAILED

@@ -52,7 +52,7 @@ def quoted_findings(
     band_toys: int,
     by_toys: bool,
 ) -> Findings:
-    """`fits` holds the data; or, where the analysis is blind, the Asimov set without signal.
+    """The numbers to quote. `fits` holds the data; or, if blind, the Asimov set without signal.
 
     Ensembles of `size` toys calibrate the test where events are few, or `by_toys` asks for them.
     """
@@ -124,7 +124,7 @@ def quoted_findings(
 def _expected_toys(
     analysis: Analysis, pairs: PairFits, key: int, count: int
 ) -> tuple[ToyBatch, ToyBatch]:
-    """Without signal, and at a POI of 1. The nuisances are post-fit where the tool's are."""
+    """Toys without signal, and at a POI of 1. The nuisances are post-fit where the tool's are."""
     model, null, at_one = analysis.model, nominal_at(analysis, 0.0), nominal_at(analysis, 1.0)
     if analysis.data is not None and np.isfinite(pairs.at_null.pull[0]):
         null = pairs.null.parameters[0]
@@ -142,7 +142,7 @@ def _limits(toys: ToyBatch, cl: float) -> PairLimits:
 
 
 def _median_excess(toys: ToyBatch, is_raw: bool) -> Value:
-    """Of the significance, or of the raw pull that toys will calibrate."""
+    """The median significance, or that of the raw pull which toys will calibrate."""
     excesses = np.empty(len(toys))
     with stage("toys with signal"):
         for own, pairs in _in_pieces(toys):

@@ -40,7 +40,7 @@ class ScanPoint(NamedTuple):
 
 
 def mass_signals(text: str) -> list[Signal]:
-    """From a list such as ``120,125,130``."""
+    """The signals at a list of masses, such as ``120,125,130``."""
     masses: list[float] = []
     for word in text.split(","):
         try:
@@ -68,7 +68,7 @@ def scan_limits(
     settings: Mapping[str, Any],
     cores: int,
 ) -> list[ScanPoint]:
-    """`file` and `options` go to `read_analysis`, and `settings` to `limit`.
+    """Each signal's limits. `file` and `options` go to `read_analysis`, `settings` to `limit`.
 
     A point that fails says why, and stops no other. Each is what `limit` gives for it alone.
     """

@@ -16,7 +16,7 @@ _LINES, _LINES_IF_COSTLY = 24, 6  # each gives two points
 
 
 class Contour(NamedTuple):
-    """Where a region ends, on rays from its estimate, in the order of their angles.
+    """The outline of a region: where it ends on rays from its estimate, by their angle.
 
     Attributes:
         method: ``native`` or ``quoted``.
@@ -55,7 +55,7 @@ class Contour(NamedTuple):
 def ellipses(
     method: str, pois: tuple[str, str], estimate: Floats, covariance: Floats, lines: int = _LINES
 ) -> list[Contour]:
-    """At each of the `LEVELS`; none unless the covariance is positive."""
+    """The error ellipse at each of the `LEVELS`; none unless the covariance is positive."""
     if not (np.isfinite(covariance).all() and (np.linalg.eigvalsh(covariance) > 0).all()):
         return []
     angles = np.pi * (np.arange(2 * lines) + 0.5) / lines
@@ -72,7 +72,7 @@ def ellipses(
 def scanned(
     method: str, pois: tuple[str, str], fits: FitCache, spec: FitSpec, covariance: Floats
 ) -> list[Contour]:
-    """Where the statistic reaches its quantile. The covariance only spreads the rays evenly."""
+    """The contours at which the statistic has its quantiles. `covariance` spreads the rays."""
     places: Ints = np.array([fits.model.index_of(name) for name in pois])
     count, found = _LINES_IF_COSTLY if fits.model.is_costly else _LINES, []
     for ellipse in ellipses(method, pois, fits[spec].parameters[0, places], covariance, count):

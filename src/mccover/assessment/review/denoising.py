@@ -26,7 +26,7 @@ class NoiseEffects(NamedTuple):
     @classmethod
     @np.errstate(all="ignore")
     def of(cls, fit: LinearisedFit, is_asimov: bool) -> "NoiseEffects":
-        """For one data set. Asimov data share the templates' noise, and so have no bias."""
+        """The effects in one data set. Asimov data share the templates' noise, so have no bias."""
         covariance, weights, noise = fit.covariance[0], fit.weights[0], fit.toys.noise
         variances = np.diag(covariance)
         if not np.isfinite(variances).all():
@@ -52,7 +52,7 @@ class NoiseEffects(NamedTuple):
         )
 
     def are_spurious(self, errors: Floats, widths: Floats) -> Flags:
-        """From the `errors` of the user's own fit, and the `widths` of the constraints."""
+        """Whether noise makes each constraint, from the usual `errors` and prior `widths`."""
         return (errors < _CONSTRAINED * widths) & np.isfinite(widths) & (self.of_gain >= _MOSTLY)
 
     @np.errstate(all="ignore")

@@ -14,7 +14,7 @@ from mccover.objectives.pairs.point import PairPoint
 
 
 class GoodnessOfFit(NamedTuple):
-    """All but `ndof` are NaN for Asimov data, and where no degree of freedom is left.
+    """How well the model fits. The numbers are NaN for Asimov data, and where `ndof` is 0.
 
     Attributes:
         statistic: The pair test's χ², which allows for all MC noise.

@@ -25,12 +25,12 @@ class RefitImpacts(NamedTuple):
 
 
 def linear_impacts(usual: UsualFit) -> Floats:
-    """From the covariance: each correlation with the POI, times the POI's error."""
+    """Impacts from the covariance: each correlation with the POI, times the POI's error."""
     return usual.covariance[usual.fitter.model.poi_index] / usual.errors
 
 
 def refit_impacts(usual: UsualFit, index: int, width: float) -> RefitImpacts:
-    """Of one parameter, whose constraint has this width. A value beyond its bounds gives NaN."""
+    """A parameter's impacts by refits. A step beyond its bounds gives NaN."""
     fitter, model, best = usual.fitter, usual.fitter.model, usual.parameters
     steps = np.kron([usual.errors[index], width], [1, -1])
     bounds = fitter.options.bounds

@@ -98,7 +98,7 @@ class Review:
 
     @cached_property
     def _pair_covariances(self) -> Floats:
-        """Those of the POIs, in the data or in the toys that have one: (toy, POI, POI)."""
+        """The POIs' covariance in the data, or in each toy: (toy, POI, POI)."""
         if self.pair_fits is None:
             return np.zeros((0, *[len(self.analysis.pois)] * 2))
         most = _IF_COSTLY if self.fits.model.is_costly else _EXPECTED_FROM

@@ -67,13 +67,13 @@ def seconds_per_toy(dataset: Dataset) -> float:
 
 
 def seconds_of(dataset: Dataset, toys: int | None = None) -> float:
-    """Of some of a dataset's toys, or all, with the writing of their blocks."""
+    """The time for some of a dataset's toys, or all, with the writing of their blocks."""
     toys = dataset.toys if toys is None else toys
     return toys * seconds_per_toy(dataset) + _BLOCK * math.ceil(toys / block_size(dataset))
 
 
 def bytes_per_toy(dataset: Dataset) -> int:
-    """On disk, before compression."""
+    """The size of a toy on disk, before compression."""
     return 8 * _stored_numbers(dataset) + 1
 
 
@@ -96,7 +96,7 @@ def memory_bytes(size: Size, ensemble_toys: int, threads: int) -> int:
 
 
 def _alone(size: Size) -> float:
-    """Of one fit or interval of a toy that shares its batch with no other."""
+    """The time for one fit or interval of a toy that shares its batch with no other."""
     return _ALONE + _EDGES * _relative_work(size)
 
 
@@ -106,7 +106,7 @@ def _fitting(seconds: float, spec: FitSpec, size: Size) -> float:
 
 
 def _relative_work(size: Size) -> float:
-    """Of one pass over the bins, with its Hessian."""
+    """The work of one pass over the bins, with its Hessian, over that in the paper's toy."""
     templates, bins, parameters = size.templates, size.bins, size.parameters
     if _is_fused(size):
         return (100 + bins * (templates + (templates + parameters) * parameters / 4)) / 900

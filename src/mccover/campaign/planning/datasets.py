@@ -87,22 +87,26 @@ class Setting:
 
     @classmethod
     def of(cls, plan: Plan, folders: Folders, point: Point, shift: float = 0.0) -> "Setting":
-        shared = plan.seed, plan.ensemble_toys, plan.algorithm_versions, plan.format_version
-        own = point.weight_law, point.generator, point.parameter_names, point.has_data_model
         return cls(
-            folders,
-            point.key,
-            point.stream or point.key,
-            point.size,
-            shift,
-            *shared,
-            *own,
-            point.region,
+            folders=folders,
+            point=point.key,
+            stream=point.stream or point.key,
+            size=point.size,
+            shift=shift,
+            seed=plan.seed,
+            ensemble_toys=plan.ensemble_toys,
+            algorithm_versions=plan.algorithm_versions,
+            format_version=plan.format_version,
+            weight_law=point.weight_law,
+            generator=point.generator,
+            parameter_names=point.parameter_names,
+            has_data_model=point.has_data_model,
+            region=point.region,
         )
 
     @property
     def of_data_model(self) -> "Setting":
-        """Where the model that `generate` describes is stored."""
+        """The setting under which the model that `generate` describes is stored."""
         return replace(self, point=self.point + DATA_MODEL)
 
     def parameters(self, recipe: Recipe) -> dict[str, Any]:
@@ -137,7 +141,7 @@ class Setting:
         }
 
     def store_name(self, recipe: Recipe) -> str:
-        """Its path within the folder of all stores."""
+        """A dataset's path in the folder of all stores. Its seed and shift name folders."""
         words = [f"{name}={spelled(value)}" for name, value in self.parameters(recipe).items()]
         versions = ".".join(map(str, self.versions(recipe).values()))
         name = ",".join([recipe.kind, *words[2:], f"v={versions}"])
@@ -163,7 +167,7 @@ class Dataset:
 
 
 def settings_of(plan: Plan, folders: Folders, point: Point, shift: float = 0.0) -> list[Setting]:
-    """One for each seed."""
+    """The settings of a point at one shift: one for each seed."""
     first = Setting.of(plan, folders, point, shift)
     return [first, *(replace(first, seed=seed) for seed in plan.more_seeds)]
 

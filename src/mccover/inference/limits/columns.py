@@ -16,7 +16,7 @@ from mccover.status import succeeded
 
 
 class LimitColumns(NamedTuple):
-    """One row for each toy. A limit is inf where nothing is excluded. A failure is NaN."""
+    """Each toy's limits and significances; inf where nothing is excluded, NaN for a failure."""
 
     native_limit: Floats
     native_significance: Floats

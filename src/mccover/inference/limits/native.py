@@ -31,12 +31,12 @@ _HIGHER, _NEAR = 0.02, 9.0  # in −2 ln L: a second minimum between these can m
 
 
 def tool_likelihood(batch: ToyBatch) -> ToolLikelihood:
-    """That of the model's own tool; or the lite one, where it has none."""
+    """The likelihood of the model's own tool; or the lite one, where it has none."""
     return LiteLikelihood(batch) if batch.model.native is None else NativeLikelihood(batch)
 
 
 def bounded_fitter(objective: ToolLikelihood) -> Fitter:
-    """It keeps the POI at or above 0, and a tool's nuisances within their bounds."""
+    """A fitter that keeps the POI at or above 0, and a tool's nuisances within their bounds."""
     model = objective.model
     name = "poisson_bblite" if model.native is None else "native"
     fitter = Fitter(FitSpec(LIKELIHOODS[name]), objective)
@@ -113,7 +113,7 @@ class ToolFits:
         return np.where(poi < self.estimate[toys], 0.0, found.level**2), found.parameters
 
     def observed_limits(self, asimov: "ToolFits", cl: float) -> Floats:
-        """For each toy, with the same row of the background-only `asimov` sets."""
+        """Each toy's limit, with the same row of the background-only `asimov` sets."""
 
         def statistic(objective: Objective, toys: Ints, parameters: Floats, rise: Floats) -> Floats:
             poi, squares = parameters[:, objective.model.poi_index], np.zeros(len(toys))
@@ -127,7 +127,7 @@ class ToolFits:
         return find_edges(self.fitter, self.best, statistic, toys, critical).edges[:, 1]
 
     def expected_limits(self, cl: float, quantiles: Floats) -> Floats:
-        """(toy, quantile), where these are the fits to background-only Asimov sets."""
+        """The band (toy, quantile), where these are fits to background-only Asimov sets."""
         levels = special.ndtri(quantiles) - special.ndtri((1 - cl) * quantiles)
         rows = self.objective.batch.rows
         toys, critical = np.repeat(rows, len(levels)), np.tile(levels**2, len(rows))

@@ -53,7 +53,7 @@ class PairFits:
         return self._near(toys, rows_of(self._start, toys), poi)
 
     def limits(self, toys: Ints, cl: float, goal: float = np.inf) -> PairLimits:
-        """Where ``Φ(Z(μ))/Φ(Z(0))`` falls to 1 − cl: the upper edge of a hull at that level.
+        """The μ at which ``Φ(Z(μ))/Φ(Z(0))`` is 1 − cl: a hull's upper edge at that level.
 
         A limit above the `goal` is only known to lie above it.
         """

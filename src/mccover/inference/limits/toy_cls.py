@@ -60,7 +60,7 @@ class ToyCls:
         self._known: dict[tuple[int, float, int], tuple[float, Floats, Floats, Floats]] = {}
 
     def observed(self, toys: Ints, estimates: Floats, guesses: Floats) -> ToyLimits:
-        """For some experiments, from their estimates and their asymptotic limits."""
+        """The limits of some experiments, from their estimates and asymptotic limits."""
 
         def levels(size: int, rows: Ints, poi: Floats) -> _Levels:
             deficit, _, with_signal, without = self._ensembles(toys[rows], poi, size)
@@ -137,7 +137,7 @@ class ToyCls:
         return tuple(map(np.array, zip(*(self._known[one] for one in places), strict=True)))
 
     def _levels(self, deficits: Floats, with_signal: Floats, without: Floats) -> _Levels:
-        """For `deficits` (row, value). A failed toy counts in whichever way raises CLs."""
+        """CLs of `deficits` (row, value). A failed toy counts in whichever way raises it."""
         # A deeper deficit would leave both tails empty. Testing this one can only raise the limit.
         rank = math.ceil(least_cls_ensemble(self._cl) / (2 * _BACKGROUND_SHARE))
         deepest = -np.sort(-without)[:, rank - 1, None]
@@ -161,7 +161,7 @@ class _Lattice:
         self._levels, self._origins = levels, origins
 
     def crossings(self, rows: Ints, guesses: Floats, target: float) -> ToyLimits:
-        """Where the level of each row first reaches the `target`."""
+        """The limits: where the level of each row first reaches the `target`."""
         distances, zeros = guesses - self._origins[rows], np.zeros(len(rows))
         chart = Chart(zeros, zeros + np.inf, distances / target, _FAR * distances)
         start, critical, limits = _points(zeros, zeros), zeros + target**2, np.array([0.0, np.inf])
@@ -190,7 +190,7 @@ class _Lattice:
 
 
 def bracketed_quantiles(values: Floats, quantiles: Floats) -> Floats:
-    """(3, quantile): each between the values whose ranks lie one binomial error away."""
+    """Quantiles, between the values whose ranks lie one binomial error away: (3, quantile)."""
     spread = np.sqrt(quantiles * (1 - quantiles) / len(values))
     shares = np.clip(quantiles + np.outer([-1, 0, 1], spread), 0, 1)
     return np.quantile(values, shares, method="nearest")

@@ -26,7 +26,7 @@ class ToySignificances(NamedTuple):
 def toy_significances(
     test: ToyTest, toys: Ints, excesses: Floats, sizes: Sequence[int]
 ) -> ToySignificances:
-    """Of `excesses` (toy, value), in each experiment's ensemble without signal.
+    """The significances of `excesses` (toy, value), in each toy's ensemble without signal.
 
     An ensemble takes the next of its `sizes` while few of its toys reach the largest value. A
     failed toy counts as one that does.

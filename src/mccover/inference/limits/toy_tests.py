@@ -27,7 +27,7 @@ _NUMBERS_AT_ONCE = 500_000  # bounds the memory of the work arrays
 
 
 class Observed(NamedTuple):
-    """One row for each toy of the batch that was asked for."""
+    """A statistic of some experiments, with the fits that it comes from."""
 
     statistic: Floats
     parameters: Floats  # of the conditional fit
@@ -55,15 +55,15 @@ class ToyTest(ABC):
 
     @abstractmethod
     def deficit(self, drawn: Objective, starts: Floats) -> Floats:
-        """Of each toy, at the POI of its row of `starts`."""
+        """Each toy's deficit, at the POI of its row of `starts`."""
 
     @abstractmethod
     def excess(self, drawn: Objective, starts: Floats) -> Floats:
-        """Of each toy. The `starts` have no signal."""
+        """Each toy's excess. The `starts` have no signal."""
 
     @abstractmethod
     def drawn(self, toys: Ints, centres: Floats, rows: Ints, inner_toys: Ints) -> Objective:
-        """For each of `rows` of the conditional fits `centres`, its inner toy of that number."""
+        """Inner toys: for each of `rows` of the fits `centres`, the one of that number."""
 
     def ensembles(
         self,
@@ -73,7 +73,7 @@ class ToyTest(ABC):
         starts: Floats,
         inner_toys: range,
     ) -> Floats:
-        """(toy, inner toy): drawn around `centres`, and tested at the POI of `starts`."""
+        """A statistic (toy, inner toy): drawn around `centres`, at the POI of `starts`."""
         found = np.full((len(toys), len(inner_toys)), np.nan)
         is_fitted = np.isfinite(centres + starts).all(axis=1, keepdims=True)
         rows, columns = np.nonzero(np.broadcast_to(is_fitted, found.shape))
@@ -109,7 +109,7 @@ class ToolTest(ToyTest):
         return self._fits.objective.drawn(toys, centres, rows, places)
 
     def _root_of_ratio(self, drawn: Objective, starts: Floats) -> tuple[Floats, Floats]:
-        """Also gives the estimate. As in the tools, a toy's fit follows a single minimum."""
+        """√t and the estimate. As in the tools, a toy's fit follows a single minimum."""
         assert isinstance(drawn, ToolLikelihood)
         model, toys, bounds = self.model, drawn.batch.rows, self._fits.fitter.options.bounds
         conditional = fit(drawn, toys, starts, model.is_poi, bounds)

@@ -42,7 +42,7 @@ class Noise:
 
     @classmethod
     def of(cls, templates: Floats, variances: Floats, signed: Flags) -> "Noise":
-        """From sums of weights, and of their squares. A `signed` template is never a count."""
+        """The noise of sums of weights and their squares. A `signed` one is never a count."""
         counted = (templates > 0) & (templates**2 >= _FEWEST_EVENTS * variances) & ~signed[:, None]
         weights = np.divide(variances, templates, out=np.zeros(counted.shape), where=counted)
         return cls(variances, weights)

@@ -43,14 +43,14 @@ class Expansion(NamedTuple):
 
 
 def total(values: Floats) -> Floats:
-    """Over each run."""
+    """The sum over each run."""
     return np.sum(values, axis=-1, keepdims=True)
 
 
 def expanded(
     variations: Variations, group: RunGroup, templates: Floats, variances: Floats
 ) -> Expansion:
-    """From flat sheets (toy, entry)."""
+    """Expand a group's variations, from flat sheets (toy, entry)."""
     sheets, n_bins = (templates, variances), group.entries.shape[-1]
     nominal, variance = (one.take(group.hosts, axis=1).sum(axis=2, keepdims=True) for one in sheets)
     implied = 0.0 if variations.implied is None else variations.implied.take(group.entries)
@@ -78,7 +78,7 @@ def expanded(
 
 
 def power_from(orders: Floats) -> Floats:
-    """For each order: the sum of its square and those of all higher ones."""
+    """The power from each order on: its square, and those of all higher ones."""
     return np.cumsum(orders[..., ::-1] ** 2, axis=-1)[..., ::-1]
 
 

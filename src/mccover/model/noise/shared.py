@@ -38,7 +38,7 @@ def on_hosts(layout: Layout, numbers: Floats) -> Floats:
 
 
 def over_runs(layout: Layout, numbers: Floats) -> Floats:
-    """For each slot, the sum over its run."""
+    """The sum over each slot's run: (toy, slot)."""
     return summed(layout.to_runs, numbers).take(layout.run_of_slot, axis=1)
 
 
@@ -69,7 +69,7 @@ def times(layout: Layout, shared: Shared, coefficients: Floats, variances: Float
 def fluctuations(
     layout: Layout, shared: Shared, of_nominal: Floats, variances: Floats, normals: Floats
 ) -> Floats:
-    """Those of the variations, from the sheet of the nominals' and `n_normals` for each toy."""
+    """The variations' fluctuations, from the nominals' and `n_normals` for each toy."""
     found = shared.carriers * layout.spread(by_slot(layout, of_nominal, of_hosts=True))
     flat, start = flattened(found), 0
     widths = np.sqrt(np.maximum(by_slot(layout, variances, of_hosts=True), 0.0))

@@ -20,7 +20,7 @@ _UNLIKELY = 30.0  # a run's noise is seldom so much more than all that it holds
 def pooled_levels(
     layout: Layout, expansions: list[Expansion], declared: list[Floats]
 ) -> Iterator[Floats]:
-    """For each group of runs: (toy, run, variation, 1). `declared` holds the levels stated."""
+    """Each group's levels (toy, run, variation, 1). `declared` holds those that are stated."""
     columns = []
     for runs, stated in zip(expansions, declared, strict=True):
         power = total(runs.orders**2)

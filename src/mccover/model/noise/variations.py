@@ -114,7 +114,7 @@ class Layout:
 
     @cached_property
     def slots(self) -> list[Ints]:
-        """For each group: (run, bin)."""
+        """The slots of each group: (run, bin)."""
         shapes = [(len(group.entries), group.entries.shape[2]) for group in self.groups]
         ends = np.cumsum([runs * bins for runs, bins in shapes])
         return [
@@ -141,7 +141,7 @@ class Layout:
         return self._summing([group.hosts for group in self.groups])
 
     def from_hosts_in(self, rows: Rows) -> csr_array:
-        """The same, for a sheet of these rows alone."""
+        """Sums the hosts' entries in each slot, for a sheet of these rows alone."""
         if (key := rows.indices.tobytes()) not in self._from_rows:
             entries = np.arange(self.shape[0] * self.shape[1]).reshape(self.shape)[rows.indices]
             self._from_rows[key] = self.from_hosts[:, entries.ravel()]
@@ -149,7 +149,7 @@ class Layout:
 
     @cached_property
     def slot_of_entry(self) -> Ints:
-        """Of hosts and variations. Any other entry gets the number after the last slot's."""
+        """Each entry's slot. One that is in no family gets the number after the last."""
         both = (self.from_hosts + self.from_variations).tocoo()
         slots = np.full(both.shape[1], both.shape[0])
         slots[both.col] = both.row

@@ -54,7 +54,7 @@ class Tile:
         return gradient
 
     def summed_gradient(self, by_interpolation: Floats, weights: Floats) -> Floats:
-        """The same, summed over the cells with weights (cell, toy): (toy, parameter)."""
+        """The `gradient`, summed over cells with weights (cell, toy): (toy, parameter)."""
         terms = np.vecmat(np.ascontiguousarray(weights.T), self._dense())
         terms *= by_interpolation[self._rows].T
         summed = np.zeros((len(terms), len(self.parameters)))

@@ -78,7 +78,7 @@ class FactorProduct:
 
     @property
     def gradient(self) -> Floats:
-        """(toy, sample, parameter)."""
+        """The gradient of each product: (toy, sample, parameter)."""
         return self._gradients[-1]
 
     def hessian(self, multiples: Floats) -> Floats:
@@ -115,7 +115,7 @@ class FactorProduct:
 
     @cached_property
     def _plain_gradient(self) -> Floats:
-        """(toy, plain factor, parameter)."""
+        """The gradient of each plain factor: (toy, factor, parameter)."""
         lines, size = self._factors.lines, self._factors.n_floating
         gradient = np.zeros((*self._plain.T.shape, size))
         rows = np.flatnonzero(lines.parameters < size)

@@ -27,7 +27,7 @@ FLOOR = 1e-9  # events
 
 
 class ProductLinearisation(Linearisation):
-    """With `order` 2, each interpolation's second derivative stands in for its gradient.
+    """A product model at one point for each toy. `order` 2 puts ∂² in place of each gradient.
 
     Attributes:
         scales: Y, (sample, toy).
@@ -299,7 +299,7 @@ class ProductLinearisation(Linearisation):
         return entries * self._exponential**power if self._wiring.tiles else entries
 
     def _by_parameter(self, flat: Floats) -> Floats:
-        """From (item × parameter, toy) to (toy, item, parameter)."""
+        """An array (item × parameter, toy) as (toy, item, parameter)."""
         size = self._wiring.n_floating
         return np.ascontiguousarray(flat.T).reshape(len(self.point), len(flat) // size, size)
 
@@ -309,7 +309,7 @@ class ProductLinearisation(Linearisation):
 
 
 def _entries(sheet: Floats) -> Floats:
-    """From (toy, template, bin) to (entry, toy)."""
+    """A sheet (toy, template, bin) as entries (entry, toy)."""
     return np.ascontiguousarray(sheet.reshape(len(sheet), sheet.shape[1] * sheet.shape[2]).T)
 
 

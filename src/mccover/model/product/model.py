@@ -48,7 +48,7 @@ class ProductModel(Model):
 
     @cached_property
     def native_constraints(self) -> Constraints:
-        """As the file's tool has them; see `NativeModel.prior_widths`."""
+        """The constraints as the file's tool has them; see `NativeModel.prior_widths`."""
         below, above = self.priors.below.copy(), self.priors.above.copy()
         widths = self.native.prior_widths if self.native else {}
         for k, name in enumerate(self.parameter_names):
@@ -70,7 +70,7 @@ class ProductModel(Model):
 
     @cached_property
     def nonlinearity(self) -> Floats:
-        """For each parameter, the χ² of the prediction's second derivative at the nominal point."""
+        """The χ² of the prediction's second derivative in each parameter, at the nominal."""
         nominal = self.nominal[None], self.templates[None]
         second = ProductLinearisation(self.wiring, *nominal, order=2).jacobian()[0]
         return second**2 @ (1 / (1 + np.abs(self.prediction(self.nominal))))

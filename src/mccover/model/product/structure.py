@@ -42,7 +42,7 @@ class Structure:
     def of(
         cls, samples: Sequence[Sample], rows: Ints, floating: Sequence[str], fixed: dict[str, float]
     ) -> "Structure":
-        """`rows` says where each template of each sample lies in the model's array."""
+        """The structure of samples, each of whose templates lies in one of the model's `rows`."""
         places = iter(rows.tolist())
         return cls(tuple(_placed(sample, places) for sample in samples), tuple(floating), fixed)
 

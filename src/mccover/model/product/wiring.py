@@ -70,7 +70,7 @@ class Wiring:
         self.entries_to_templates = summing_matrix(templates, entries, shape)
 
     def _entries_of(self, templates: Ints) -> tuple[Ints, Ints, Ints]:
-        """For each bin of each of these templates: its place in that list, its cell, its entry."""
+        """The bins of these templates: each one's place in that list, its cell and its entry."""
         places, bin_in_sample = ragged(self._bins_of_template[templates])
         cells = self.first_cells[self.sample_of_template[templates]][places] + bin_in_sample
         rows = self._row_of_template[templates][places]
@@ -114,11 +114,11 @@ class Wiring:
 
     @cached_property
     def entries_with_terms(self) -> Ints | slice:
-        """Those of the templates whose weight depends on a parameter."""
+        """The entries of the templates whose weight depends on a parameter."""
         return as_slice(np.flatnonzero(np.isin(self.template_of_entry, self.template_of_term)))
 
     def by_slot(self, layout: Layout) -> "Grouping":
-        """Its last group holds the cells that are in no family."""
+        """The cells by slot. The last group holds those that are in no family."""
         if layout not in self._by_slot:
             slots = layout.slot_of_entry[self.nominal_entries]
             self._by_slot[layout] = Grouping(self, slots, len(layout.bin_of_slot) + 1)
@@ -126,7 +126,7 @@ class Wiring:
 
     @cached_property
     def term_entries(self) -> tuple[Ints, Ints, Ints]:
-        """For each bin of each term: the term, its cell and its entry."""
+        """The bins of all terms: each one's term, its cell and its entry."""
         return self._entries_of(self.template_of_term)
 
 
@@ -158,7 +158,7 @@ class Grouping:
 
 
 def ragged(lengths: Ints) -> tuple[Ints, Ints]:
-    """For lists of these lengths, laid end to end: the list of each item, and its place there."""
+    """The list of each item and its place there, for lists of these lengths laid end to end."""
     lists = np.repeat(np.arange(len(lengths)), lengths)
     return lists, np.arange(len(lists)) - (np.cumsum(lengths) - lengths)[lists]
 

@@ -36,7 +36,7 @@ class Bins(NamedTuple):
 
     @property
     def curvatures(self) -> Floats:
-        """Of each constraint, at its peak."""
+        """The curvature of each constraint, at its peak."""
         return self.precisions / np.where(self.counted, self.centres, 1.0)
 
     def within_bounds(self, factors: Floats) -> Floats:
@@ -90,7 +90,7 @@ class BinState:
         return 1 / (fitted + self.bins.variance + self.factor_variance)
 
     def hessian(self, held: Flags, information: bool = False) -> Floats:
-        """In γ. The `information` lacks the term from products of factors, and is positive."""
+        """The Hessian in γ. The `information` lacks products of factors, and is positive."""
         slopes = self.slopes * ~held
         hessian = self.weight[:, None, None] * slopes[:, None] * slopes[:, :, None]
         if not information and held.shape[1] > 1:
@@ -166,11 +166,8 @@ def data_terms(data: Floats, prediction: Floats, variance: Floats) -> tuple[Floa
         )
         fitted = np.where(variance > 0, floated, prediction)
     value, slope, hessian, _ = poisson_terms(data, fitted)
-    value, pull, weight = (
-        value + variance * slope * slope,
-        -slope,
-        hessian / (1 + variance * hessian),
-    )
+    value, pull = value + variance * slope * slope, -slope
+    weight = hessian / (1 + variance * hessian)
     if not (empty := data == 0).any():
         return value, pull, weight
     # The tools let a prediction fall below 0 in an empty bin, unless its yields float.

@@ -43,7 +43,7 @@ class ToolLikelihood(Objective):
         return type(self)(self.batch[toys], self.centres[toys])
 
     def asimov(self, toys: Ints, parameters: Floats) -> Self:
-        """For each toy, the data and global observables that its fit at `parameters` expects."""
+        """The likelihood of the data and global observables that each toy's fit expects."""
         counts, values = self.fitted_bins(toys, parameters)
         batch = replace(self.batch[toys], data=np.maximum(counts, 0.0), aux=parameters)
         return type(self)(batch, values)

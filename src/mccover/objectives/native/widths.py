@@ -69,7 +69,7 @@ class WidthRules:
         self._stood_for: Ints = place_of_cell[self.member_cells[standing_in]]
 
     def widths(self, batch: ToyBatch, usable: Flags) -> Widths:
-        """Only the `usable` factors may stand in for a shift."""
+        """Each toy's widths. Only the `usable` factors may stand in for a shift."""
         yields, variances = (
             one.reshape(len(batch), -1).T for one in (batch.templates, batch.variances)
         )
@@ -86,7 +86,7 @@ class WidthRules:
         return Widths(precisions.T.copy(), (variance * ~is_count).T.copy(), is_shared.T.copy())
 
     def usable_factors(self, margin: float) -> Flags:
-        """All but the stand-ins whose root of MC events is `margin` above the threshold's."""
+        """All factors but stand-ins whose root of MC events is `margin` above the threshold's."""
         model = self._model
         assert model.native is not None
         sheets = model.templates.reshape(-1, 1), model.variances.reshape(-1, 1)
@@ -98,7 +98,7 @@ class WidthRules:
         return usable
 
     def _shifted(self, yields: Floats, variances: Floats) -> tuple[Floats, Floats, Floats]:
-        """For each shifted cell: its yield, its variance, and the MC events of its whole bin.
+        """Each shifted cell's yield, its variance, and the MC events of its whole bin.
 
         Combine's one Gaussian for a whole bin profiles to the same as one for each sample.
         """

@@ -18,7 +18,7 @@ _ROUNDING = 1e-9  # of a difference of running sums
 
 
 class EventWeights(NamedTuple):
-    """Each is 0 in a bin that holds no event at all."""
+    """The event weights of a process. Each array is 0 in a bin that holds no event at all."""
 
     local: Floats  # that of the neighbours, as far as the bin's own events allow
     own: Floats  # ω: the same, moved towards the bin's own where the process is rough
@@ -99,7 +99,7 @@ def _along_best_axis(cells: _Cells) -> tuple[Floats, Floats]:
 
 
 def _along(cells: _Cells, order: Ints) -> tuple[Floats, Floats]:
-    """The same, where the cells are neighbours in this order."""
+    """The neighbours' weight and the roughness, where cells are neighbours in this order."""
     count, size = cells.yields.shape
     places = order[:, None]
     if not cells.filled.all():

@@ -22,7 +22,7 @@ _LONG_STEP = 0.5  # the descent that it promises
 
 
 class PairObjective(Objective):
-    """Its value is a χ² of the fit. Since the weights move, its gradient is that of no function.
+    """Q, as a χ² of the fit. Since the weights move, its gradient is that of no function.
 
     Attributes:
         roughness: The sheet of the variance of ln ω between neighbours, for its `rows`.
@@ -95,7 +95,7 @@ class PairObjective(Objective):
         return found
 
     def scores(self, toys: Ints, parameters: Floats, tested: Flags) -> Iterator[Scores]:
-        """For each of the `chunks` of the toys, at minima with the `tested` parameters fixed."""
+        """The scores at minima with the `tested` parameters fixed, for each of the `chunks`."""
         for own in self.chunks(toys):
             point = self._near(toys[own], parameters[own])
             terms = self.model.constraints.terms(point.at.point, self.batch.aux[toys[own]])

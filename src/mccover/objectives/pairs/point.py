@@ -68,7 +68,7 @@ class PairPoint:
 
     @cached_property
     def jacobian(self) -> Floats:
-        """Of the prediction: (toy, parameter, bin)."""
+        """The gradient of the prediction: (toy, parameter, bin)."""
         return self.at.jacobian(self._templates)
 
     @cached_property

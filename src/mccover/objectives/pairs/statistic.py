@@ -26,7 +26,7 @@ _BAD_FIT = 1e-6  # a p-value
 
 
 class Measures(NamedTuple):
-    """Of one point of each toy's profile. The statistic is NaN where that is no minimum."""
+    """The pair test at one point of each toy's profile. The statistic is NaN off a minimum."""
 
     statistic: Floats  # to be compared with χ²₁
     pull: Floats  # the score over its error: positive where the estimate lies above this point
@@ -41,12 +41,12 @@ class Measures(NamedTuple):
 
     @property
     def has_few_events(self) -> Flags:
-        """At the estimate: whether toys must take the place of χ²₁."""
+        """Whether toys must take the place of χ²₁, if this is the estimate."""
         return self.events * self.bins < _ENOUGH_EVENTS
 
     @property
     def misses_the_data(self) -> Flags:
-        """At the estimate: whether no value of the parameters describes the data."""
+        """Whether no value of the parameters describes the data, if this is the estimate."""
         chance = special.chdtrc(np.maximum(self.ndof, 1), np.maximum(self.chi2, 0))
         return (self.ndof > 0) & (chance < _BAD_FIT)
 
@@ -75,7 +75,7 @@ class Scores:
         self._shares = point.weighing.smooth_variances * point.inverse[:, None]
 
     def joint_statistic(self) -> Floats:
-        """To be compared with χ², with one degree of freedom for each tested parameter.
+        """The statistic of all tested parameters, to compare with χ² for as many.
 
         It is the sum of the statistics along directions whose scores are uncorrelated. These also
         diagonalise the curvature, so that a direction which is all noise is one of them.
@@ -89,7 +89,7 @@ class Scores:
         return np.sum([self.along(one).statistic for one in directions.swapaxes(0, 1)], axis=0)
 
     def along(self, tangent: Floats) -> Measures:
-        """For one combination of the `tangents`: (toy, parameter)."""
+        """The measures along one combination of the `tangents`: (toy, parameter)."""
         point, constraints, shares = self._point, self._constraints, self._shares
         model, weighing, prediction = point.model, point.weighing, point.prediction
         weight, (slope, tilt, change) = point.bin_weights, self._slope(tangent)
@@ -121,9 +121,8 @@ class Scores:
         events = quotient((modelled + of_constraints) ** 2, fourth, np.inf)
         # However much the constraints add, the next event would change everything there.
         events[modelled < _NO_EVENTS * total_shape] = 0.0
-        if (
-            point.folds is not None
-        ):  # The tilt was that of a smooth picture, and may have left some.
+        if point.folds is not None:
+            # The tilt was that of a smooth picture of the folds, and may have left some noise.
             left = np.sum(in_folds * point.deviations, axis=1) - tilt * weighing.data_squares
             modelled += np.vecdot(weight * left, weight * left)
         score = terms.sum(axis=1) + np.vecdot(tangent, constraints.gradient)

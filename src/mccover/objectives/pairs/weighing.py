@@ -36,7 +36,7 @@ class Weighing(NamedTuple):
 
 
 def weigh(bins: Bins, c: Floats, square: Floats, exact: Floats, signed: Flags) -> Weighing:
-    """At the coefficients c of the rows in `bins`, whose variances count with `square`.
+    """Weigh the bins at the coefficients c of their rows, whose variances count with `square`.
 
     `exact` is the prediction of the rows that have no noise.
     """
