@@ -73,6 +73,7 @@ def test_the_options_of_a_linear_model(examples):
         ({"effects": "add"}, "always multiply"),
         ({"fix": "mu"}, "would fix the POI"),
         ({"set": "staterror_SR=2"}, "can only be fixed"),
+        ({"fix": "rgx{staterror.*}=1.1"}, "can only be fixed"),
         ({"set": "mu"}, "set mu: expected a number, as in NAME=1.5; got nothing"),
         ({"set": "mu=nan"}, "expected a number"),
         ({"set": ["mu=1", "mu=2"]}, "'mu' is given twice"),

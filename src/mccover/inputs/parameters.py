@@ -86,8 +86,7 @@ def _checked_matches(draft: Draft, option: str, word: str, names: list[str]) -> 
                 f"constrained parameters. var{word[3:]} fixes free ones too."
             )
             return [name for name in names if name not in free]
-    bin_errors = [group for group, members in draft.groups.items() if not members]
-    if not names and not (option == "fix" and matching(word, bin_errors)):
+    if not names and not (option == "fix" and matching(word, _bin_errors(draft))):
         raise InputError(
             f"{draft.origin}, {option}: {word} matches no nuisance parameter. It must match a "
             f"whole name: {listing(list(draft.parameters), 30)}."
@@ -108,16 +107,26 @@ def _parameters_named(
         return [word]
     nuisances = (name for name in draft.parameters if name not in pois)
     if (names := matching(word, nuisances)) is not None:
+        if option == "fix" and takes_value and (found := matching(word, _bin_errors(draft))):
+            raise _takes_no_value(draft, option, found[0])
         return _checked_matches(draft, option, word, names)
     if word not in draft.groups:
         hint = suggestion(word, [*draft.parameters, *draft.groups], most=3)
         raise InputError(f"{draft.origin}, {option}: there is no parameter {word!r}. {hint}")
     if takes_value and not draft.groups[word]:
-        raise InputError(
-            f"{draft.origin}, {option}: {word!r} stands for MC statistics in single bins, and "
-            "takes no value or range. It can only be fixed as it is."
-        )
+        raise _takes_no_value(draft, option, word)
     return draft.groups[word]
+
+
+def _bin_errors(draft: Draft) -> list[str]:
+    return [group for group, members in draft.groups.items() if not members]
+
+
+def _takes_no_value(draft: Draft, option: str, name: str) -> InputError:
+    return InputError(
+        f"{draft.origin}, {option}: {name!r} stands for MC statistics in single bins, and takes no "
+        "value or range. It can only be fixed as it is."
+    )
 
 
 def _free_poi(draft: Draft, poi: str) -> None:

@@ -103,6 +103,13 @@ def test_options_that_may_not_do_what_was_meant(cards, options, warning):
     assert warning in " ".join(cards.counts(lines, **options).warnings)
 
 
+@pytest.mark.parametrize("lines", ["p param 1 0.1\np param 2 0.1", "p extArg 1\np extArg 2"])
+def test_a_second_definition_is_not_dropped_silently(cards, lines):
+    analysis = cards.counts(f"k rateParam * t @0 p\n{lines}")
+    assert analysis.model.nominal[analysis.model.index_of("p")] == 1
+    assert "defines p again" in " ".join(analysis.warnings)
+
+
 def test_masks_groups_and_blinding(cards, refusal):
     assert cards.counts("x lnN - - 1.1 1.1", mask="b").model.parameter_names == ("r",)
     assert "Did you mean 'a'?" in refusal(cards.counts, mask=["A"])

@@ -110,7 +110,7 @@ def _ext_arg(card: Card, line: Line) -> None:
     fixed = rest == ["[const]"]
     bounds = UNBOUNDED if fixed else _range(line, rest)
     parameter = Parameter(line.value(value, "the value"), bounds=bounds, fixed=fixed)
-    card.ext_args.setdefault(parameter_name(name), parameter)
+    _define(card, line, card.ext_args, parameter_name(name), parameter)
 
 
 def _param(card: Card, line: Line) -> None:
@@ -123,7 +123,15 @@ def _param(card: Card, line: Line) -> None:
         raise line.error(f"the width is {sigma}. Give one above 0, or a pair such as -0.1/+0.2.")
     default = mean - _PARAM_RANGE * below, mean + _PARAM_RANGE * above
     parameter = Parameter(mean, Constraint(mean, below, above), _range(line, rest, default))
-    card.params.setdefault(parameter_name(name), parameter)
+    _define(card, line, card.params, parameter_name(name), parameter)
+
+
+def _define(
+    card: Card, line: Line, defined: dict[str, Parameter], name: str, parameter: Parameter
+) -> None:
+    if name in defined:
+        card.warnings.append(line.remark(f"defines {name} again. Only the first line counts here."))
+    defined.setdefault(name, parameter)
 
 
 def _group(card: Card, line: Line) -> None:
