@@ -95,6 +95,12 @@ def test_run_refuses_a_bad_config_with_one_message(tmp_path):
     assert not (tmp_path / "results").exists()
 
 
+def test_run_refuses_a_config_after_a_flag(mccover):
+    result = mccover("run", "--dry-run", "mine.yaml")
+    assert result.exit_code == 2
+    assert "before all flags: mccover run mine.yaml" in result.stderr
+
+
 def test_run_refuses_bad_cores(mccover):
     result = mccover("run", "--cores", "0")
     assert result.exit_code == 2

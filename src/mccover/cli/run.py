@@ -43,6 +43,7 @@ def run(cores: str | None, profiles: tuple[str, ...], arguments: tuple[str, ...]
     if arguments and not arguments[0].startswith("-"):
         environment[CONFIG_VARIABLE] = str(Path(arguments[0]).absolute())
         arguments = arguments[1:]
+    _refuse_misplaced_config(arguments)
     default = environment.pop(_PROFILE_VARIABLE, None)
     if default and not profiles:
         profiles = (default,)
@@ -63,6 +64,16 @@ def run(cores: str | None, profiles: tuple[str, ...], arguments: tuple[str, ...]
     os.execve(
         sys.executable, [*snakemake, f"--snakefile={snakefile()}", profile, *arguments], environment
     )
+
+
+def _refuse_misplaced_config(arguments: tuple[str, ...]) -> None:
+    """Snakemake would take a config after a flag for a target, and plan the default campaign."""
+    if configs := [word for word in arguments if word.endswith((".yaml", ".yml"))]:
+        from snakemake.cli import get_argument_parser  # Slow to import, and seldom needed.
+
+        targets = get_argument_parser().parse_known_args(arguments)[0].targets or ()
+        if misplaced := [word for word in configs if word in targets]:
+            raise InputError(f"Give the config before all flags: mccover run {misplaced[0]} …")
 
 
 def _has_cache_at_home() -> bool:
