@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mccover.arrays import Flags, Floats, Ints, rows_of, set_rows
-from mccover.linalg import diagonal, solve_positive
+from mccover.linalg import diagonal, inverse_positive, solve_positive
 
 # A fit ends where the next step would lower the value by less than its tolerance. That gain is
 # then taken from the quadratic model, which leaves an error of order tolerance^(3/2).
@@ -137,6 +137,11 @@ def solve_free(matrices: Floats, held: Flags, right_sides: Floats) -> Floats:
     """Solve (row, n, n) for (row, n) in the parameters that are not `held`. These get 0."""
     right_sides = np.where(held, 0.0, right_sides)
     return solve_positive(decoupled(matrices, held), right_sides[:, :, None])[:, :, 0]
+
+
+def inverse_of_free(matrices: Floats, held: Flags) -> Floats:
+    """The inverse in the parameters that are not `held`. These get 0."""
+    return inverse_positive(decoupled(matrices, held)) * ~(held[:, None] | held[:, :, None])
 
 
 def decoupled(matrices: Floats, held: Flags) -> Floats:

@@ -5,10 +5,11 @@ import pytest
 from scipy import optimize, special, stats
 from toys import binomial_error
 
-from mccover import from_arrays, limit
+from mccover import from_arrays, limit, read_analysis
 from mccover.arrays import joined
 from mccover.inference.fit_cache import FitCache
 from mccover.inference.limits.columns import limit_columns
+from mccover.inference.limits.pair_fits import PairFits
 from mccover.model.toy import toy_model
 from mccover.toys.draws import draw_toys
 
@@ -102,6 +103,25 @@ def test_noise_makes_false_discoveries_of_the_native_significance_alone():
     margin = 3 * binomial_error(chance, 10_000)
     assert np.mean(found.quoted_significance > 2) == pytest.approx(chance, abs=margin)
     assert np.mean(found.native_significance > 2) > 5 * chance
+
+
+def test_the_curvature_of_many_log_normal_norms_makes_no_false_exclusions(tmp_path):
+    numbers = " ".join(map(str, range(1, 11)))
+    lines = ["bin" + " a" * 11, "process s " + " ".join("bcdefghijk"), f"process 0 {numbers}"]
+    lines += ["rate 3000" + " 1000" * 10]
+    lines += [f"n{k} lnN -{' -' * k} 1.2{' -' * (9 - k)}" for k in range(10)]
+    (card := tmp_path / "card.txt").write_text("\n".join(lines))
+    model = read_analysis(card, asimov=True).model
+    fits = FitCache(draw_toys(model, model.nominal, 1, range(4000)))
+    pairs, toys = PairFits(fits), fits.toys.rows
+    points, at_truth = pairs.at(toys, np.ones(len(toys)))
+    [scores] = pairs.objective.scores(toys[:100], points.parameters[:100], model.is_poi)
+    predicted = scores.mean_pull(scores.tangents[:, 0]).mean()
+    assert predicted < -0.2
+    assert at_truth.pull.mean() == pytest.approx(predicted, abs=3 / np.sqrt(len(toys)))
+    excluded = np.mean(pairs.limits(toys, 0.95).limit < 1)
+    assert abs(excluded - 0.05) < 3 * binomial_error(0.05, len(toys))
+    assert np.mean(at_truth.pull < special.ndtri(0.05)) > 0.07
 
 
 def test_a_limit_is_above_0_and_may_be_infinite():

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mccover.arrays import Flags, Floats, Ints, Statuses
-from mccover.linalg import inverse_positive
-from mccover.newton import TIGHT, Abandon, decoupled, minimise, solve_free
+from mccover.newton import TIGHT, Abandon, inverse_of_free, minimise, solve_free
 from mccover.objectives.base import Objective
 from mccover.status import Status
 
@@ -31,7 +30,7 @@ class FitResults(NamedTuple):
     @property
     def covariance(self) -> Floats:
         """The inverse Hessian (row, parameter, parameter); 0 for parameters that are held."""
-        return _inverse_of_free(self.hessian, self.held)
+        return inverse_of_free(self.hessian, self.held)
 
 
 # `fit` with its options bound, or something that stands in for it: (toys, start, fixed).
@@ -117,12 +116,8 @@ def covariance_at(
     held = np.zeros(best.shape, dtype=bool)
     if bounds is not None:
         held = ((best <= bounds[:, 0]) | (best >= bounds[:, 1])) & ~pois
-    covariance = _inverse_of_free(objective.evaluate(toys, best).curvature, held)
+    covariance = inverse_of_free(objective.evaluate(toys, best).curvature, held)
     if (bent := np.flatnonzero(np.isnan(covariance[:, 0, 0]))).size:
         information = objective.evaluate(toys[bent], best[bent], True).curvature
-        covariance[bent] = _inverse_of_free(information, held[bent])
+        covariance[bent] = inverse_of_free(information, held[bent])
     return covariance
-
-
-def _inverse_of_free(matrices: Floats, held: Flags) -> Floats:
-    return inverse_positive(decoupled(matrices, held)) * ~(held[:, None] | held[:, :, None])

@@ -26,7 +26,7 @@ ALGORITHM_VERSIONS = {
     "fits": 4,
     "ensembles": 6,
     "intervals": 5,
-    "limits": 1,
+    "limits": 2,
     "regions": 1,
     "aggregate": 2,
 }

@@ -64,9 +64,18 @@ class PairFits:
         limits, untested = np.full(len(toys), np.inf), ~np.isfinite(levels)
         if (rows := np.flatnonzero(~untested)).size:
             starts = self._start.parameters[toys[rows]]
-            found = pair_hulls(self.objective, toys[rows], starts, levels[rows] ** 2, goal)
+            critical = (levels[rows] + self._downward_bias(toys[rows], starts)) ** 2
+            found = pair_hulls(self.objective, toys[rows], starts, critical, goal)
             limits[rows], untested[rows] = found.edges[:, 1], found.untested
         return PairLimits(limits, untested & np.isinf(limits))
+
+    @np.errstate(all="ignore")
+    def _downward_bias(self, toys: Ints, parameters: Floats) -> Floats:
+        """How far the model's curvature lowers the pull. Where it raises it, nothing is gained."""
+        if (model := self.objective.model).is_linear:
+            return np.zeros(len(toys))
+        parts = self.objective.scores(toys, parameters, model.is_poi)
+        return np.fmax(-np.concatenate([one.mean_pull(one.tangents[:, 0]) for one in parts]), 0.0)
 
     def _near(self, toys: Ints, known: Points, poi: Floats) -> tuple[Points, Measures]:
         points = self._profile.near(toys, known, poi, self.objective.model.nominal)

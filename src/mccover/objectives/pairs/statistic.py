@@ -6,10 +6,10 @@ import numpy as np
 from scipy import special
 
 from mccover.arrays import Flags, Floats, quotient
-from mccover.linalg import common_axes, diagonal, inverse_positive, weighted_gram
+from mccover.linalg import common_axes, diagonal, weighted_gram
 from mccover.model.constraints import Terms
 from mccover.model.linearisation import combined
-from mccover.newton import decoupled, tangent_of
+from mccover.newton import inverse_of_free, tangent_of
 from mccover.objectives.pairs.point import PairPoint
 
 _ENOUGH_TERMS = 30.0  # from so many effective terms on, their squares alone give the variance
@@ -71,7 +71,8 @@ class Scores:
         held = tested | (diagonal(information) == 0)
         tangents = [tangent_of(self.hessian, held, k) for k in np.flatnonzero(tested).tolist()]
         self.tangents = np.stack(tangents, axis=1)
-        self._leverages = _leverages(point, information, held)
+        self._covariance = inverse_of_free(information, held)  # of the nuisances
+        self._leverages = _leverages(point, self._covariance)
         self._shares = point.weighing.smooth_variances * point.inverse[:, None]
 
     def joint_statistic(self) -> Floats:
@@ -159,6 +160,18 @@ class Scores:
             ndof=point.bins.n_filled - np.sum(constraints.information == 0, axis=1),
         )
 
+    def mean_pull(self, tangent: Floats) -> Floats:
+        """What the pull is on average at the truth, since a curved model biases the nuisances' fit.
+
+        A profile likelihood has the same bias. It cancels between the two sides of an interval, but
+        not in a limit.
+        """
+        point, slope = self._point, self._slope(tangent)[0]
+        curvature = point.at.prediction_curvature(point.bin_weights * slope)
+        information = np.vecdot(point.bin_weights, slope**2)
+        information += np.vecdot(tangent**2, self._constraints.information)
+        return -np.sum(self._covariance * curvature, axis=(1, 2)) / (2 * np.sqrt(information))
+
     def _slope(self, tangent: Floats) -> tuple[Floats, Floats, Floats]:
         """X in each bin; the share of the residual that is noise of X; and the change of c."""
         point, prediction = self._point, self._point.prediction
@@ -180,12 +193,9 @@ def _across_bins(score: Floats, variance: Floats, terms: Floats) -> Floats:
     return variance * (t / special.ndtri(special.stdtr(np.minimum(freedom, 1e6), -t))) ** 2
 
 
-def _leverages(point: PairPoint, information: Floats, held: Flags) -> Floats:
+def _leverages(point: PairPoint, covariance: Floats) -> Floats:
     """How much of each bin's fluctuation the fit of the nuisances takes up."""
-    jacobian = point.jacobian * ~held[:, :, None]
-    variances = np.sum(
-        jacobian * (inverse_positive(decoupled(information, held)) @ jacobian), axis=1
-    )
+    variances = np.sum(point.jacobian * (covariance @ point.jacobian), axis=1)
     return np.clip(np.nan_to_num(point.bin_weights * variances), 0.0, _MOST_LEVERAGE)
 
 
