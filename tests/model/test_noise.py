@@ -139,6 +139,21 @@ def test_check_warns_where_independent_samples_have_been_smoothed(setting):
         assert any("far smoother" in one for one in result.warnings) == ("smoothed" in setting)
 
 
+@pytest.mark.parametrize(
+    ("setting", "folds", "cause"),
+    [
+        ("jet_scale_30", 10, "There are 30 noisy variations"),
+        ("jet_scale_few_events", 10, "Most bins have few MC events"),
+        ("jet_scale_30", 1, None),
+        ("jet_scale_5", 10, None),
+    ],
+)
+def test_check_warns_where_folds_cover_too_seldom(setting, folds, cause):
+    (analysis,) = drawn(setting, 1, folds=folds)
+    found = [one for one in check(analysis).warnings if "interval from folds" in one]
+    assert [one[: len(cause)] for one in found] == [cause] if cause else not found
+
+
 @pytest.mark.parametrize("cell", [ModelCell(12, 0), EventCell("two_point", "file")])
 def test_a_search_that_stops_at_the_truth_finds_the_coverage_of_the_whole_hull(cell):
     [(batch, numbers, truth, _)] = cell.drawn(1, range(80))

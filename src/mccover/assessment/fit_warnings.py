@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from mccover.arrays import Floats
+from mccover.arrays import Floats, quotient
+from mccover.assessment.diagnostics.verdict import NOISE_LIMIT
 from mccover.errors import listing
 from mccover.inference.fit_cache import FitCache
 from mccover.inference.methods import METHODS, PAIR_SCORE
@@ -21,6 +22,7 @@ _BELOW_ZERO, _SIGMAS = 0.5, 3.0  # events, and MC errors: how negative a predict
 _ROUGH = 0.2  # the variance of ln ω between neighbours
 _FEW_EVENTS, _MANY_BINS = 10, 5
 _SPARSE_BINS, _MANY_PARAMETERS, _MUCH_NOISE = 20, 10, 0.2
+_FEW_FOR_FOLDS = 25  # effective MC events in a bin
 _RARE = 1e-3  # a chance
 _NOTICEABLE = 0.1  # of the variance of a bin's data
 
@@ -136,8 +138,15 @@ def smoothness_warnings(experiment: ToyBatch) -> Iterator[str]:
 
 
 def caution_warnings(experiment: ToyBatch, noise_share: float) -> Iterator[str]:
-    """The two kinds of model in which bounded intervals of the pair test cover too often."""
+    """Warn of the kinds of model in which the stress suites miss their level, either way."""
     model = experiment.model
+    if cause := _why_folds_fall_short(experiment, noise_share):
+        yield (
+            f"{cause}. The interval from folds then covers a little too seldom: 64 to 67% in place "
+            "of 68% in our tests. If no variation is smoothed and no event is used twice, quote "
+            "the interval without --folds."
+        )
+        return
     if model.n_bins >= _SPARSE_BINS and experiment.data.mean() < 1:
         cause = "There is less than one data event a bin"
     elif model.n_parameters >= _MANY_PARAMETERS and noise_share > _MUCH_NOISE:
@@ -145,3 +154,16 @@ def caution_warnings(experiment: ToyBatch, noise_share: float) -> Iterator[str]:
     else:
         return
     yield f"{cause}. The quoted interval may then be wider than it needs to be."
+
+
+def _why_folds_fall_short(experiment: ToyBatch, noise_share: float) -> str:
+    model = experiment.model
+    if model.folds is None or model.variations is None or not noise_share >= NOISE_LIMIT:
+        return ""
+    families = model.variations.layout.families
+    count = len({origin.parameter for family in families for origin in family.origins})
+    if count > max(len(model.folds), model.n_bins / 2):
+        return f"There are {count} noisy variations, for {model.n_bins} bins"
+    variance = model.yield_noise.variance_of(model.nominal_coefficients)
+    events = quotient(model.prediction(model.nominal) ** 2, variance, np.inf)
+    return "Most bins have few MC events" if np.median(events) < _FEW_FOR_FOLDS else ""
