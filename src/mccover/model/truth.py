@@ -14,6 +14,7 @@ from mccover.model.noise.scatter import without_own_noise
 from mccover.model.noise.shared import Shared
 
 _FAR_SIGMAS, _FAR_YIELD = 5, 0.1
+_LEAST_SHARE = 1e-6
 _HELD = 1e-4  # a constraint of so many errors fixes a parameter
 
 
@@ -67,12 +68,16 @@ def truth_warnings(fit: LinearisedFit) -> Iterator[str]:
         )
 
 
-def denoised(model: Model, other_pois: Sequence[str] = ()) -> Model:
+def denoised(
+    model: Model, other_pois: Sequence[str] = (), fitted_at: Floats | None = None
+) -> Model:
     """Remove from observed templates the excess shape that their noise adds.
 
     A variation loses what is noise in its ratio to the nominal. Then the templates lose what noise
     adds to the one shape that measures the POI, and to what each of the `other_pois` adds to the
     shapes before it. Toys of the result have the noise that was seen.
+
+    Templates that were fitted to the data, at the parameters `fitted_at`, have less left to lose.
     """
     observed, law, left = model, model.noise, model.noise
     if (variations := model.variations) is not None and law.shared is not None:
@@ -82,6 +87,8 @@ def denoised(model: Model, other_pois: Sequence[str] = ()) -> Model:
         own = law.variances * ~variations.layout.is_variation
         left = Noise(own, law.event_weights, law.layout, carried)
     fit = linearised_asimov_fit(model, model.nominal).with_noise(left)
+    if fitted_at is not None:
+        fit = fit.with_noise(left.with_more_mc(1 / _unrevealed_share(fit, fitted_at)))
     templates, held = model.templates - _excess(fit), model
     for poi in other_pois:
         widths = np.where(held.is_poi, _HELD * fit.sigma[0], held.prior_width)
@@ -93,6 +100,15 @@ def denoised(model: Model, other_pois: Sequence[str] = ()) -> Model:
     is_shared = law.shared is not None or law.folds is not None
     law = law.following(templates[None])
     return replace(model, templates=templates, variances=variances, law=law if is_shared else None)
+
+
+def _unrevealed_share(fit: LinearisedFit, parameters: Floats) -> float:
+    """The share of the noise in the POI's shape that the residuals at these parameters hide."""
+    at, noise = fit.model.linearised(parameters[None], fit.toys.templates), fit.toys.noise
+    residual_variance = np.abs(at.prediction) + noise.variance_of(at.coefficients)
+    revealed = quotient(noise.covariance_of(fit.direction, at.coefficients) ** 2, residual_variance)
+    share = quotient(np.vecdot(fit.noise_weights, revealed), fit.noise_curvature)
+    return max(1 - float(share[0]), _LEAST_SHARE)
 
 
 def _excess(fit: LinearisedFit) -> Floats:

@@ -6,6 +6,7 @@ come from toys around the denoised truth instead.
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -35,7 +36,7 @@ from mccover.toys.draws import draw_toys
 FEWEST_BAND_TOYS, _MOST_BAND_TOYS = 40, 1000  # with fewer, no toy lies outside the outer band
 _WORK = 3e7  # toys times yields times parameters
 _PIECES = 10  # of that work, between two reports of progress
-_LARGE_EXCESS = 2.5  # in σ
+_LARGE_EXCESS, _RULED_OUT = 2.5, 3.0  # in σ
 
 
 def affordable_band_toys(model: Model) -> int:
@@ -131,9 +132,26 @@ def _expected_toys(
     if analysis.data is not None and conventions_of(analysis).fits_signal:
         fitted = pairs.at(FIRST, np.ones(1))[0]
         at_one = fitted.parameters[0] if np.isfinite(fitted.level[0]) else at_one
-    truth = denoised(replace(model, nominal=np.where(model.is_poi, model.nominal, null)))
+    model = replace(model, nominal=np.where(model.is_poi, model.nominal, null))
+    truth = background = denoised(model)
+    if analysis.data is not None and abs(pairs.at_null.pull[0]) < _RULED_OUT:
+        with suppress(OnlyNoiseError):
+            background = denoised(_post_fit(model, pairs), fitted_at=null)
     with_signal = range(count, count + max(count // SIGNAL_SHARE, FEWEST_BAND_TOYS))
-    return draw_toys(truth, null, key, range(count)), draw_toys(truth, at_one, key, with_signal)
+    without = draw_toys(background, null, key, range(count))
+    return without, draw_toys(truth, at_one, key, with_signal)
+
+
+def _post_fit(model: Model, pairs: PairFits) -> Model:
+    """The model with the templates that best explain the data without signal.
+
+    The observed limit takes the noise that the data reveal out of the templates. A band that left
+    it in would move against that limit, and hold it too seldom.
+    """
+    [templates], _ = pairs.objective.post_fit(FIRST, pairs.null.parameters)
+    law = None if model.variations is None and model.folds is None else model.noise
+    variances = model.yield_noise.following(templates).variances
+    return replace(model, templates=templates, variances=variances, law=law)
 
 
 def _limits(toys: ToyBatch, cl: float) -> PairLimits:
