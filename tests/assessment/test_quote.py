@@ -75,6 +75,7 @@ def test_one_negative_event_may_be_all_that_a_bin_has():
     assert quoted.lower < 1 < quoted.upper < 2
 
 
+@pytest.mark.slow
 def test_an_interval_in_pieces_has_a_notice():
     study = Study(toy_model(mc_ratio=0.25), 60)
     whole_axis = np.isinf(study.intervals("quoted").lower) & np.isinf(
@@ -110,6 +111,7 @@ def test_quoted_is_no_method_of_check():
         mccover.check(mccover.from_arrays(SPARSE), methods="quoted")
 
 
+@pytest.mark.slow
 def test_a_local_minimum_of_poisson_bb_is_reported():
     toys, fitter = draw(toy_model(96, 1.6, 12), 200), METHODS["poisson_bb.plr"].spec
     fits = best_fits(fitter, toys)

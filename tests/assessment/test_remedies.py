@@ -12,10 +12,8 @@ from mccover.model.toy import toy_model
 EXAMPLES = Path(__file__).parents[2] / "config" / "examples"
 
 
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(name, marks=[pytest.mark.slow] * (k > 0)) for k, name in enumerate(MODELS)],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", MODELS)
 def test_following_the_advice_gives_what_it_predicts(name):
     found = follow_advice(MODELS[name](), 100)
     if name == "a falling spectrum":  # docs/remedies.md: its tail has hardly an MC event
@@ -94,6 +92,7 @@ def test_bins_merge_within_their_channel(file):
     assert len(merged.starts) > 1
 
 
+@pytest.mark.slow
 def test_no_merging_is_advised_that_leaves_too_few_bins():
     result = check(EXAMPLES / "crowded.csv")
     assert result.verdict == "at_risk"

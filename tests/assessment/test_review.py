@@ -114,6 +114,7 @@ def test_without_noise_there_is_nothing_to_remove():
     assert goodness.p_value == pytest.approx(goodness.native_p_value, abs=0.03)
 
 
+@pytest.mark.slow
 def test_constraints_from_noise_are_marked_and_real_ones_are_not():
     noise, real = (rates(case, 100) for case in ("noise, 20 bins", "real, 20 bins"))
     assert noise["marked"] >= 0.9
@@ -122,6 +123,7 @@ def test_constraints_from_noise_are_marked_and_real_ones_are_not():
     assert noise["quoted covers"] > 0.6827 - 3 * 0.047
 
 
+@pytest.mark.slow
 def test_the_goodness_of_fit_allows_for_noise_and_still_sees_a_missing_process():
     found = rates("two_point", 100)
     assert found["p < 0.05"] <= 0.1 < found["native p < 0.05"]

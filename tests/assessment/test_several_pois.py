@@ -112,6 +112,7 @@ def test_two_pois_of_a_cms_card_are_combines(public_data):
     assert at_zero.statistic[0] == pytest.approx(5.004, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_quoted_contour_is_where_the_joint_test_rejects_whichever_poi_is_first():
     found = check(TOY, poi=["signal", "background"])
     contour = found.contours("signal", "background")[2]
@@ -157,6 +158,7 @@ def test_a_campaign_measures_each_poi_and_their_region(tmp_path):
     np.testing.assert_array_equal(summary.values.ravel(), [regions.coverage["quoted"], np.nan])
 
 
+@pytest.mark.slow
 def test_a_generator_gives_the_true_value_of_each_poi(tmp_path):
     entry = {
         "generator": f"{REPOSITORY}/config/stress/several_pois.py:experiment",

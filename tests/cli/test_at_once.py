@@ -69,6 +69,7 @@ def test_long_work_shows_its_progress(monkeypatch, capsys, is_terminal):
     assert ("\x1b[" in shown) == is_terminal
 
 
+@pytest.mark.slow
 def test_a_flat_valley_between_two_bounds_gives_its_lowest_end():
     """pyhf's MINOS gives these edges. Its MIGRAD stops on the way, at 1.134, 0.007 higher."""
     found = check(Path(__file__).with_name("two_similar_free_norms.json"))

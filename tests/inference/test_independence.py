@@ -23,7 +23,9 @@ MODELS = {
 @pytest.mark.parametrize(
     "name", ["native.plr", "poisson_bblite.plr", "poisson_bb.score", "pairs.score"]
 )
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    "model", [pytest.param(one, marks=[pytest.mark.slow] * (one == "exponents")) for one in MODELS]
+)
 def test_every_bit_is_the_same_in_any_block(model, name):
     if name == "native.plr" and MODELS[model].native is None:
         name = "poisson.plr"

@@ -26,6 +26,7 @@ def test_with_plenty_of_mc_the_methods_agree_roughly(study, name):
         assert np.median(study.half_widths(name) / usual) == pytest.approx(1, abs=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LIKELIHOODS)
 def test_newton_finds_what_minuit_finds_or_better(study, name):
     newton, minuit = (study.fits(METHODS[f"{name}.plr{way}"].spec) for way in ("", "@minuit"))
@@ -36,6 +37,7 @@ def test_newton_finds_what_minuit_finds_or_better(study, name):
     assert_allclose(newton.sigma[same], minuit.sigma[same], rtol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tier", [2, 3])
 def test_with_plenty_of_mc_the_profile_likelihood_covers(tier):
     study = Study(product_model(tier).with_more_mc(20), 600, shift=2)

@@ -93,6 +93,7 @@ def test_the_tables_compile(study, tmp_path):
     assert b"Missing character" not in (tmp_path / "tables.log").read_bytes()
 
 
+@pytest.mark.slow
 def test_snakemake_makes_its_own_report(study, tmp_path):
     command = [MCCOVER, "run", study.file, "--report", tmp_path / "snakemake.html"]
     subprocess.run(command, cwd=study.folder, check=True, capture_output=True)
@@ -117,6 +118,7 @@ def test_a_campaign_with_nothing_to_draw(tmp_path, config, sentence):
     assert sentence in page_of(study).text
 
 
+@pytest.mark.slow
 def test_a_new_point_redraws_no_figure_of_the_others(tmp_path, monkeypatch):
     study = Study(tmp_path, toys=5, methods=[], models=[{"n_bins": [4]}])
     study.run_here()
