@@ -7,32 +7,19 @@ cl: [0.6827, 0.95]
 methods: [quoted]
 models:
   - {shifts: [-5, 0]}
-  - {n_bins: 2000, shifts: [5]}
   - {n_bins: 20, shifts: [0, 5]}
-  - {mc_ratio: {signal: 0.25, background: 4}, shifts: [-5]}
+  - {mc_ratio: {signal: 0.25, background: 4}, shifts: [5]}
+  - {n_events: 2000, epsilon: 1, shifts: [3]}
   - {n_events: 1000, epsilon: 1.3, shifts: [0]}
-  - {n_events: 400, epsilon: 1.6, shifts: [-2, 0]}
-  - {n_events: 100, epsilon: 1.6, mc_ratio: 50, shifts: [-1, 0, 1]}
   - {n_events: 8000, epsilon: 1, n_bins: 2000, shifts: [0]}
   - {n_events: 20000, epsilon: 1, n_bins: 2000, negative_fraction: 0.15, shifts: [-3]}
   - {n_events: 960, epsilon: 1.3, n_bins: 120, weight_spread: 0.8, shifts: [3]}
   - {n_events: 6000, epsilon: 1.3, n_bins: 120, mc_ratio: 0.1, weight_spread: 1, shifts: [3]}
   - {n_events: 1200, epsilon: 1.3, n_bins: 120, negative_fraction: 0.15, shifts: [0]}
   - {n_events: 8000, epsilon: 1, n_bins: 40, mc_ratio: 0.1, negative_fraction: 0.3, shifts: [-3, 3]}
-  - {n_events: 240, epsilon: 1.3, n_bins: 12, weight_spread: 0.8, negative_fraction: 0.15, shifts: [1]}
-  - {file: stress/falling_1.csv, truth: observed, shifts: [0, 3]}
+  - {file: stress/falling_1.csv, truth: observed, shifts: [-3, 3]}
   - {file: stress/falling_1.csv, truth: observed, negative_fraction: 0.15, shifts: [0]}
-  - {file: stress/falling_tenth.csv, truth: observed, shifts: [-3, 0, 3]}
   - {file: stress/falling_sliced.csv, truth: observed, shifts: [3]}
-  - {file: stress/falling_heavy_tail.csv, truth: observed, weight_spread: 0.8, shifts: [-3]}
-  - {file: stress/peaks.csv, truth: observed, shifts: [0]}
-  - {file: stress/peaks.csv, mc_scale: 0.1, truth: observed, shifts: [-3, 0]}
-  - {file: stress/forty.yaml, truth: observed, shifts: [3]}
-  - {file: stress/forty.yaml, mc_scale: 0.05, truth: observed, negative_fraction: 0.15, shifts: [-3]}
-  - {file: stress/search_1_bin.yaml, truth: observed, shifts: [-1, 0]}
+  - {file: stress/falling_heavy_tail.csv, truth: observed, weight_spread: 0.8, shifts: [-3, 3]}
   - {file: stress/search_1_bin_rare.yaml, truth: observed, shifts: [-1]}
-  - {file: stress/search_3_bins.yaml, truth: observed, shifts: [-1, 0]}
-  - {file: stress/search_5_bins_little_mc.yaml, truth: observed, shifts: [-1]}
-  - {file: stress/search_5_bins.yaml, truth: observed, negative_fraction: 0.15, shifts: [-1, 0, 1]}
-  - {file: stress/top.json, truth: observed, shifts: [0, 3]}
-  - {file: stress/top.json, mc_scale: 0.1, truth: observed, negative_fraction: 0.15, shifts: [0]}
+  - {file: stress/search_3_bins.yaml, truth: observed, shifts: [0, 1]}

@@ -1,6 +1,6 @@
 # The second stress suite: experiments that are drawn event by event, with variations that share
-# their events. docs/noise.md has the results. benchmarks/event_suite.py draws the same settings,
-# and is quicker where toys calibrate the quote.
+# their events. docs/noise.md has the results. benchmarks/stress_suites.py draws the same
+# settings, and is several times quicker.
 name: stress_events
 seed: 1
 toys: 4000
